@@ -1,0 +1,52 @@
+// Package printable prepares values for people: it keeps outside text from acting
+// on a terminal, keeps passwords out of messages, and spells units.
+package printable
+
+import (
+	"fmt"
+	"io"
+	"regexp"
+	"strings"
+	"unicode"
+)
+
+// Line returns text with every control character, line breaks included, as a \u escape.
+func Line(text string) string { return escape(text, "") }
+
+// escape writes the escapes that JSON uses, so it is safe on encoded JSON.
+func escape(text, keep string) string {
+	var out strings.Builder
+	for _, r := range text {
+		if unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp) && !strings.ContainsRune(keep, r) {
+			fmt.Fprintf(&out, `\u%04x`, r)
+		} else {
+			out.WriteRune(r)
+		}
+	}
+	return out.String()
+}
+
+// Writer escapes all control characters but newline and tab. Each Write must hold whole characters.
+func Writer(w io.Writer) io.Writer { return writer{w} }
+
+type writer struct{ io.Writer }
+
+func (w writer) Write(p []byte) (int, error) {
+	if _, err := io.WriteString(w.Writer, escape(string(p), "\n\t")); err != nil {
+		return 0, err
+	}
+	return len(p), nil
+}
+
+var (
+	urlPassword     = regexp.MustCompile(`(://[^:/\s]*:)[^"]*@`)
+	keywordPassword = regexp.MustCompile(`(?i)(password\s*=\s*)('(\\.|[^'])*'|[^\s"&]+)`)
+)
+
+// WithoutPasswords masks the password of any connection string in text.
+func WithoutPasswords(text string) string {
+	return keywordPassword.ReplaceAllString(urlPassword.ReplaceAllString(text, "${1}xxxxx@"), "${1}xxxxx")
+}
+
+// Error returns an error's text on one line, without passwords.
+func Error(err error) string { return strings.Join(strings.Fields(WithoutPasswords(err.Error())), " ") }

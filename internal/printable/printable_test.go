@@ -1,0 +1,37 @@
+package printable
+
+import (
+	"encoding/json"
+	"strings"
+	"testing"
+)
+
+func TestLine(t *testing.T) {
+	if got, want := Line("é\x1b[2J\n\u009b\u202e"), `é\u001b[2J\u000a\u009b\u202e`; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
+func TestWriterKeepsJSONWhole(t *testing.T) {
+	const text = "a\u009b\u202e\x7f\n"
+	var out strings.Builder
+	if err := json.NewEncoder(Writer(&out)).Encode(text); err != nil {
+		t.Fatal(err)
+	}
+	var back string
+	if err := json.Unmarshal([]byte(out.String()), &back); err != nil || back != text || strings.ContainsAny(out.String(), "\u009b\u202e\x7f") {
+		t.Errorf("wrote %q, read back %q, %v", out.String(), back, err)
+	}
+}
+
+func TestWithoutPasswords(t *testing.T) {
+	for text, want := range map[string]string{
+		`unknown "postgres://u:p@s/s w@h/db"`: `unknown "postgres://u:xxxxx@h/db"`,
+		`host=h password='a b' user=u`:        `host=h password=xxxxx user=u`,
+		`postgres://h/db?password=abc&x=1`:    `postgres://h/db?password=xxxxx&x=1`,
+	} {
+		if got := WithoutPasswords(text); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}

@@ -1,0 +1,32 @@
+package printable
+
+import "fmt"
+
+// Bytes returns a size for people.
+func Bytes(n int64) string {
+	size, units := float64(n), []string{"B", "KiB", "MiB", "GiB", "TiB"}
+	for ; size >= 1000 && len(units) > 1; units = units[1:] {
+		size /= 1024
+	}
+	return fmt.Sprintf("%.3g %s", size, units[0])
+}
+
+// Seconds returns a duration for people.
+func Seconds(s float64) string {
+	switch {
+	case s < 0.9995:
+		return fmt.Sprintf("%.3g ms", s*1000)
+	case s < 100:
+		return fmt.Sprintf("%.3g s", s)
+	default:
+		return fmt.Sprintf("%.0f s", s)
+	}
+}
+
+// Count returns a number with its noun, which takes a plain s in the plural.
+func Count[N int | int64](n N, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}

@@ -1,0 +1,104 @@
+// Package scope names what a flag override applies to: one course or one org.
+package scope
+
+import (
+	"fmt"
+	"strings"
+	"unicode"
+)
+
+// Type is the level of a scope, spelled as in Open edX's run records.
+type Type string
+
+// The two levels that have an override table.
+const (
+	Course Type = "course"
+	Org    Type = "org"
+)
+
+// CoursePrefix starts every course key that can be migrated.
+const CoursePrefix = "course-v1:"
+
+// Scope is a course or an org. Key is kept as it was saved and may be
+// invalid, because an override with a bad key still needs a record.
+type Scope struct {
+	Type Type   `json:"scope_type"`
+	Key  string `json:"scope_key"`
+}
+
+// OfCourse returns the scope of a course key.
+func OfCourse(key string) Scope { return Scope{Type: Course, Key: key} }
+
+// OfOrg returns the scope of an org.
+func OfOrg(org string) Scope { return Scope{Type: Org, Key: org} }
+
+// Parse reads a course key or an org as a person types it.
+func Parse(text string) (Scope, error) {
+	key := Trim(text)
+	s := OfOrg(key)
+	if strings.ContainsAny(key, "+/") || hasKeyPrefix(key) {
+		s = OfCourse(key)
+	}
+	return s, s.Validate()
+}
+
+// Trim removes the spaces and invisible marks that come with a pasted key.
+func Trim(text string) string {
+	return strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) })
+}
+
+func hasKeyPrefix(key string) bool {
+	prefix, _, found := strings.Cut(strings.ToLower(key), ":")
+	return found && (prefix == "lib" || strings.HasSuffix(prefix, "-v1"))
+}
+
+// Org returns the org that the scope is or belongs to; it is empty for a
+// course key that names none.
+func (s Scope) Org() string {
+	if s.Type == Org {
+		return s.Key
+	}
+	rest, found := strings.CutPrefix(s.Key, CoursePrefix)
+	if !found {
+		return ""
+	}
+	org, _, _ := strings.Cut(rest, "+")
+	return org
+}
+
+func (s Scope) String() string { return fmt.Sprintf("%s %q", s.Type, s.Key) }
+
+// Validate says why the scope's roles cannot be migrated, or returns nil.
+func (s Scope) Validate() error {
+	if s.Type == Org {
+		if !isKeyPart(s.Key) {
+			return fmt.Errorf("%q is not an org: use its short name, made of letters, digits and _-~.: only", s.Key)
+		}
+		return nil
+	}
+	rest, found := strings.CutPrefix(s.Key, CoursePrefix)
+	parts := strings.Split(rest, "+")
+	if found && len(parts) == 3 && isKeyPart(parts[0]) && isKeyPart(parts[1]) && isKeyPart(parts[2]) {
+		return nil
+	}
+	return fmt.Errorf("%q is %s: only keys of the form course-v1:ORG+COURSE+RUN can be migrated", s.Key, describeKey(s.Key))
+}
+
+func describeKey(key string) string {
+	switch {
+	case strings.HasPrefix(key, "ccx-v1:"):
+		return "a CCX key"
+	case strings.HasPrefix(key, "library-v1:"), strings.HasPrefix(key, "lib:"):
+		return "a library key"
+	case strings.Count(key, "/") == 2:
+		return "an old-style key"
+	default:
+		return "a malformed key"
+	}
+}
+
+func isKeyPart(part string) bool {
+	return part != "" && !strings.ContainsFunc(part, func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsNumber(r) && !strings.ContainsRune("_-~.:", r)
+	})
+}
