@@ -1,0 +1,91 @@
+// Package settle takes an insert, or an entry of the queue, to a durable end:
+// it decides, asks the migrator for a run, and says what commits with the run.
+package settle
+
+import (
+	"context"
+	"time"
+
+	"cdcwatch/internal/journal"
+	"cdcwatch/internal/migrator"
+	"cdcwatch/internal/postgres"
+	"cdcwatch/internal/scope"
+	"cdcwatch/internal/transition"
+)
+
+const (
+	maxRetryDelay = 5 * time.Minute
+	// orgWait bounds the wait for another process that is settling something in the same org.
+	orgWait = 30 * time.Second
+)
+
+// DefaultRecheckDelay outlasts the requests that were in flight when the flag turned.
+const DefaultRecheckDelay = 30 * time.Second
+
+var orgLimits = postgres.Limits{Timeout: orgWait + time.Second}
+
+// Policy is what the operator allows and how patient retries are.
+type Policy struct {
+	OptIn        bool
+	RevertFlag   bool
+	MaxAttempts  int
+	RetryDelay   time.Duration // before the second attempt; it doubles from there
+	RecheckDelay time.Duration
+}
+
+// Settler settles things. Any number may share a database.
+type Settler struct {
+	Policy
+	DB       *postgres.DB
+	Migrator migrator.Migrator
+}
+
+// holdOrg makes daemons and replays take turns within an org. What is read
+// after it therefore includes all that an old leader's last run did.
+func holdOrg(session *postgres.Session, s scope.Scope, then ...postgres.Statement) []postgres.Statement {
+	return append(session.Hold(postgres.NamedLock("settle", s.Org()), false, orgWait), then...)
+}
+
+// inPlace reports whether a run is known to have nothing to move. When the
+// roles cannot be read, a run is the way to record that and retry.
+func (s *Settler) inPlace(ctx context.Context, session *postgres.Session, target scope.Scope, direction transition.Direction) bool {
+	tally, err := s.Migrator.Preview(ctx, session, target, direction)
+	return err == nil && tally.SuccessCount == 0
+}
+
+func (s *Settler) scheduleRecheck(target scope.Scope, direction transition.Direction) postgres.Statement {
+	return journal.Schedule(journal.Look{Scope: target, Kind: journal.Recheck, Direction: direction}, s.RecheckDelay)
+}
+
+// scheduleRetry queues the next attempt. With none left it is due at once, to be declared exhausted.
+func (s *Settler) scheduleRetry(look journal.Look) postgres.Statement {
+	look.Kind = journal.Retry
+	if look.Attempts >= s.MaxAttempts {
+		return journal.Schedule(look, 0)
+	}
+	return journal.Schedule(look, s.backoff(look.Attempts))
+}
+
+func (p Policy) backoff(attempts int) time.Duration {
+	delay := p.RetryDelay
+	for ; attempts > 1 && delay < maxRetryDelay; attempts-- {
+		delay *= 2
+	}
+	return min(delay, maxRetryDelay)
+}
+
+// afterFinished is what every finished move leaves: no debt, and a re-check.
+func (s *Settler) afterFinished(run migrator.Result) []postgres.Statement {
+	return []postgres.Statement{
+		journal.PayDebt(run.Scope, run.Direction, journal.Outcome(run.Status), run.ID),
+		s.scheduleRecheck(run.Scope, run.Direction),
+	}
+}
+
+func origin(trigger migrator.Trigger, in journal.Insert, attempt int) migrator.Origin {
+	o := migrator.Origin{Trigger: trigger, Attempt: attempt, OverrideID: in.ID, SystemID: in.SystemID, CommittedAt: in.CommittedAt}
+	if in.LSN != 0 {
+		o.LSN = in.LSN.String()
+	}
+	return o
+}
