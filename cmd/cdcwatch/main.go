@@ -1,0 +1,73 @@
+// Command cdcwatch moves Open edX course roles when their flag is overridden.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"cdcwatch/internal/postgres"
+	"cdcwatch/internal/printable"
+	"cdcwatch/internal/terminal"
+)
+
+// version is stamped in by the build.
+var version = "devel"
+
+// errReported ends a command with status 1 when its output has already said why.
+var errReported = errors.New("reported")
+
+// usageError ends a command with status 2.
+type usageError struct{ error }
+
+func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+func main() { os.Exit(execute()) }
+
+func execute() int {
+	a := &app{out: terminal.New(os.Stdout), diag: terminal.New(os.Stderr)}
+	a.stop, a.abort = watchSignals()
+	command, err := a.rootCommand().ExecuteC()
+	if err == nil {
+		err = a.out.Err()
+	}
+	switch _, usage := errors.AsType[usageError](err); {
+	case err == nil:
+		return 0
+	case errors.Is(err, errReported):
+		return 1
+	case usage || !a.started:
+		a.complain(err)
+		a.diag.Say("See `%v --help`.", command.CommandPath())
+		return 2
+	case errors.Is(err, context.Canceled):
+		a.complain(errors.New("interrupted"))
+		return 1
+	default:
+		a.complain(postgres.Explain(err))
+		return 1
+	}
+}
+
+func (a *app) complain(err error) {
+	a.diag.Say("cdcwatch: %v", printable.Error(err))
+}
+
+// watchSignals ends stop at the first signal and abort at the second. A third kills the process.
+func watchSignals() (stop, abort context.Context) {
+	abort, cancelAbort := context.WithCancel(context.Background())
+	stop, cancelStop := context.WithCancel(abort)
+	signals := make(chan os.Signal, 2)
+	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
+	go func() {
+		<-signals
+		cancelStop()
+		<-signals
+		cancelAbort()
+		signal.Stop(signals)
+	}()
+	return stop, abort
+}

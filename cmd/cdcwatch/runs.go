@@ -1,0 +1,172 @@
+package main
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"cdcwatch/internal/journal"
+	"cdcwatch/internal/migrator"
+	"cdcwatch/internal/postgres"
+	"cdcwatch/internal/printable"
+	"cdcwatch/internal/scope"
+	"cdcwatch/internal/site"
+	"cdcwatch/internal/status"
+)
+
+func (a *app) runsCommand() *cobra.Command {
+	filter := migrator.Filter{Limit: 50}
+	var key, state, since, until string
+	cmd := &cobra.Command{
+		Use:   "runs",
+		Short: "List run records, newest first",
+		Example: `  cdcwatch runs --status failed --since 24h
+  cdcwatch runs --scope Acme --json
+  cdcwatch runs show 42`,
+		Args: cobra.NoArgs,
+		RunE: func(*cobra.Command, []string) (err error) {
+			if filter.Since, err = parseTime("--since", since); err != nil {
+				return err
+			}
+			if filter.Until, err = parseTime("--until", until); err != nil {
+				return err
+			}
+			if filter.Status = migrator.Status(state); key != "" {
+				filter.Scope, _ = scope.Parse(key) // a key that cannot be migrated has failed runs
+			}
+			return a.withDB(needsSite, func(db *postgres.DB) error { return a.listRuns(db, filter) })
+		},
+	}
+	cmd.Flags().StringVar(&key, "scope", "", "only the runs of this course or org `key`")
+	choiceFlag(cmd, &state, "status", "only the runs with this status", "running", "completed", "partial_success", "failed", "skipped")
+	cmd.Flags().StringVar(&since, "since", "", "only the runs since this `time`: 2h, 7d, 2026-03-01 or 2026-03-01T12:00:00Z")
+	cmd.Flags().StringVar(&until, "until", "", "only the runs before this `time`")
+	countFlag(cmd, &filter.Limit, 100_000, "limit", "list at most this many")
+	a.jsonFlag(cmd)
+
+	show := a.runCommandByID("show", "Show one run with its roles and errors", func(_ *postgres.DB, run migrator.Record) error {
+		return present(a, run, nil, a.showRun)
+	})
+	a.jsonFlag(show)
+	cmd.AddCommand(show, a.runCommandByID("abandon", "Close a running run whose process is dead, which frees its scope", a.abandon))
+	return cmd
+}
+
+// parseTime reads an age, or a time that is in UTC unless it says otherwise.
+func parseTime(flag, text string) (*time.Time, error) {
+	if text = strings.TrimSpace(text); text == "" {
+		return nil, nil
+	}
+	if age, err := time.ParseDuration(text); err == nil && age >= 0 {
+		return new(time.Now().Add(-age)), nil
+	}
+	if days, err := strconv.ParseUint(strings.TrimSuffix(text, "d"), 10, 16); err == nil && strings.HasSuffix(text, "d") {
+		return new(time.Now().AddDate(0, 0, -int(days))), nil
+	}
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
+		if t, err := time.Parse(layout, strings.Replace(text, " ", "T", 1)); err == nil {
+			return &t, nil
+		}
+	}
+	return nil, usagef("%s is %q: write an age such as 2h or 7d, or a UTC time such as 2026-03-01 or 2026-03-01T12:00:00Z", flag, text)
+}
+
+func (a *app) listRuns(db *postgres.DB, filter migrator.Filter) error {
+	var records []migrator.Record
+	err := db.Do(a.stop, postgres.Report, migrator.ReadRecords(filter, &records))
+	if err == nil && len(records) == 0 && filter.Scope.Type != "" {
+		err = site.RequireKnown(a.stop, db, filter.Scope)
+	}
+	type list struct {
+		Runs []status.Run `json:"runs"`
+	}
+	return present(a, list{status.Summarize(records...)}, err, func(l list) {
+		if a.showRunTable(l.Runs); len(l.Runs) == filter.Limit {
+			a.diag.Say("These are the newest %v; --limit lists more.", filter.Limit)
+		}
+	})
+}
+
+func (a *app) runCommandByID(name, short string, use func(*postgres.DB, migrator.Record) error) *cobra.Command {
+	return &cobra.Command{
+		Use: name + " ID", Short: short, Example: "  cdcwatch runs " + name + " 42",
+		Args: cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: func(_ *cobra.Command, args []string) error {
+			id, err := strconv.ParseInt(strings.TrimSpace(args[0]), 10, 64)
+			if err != nil || id < 1 {
+				return usagef("%q is not a run's id: `cdcwatch runs` lists them", args[0])
+			}
+			return a.withDB(needsSite, func(db *postgres.DB) error {
+				var found []migrator.Record
+				if err := db.Do(a.stop, postgres.Report, migrator.ReadRecords(migrator.Filter{ID: id, WithRoles: true}, &found)); err != nil {
+					return err
+				}
+				if len(found) == 0 {
+					return fmt.Errorf("there is no run %d: `cdcwatch runs` lists them", id)
+				}
+				return use(db, found[0])
+			})
+		},
+	}
+}
+
+func (a *app) showRun(run migrator.Record) {
+	rows := [][]any{{"Run", run.ID}, {"Scope", run.Scope}, {"Direction", run.Direction}, {"Status", styledStatus(run.Status)}, {"Started", timestamp(run.CreatedAt)}}
+	add := func(name, value string) {
+		if value != "" {
+			rows = append(rows, []any{name, value})
+		}
+	}
+	if run.CompletedAt != nil {
+		add("Took", printable.Seconds(run.CompletedAt.Sub(run.CreatedAt).Seconds()))
+	}
+	if window, known := run.LockOut(); known {
+		add("Lock-out", printable.Seconds(window.Seconds()))
+	}
+	add("Trigger", string(run.Origin().Trigger))
+	goes := "moved"
+	if d := run.Metadata.Cdcwatch; d != nil {
+		if d.OverrideID != 0 {
+			add("Override", fmt.Sprintf("row %d, attempt %d", d.OverrideID, d.Attempt))
+		}
+		if d.Copy {
+			goes = "copied"
+		}
+		add("LSN", d.LSN)
+		add("System id", d.SystemID)
+		add("Version", d.Version)
+		add("Step", d.Step)
+		add("SQLSTATE", d.SQLState)
+	}
+	add("Error", run.Metadata.Error)
+	add("Reason", run.Metadata.SkipReason)
+	tally := run.Metadata.Tally
+	if tally != nil {
+		add("Roles", fmt.Sprintf("%d %s, %d stayed", tally.SuccessCount, goes, tally.ErrorCount))
+	}
+	if a.out.Table("", "", rows); tally != nil {
+		a.showRoles(tally, goes, "stayed")
+	}
+}
+
+// abandon works before setup too, since two stuck runs of one scope keep the unique index from being built.
+func (a *app) abandon(db *postgres.DB, run migrator.Record) error {
+	if run.Status != migrator.Running {
+		return fmt.Errorf("run %d is %s, not running: there is nothing to abandon", run.ID, run.Status)
+	}
+	var closed, installed bool
+	if err := db.Do(a.stop, postgres.Short, journal.ReadInstalled(&installed), migrator.Abandon(run.ID, &closed)); err != nil {
+		return err
+	}
+	if !closed {
+		return fmt.Errorf("run %d is being performed by a live cdcwatch, or has just ended: let it finish, or stop that process", run.ID)
+	}
+	a.out.Say("Closed run %v as failed. `cdcwatch verify` shows whether %v still has roles to move.", run.ID, run.Scope)
+	if !installed {
+		return nil
+	}
+	return db.Do(a.stop, postgres.Short, journal.Rearm(run.Scope))
+}

@@ -1,0 +1,47 @@
+package main
+
+import (
+	"context"
+	"os"
+	"time"
+
+	systemd "github.com/coreos/go-systemd/v22/daemon"
+	"go.uber.org/zap"
+
+	"cdcwatch/internal/daemon"
+	"cdcwatch/internal/postgres"
+)
+
+// notifySystemd reports readiness and state. It feeds the watchdog only while
+// the main loop turns, which it does through a database outage too.
+func notifySystemd(ctx context.Context, health func() daemon.Health, log *zap.Logger) {
+	if os.Getenv("NOTIFY_SOCKET") == "" {
+		return
+	}
+	notify := func(message string) {
+		if _, err := systemd.SdNotify(false, message); err != nil {
+			log.Warn("cannot notify systemd", zap.Error(err))
+		}
+	}
+	watchdog, err := systemd.SdWatchdogEnabled(false)
+	if err != nil {
+		log.Warn("cannot read systemd's watchdog settings", zap.Error(err))
+	}
+	pause := time.Second
+	if watchdog > 0 {
+		pause = min(pause, watchdog/4)
+	}
+	notify(systemd.SdNotifyReady)
+	defer notify(systemd.SdNotifyStopping)
+	var last daemon.Health
+	for postgres.Sleep(ctx, pause) {
+		now := health()
+		if now.State != last.State {
+			notify("STATUS=" + string(now.State))
+		}
+		if watchdog > 0 && now.Alive && now.Beat.After(last.Beat) {
+			notify(systemd.SdNotifyWatchdog)
+		}
+		last = now
+	}
+}

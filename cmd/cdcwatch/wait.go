@@ -1,0 +1,62 @@
+package main
+
+import (
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"cdcwatch/internal/postgres"
+	"cdcwatch/internal/printable"
+	"cdcwatch/internal/scope"
+	"cdcwatch/internal/status"
+	"cdcwatch/internal/terminal"
+)
+
+func (a *app) waitCommand() *cobra.Command {
+	timeout := 5 * time.Minute
+	cmd := &cobra.Command{
+		Use:   "wait COURSE-OR-ORG",
+		Short: "Wait until a scope's newest override is settled",
+		Long: `Wait until the daemon has settled the scope's newest override, retries included.
+Exit 0 if its roles are then where the flag says. Exit 1 if the run failed, was skipped
+or reverted, if roles are misplaced, or if time runs out.`,
+		Example: "  cdcwatch wait course-v1:Acme+A+1 --timeout 30s && echo safe to go on",
+		Args:    cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
+		RunE: func(_ *cobra.Command, args []string) error {
+			return a.withScope(args, needsJournal, func(db *postgres.DB, named *scope.Scope) error {
+				s, err := a.awaitSettlement(db, *named, timeout)
+				if err = present(a, s, err, a.showSettlement); err == nil && !s.OK {
+					return errReported
+				}
+				return err
+			})
+		},
+	}
+	durationFlag(cmd, &timeout, 0, "timeout", "give up after this long")
+	a.jsonFlag(cmd)
+	return cmd
+}
+
+func (a *app) awaitSettlement(db *postgres.DB, target scope.Scope, timeout time.Duration) (status.Settlement, error) {
+	deadline := time.Now().Add(timeout)
+	for pause := 10 * time.Millisecond; ; pause = min(2*pause, 250*time.Millisecond) {
+		s, err := status.OfSettlement(a.stop, db, target)
+		if err != nil || s.Settled || time.Now().After(deadline) {
+			return s, err
+		}
+		postgres.Sleep(a.stop, pause)
+	}
+}
+
+func (a *app) showSettlement(s status.Settlement) {
+	switch {
+	case s.OK:
+		a.out.Say("%v %v: override row %v, %v.", terminal.Good("Settled"), s.Key, s.OverrideID, s.Outcome)
+	case !s.Settled:
+		a.out.Say("%v %v: override row %v is not settled. `cdcwatch status` shows whether a daemon is streaming or retrying.",
+			terminal.Bad("Timed out"), s.Key, s.OverrideID)
+	default:
+		a.out.Say("%v %v: override row %v, %v, with %v misplaced. `cdcwatch status %v` says more.",
+			terminal.Bad("Not safe"), s.Key, s.OverrideID, s.Outcome, printable.Count(s.Drifted, "role"), s.Key)
+	}
+}

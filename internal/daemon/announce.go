@@ -1,0 +1,75 @@
+package daemon
+
+import (
+	"go.uber.org/zap"
+
+	"cdcwatch/internal/journal"
+	"cdcwatch/internal/metrics"
+	"cdcwatch/internal/migrator"
+	"cdcwatch/internal/scope"
+	"cdcwatch/internal/settle"
+)
+
+func scopeFields(s scope.Scope) []zap.Field {
+	return []zap.Field{zap.String("scope_type", string(s.Type)), zap.String("scope_key", s.Key)}
+}
+
+// announceInsert logs and counts a settled insert.
+func (t *term) announceInsert(settled settle.Settled) {
+	if settled.Duplicate {
+		t.metrics.Inserts.WithLabelValues(metrics.Duplicate).Inc()
+		return
+	}
+	t.metrics.Inserts.WithLabelValues(settled.Decision).Inc()
+	fields := append(scopeFields(settled.Scope), zap.Int64("override_id", settled.ID), zap.Stringer("lsn", settled.LSN),
+		zap.String("decision", settled.Decision), zap.String("outcome", string(settled.Outcome)))
+	if settled.Source == journal.FromCatchUp {
+		t.metrics.CaughtUp.Inc()
+		t.log.Warn("caught up on an override that the stream did not deliver", fields...)
+	}
+	switch {
+	case settled.Run != nil:
+		t.announceRun(*settled.Run)
+	case settled.Outcome == journal.Observed:
+		t.metrics.Observed.Inc()
+		t.log.Warn("the flag changed and no role moved, because automatic migration is off; `cdcwatch replay --from-lsn` moves them", fields...)
+	case settled.Outcome == journal.NoRun:
+		t.log.Info("override saved; no run is due", fields...)
+	default:
+		t.log.Error("every run for this override lost its connection; it goes to the retry queue", fields...)
+	}
+}
+
+func (t *term) announceRun(run migrator.Result) {
+	t.metrics.CountRun(run)
+	origin := run.Origin()
+	fields := append(scopeFields(run.Scope), zap.Int64("run", run.ID), zap.String("direction", string(run.Direction)),
+		zap.String("status", string(run.Status)), zap.String("trigger", string(origin.Trigger)), zap.Int("attempt", origin.Attempt))
+	if origin.LSN != "" {
+		fields = append(fields, zap.Int64("override_id", origin.OverrideID), zap.String("lsn", origin.LSN))
+	}
+	switch {
+	case run.Status.Finished():
+		moved, stayed := run.Counts()
+		t.log.Info("run finished", append(fields, zap.Int64("moved", moved), zap.Int64("stayed", stayed), zap.Duration("took", run.Took))...)
+	case run.Status == migrator.Skipped:
+		t.log.Warn("run skipped", append(fields, zap.String("reason", run.Metadata.SkipReason), zap.Bool("retry", run.Retry))...)
+	default:
+		t.log.Error("run failed", append(fields, zap.String("error", run.Metadata.Error), zap.Bool("retry", run.Retry))...)
+	}
+}
+
+func (t *term) announceLook(looked settle.Looked) {
+	fields := append(scopeFields(looked.Scope), zap.Int("attempts", looked.Attempts), zap.Int64("run", looked.RunID))
+	switch {
+	case looked.Run != nil:
+		t.announceRun(*looked.Run)
+	case looked.Exhausted:
+		t.log.Error("retries are exhausted: the flag and the roles disagree; fix the cause that `cdcwatch runs show` gives, then `cdcwatch reconcile`", fields...)
+	case looked.RevertedBy != 0:
+		t.metrics.FlagReverts.Inc()
+		t.log.Warn("reverted the flag to its prior state", append(fields, zap.Int64("override_id", looked.RevertedBy))...)
+	case looked.Cleared && looked.Kind != journal.Recheck:
+		t.log.Info("the retry is no longer needed", fields...)
+	}
+}

@@ -1,0 +1,6 @@
+package localpg
+
+import "syscall"
+
+// dieWithParent keeps a crashed test or demo from leaving its server behind.
+func dieWithParent(attr *syscall.SysProcAttr) { attr.Pdeathsig = syscall.SIGQUIT }

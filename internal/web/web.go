@@ -1,0 +1,121 @@
+// Package web serves the daemon's probes, metrics and status page. Nothing here
+// needs a login, so nothing here shows a username or the text of an error.
+package web
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"cdcwatch/internal/daemon"
+	"cdcwatch/internal/postgres"
+	"cdcwatch/internal/replication"
+	"cdcwatch/internal/status"
+)
+
+const (
+	listedRuns   = 50
+	listedScopes = 100
+)
+
+// Server answers for one replica.
+type Server struct {
+	Version string
+	Slot    replication.SlotName
+	DB      *postgres.DB
+	Health  func() daemon.Health
+	Metrics http.Handler
+	Log     *zap.Logger
+
+	mu      sync.Mutex
+	cached  *Database
+	expires time.Time
+}
+
+// Status is the body of /api/v1/status.
+type Status struct {
+	Version string        `json:"version"`
+	Replica daemon.Health `json:"replica"`
+	// Database is null while it cannot be read.
+	Database *Database `json:"database"`
+}
+
+// Database is the part of Status that all replicas share.
+type Database struct {
+	ReadAt time.Time `json:"read_at"`
+	status.Site
+	status.Overridden
+}
+
+// Handler returns the routes. Reads of the database end when ctx does.
+func (s *Server) Handler(ctx context.Context) http.Handler {
+	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", s.Metrics)
+	mux.HandleFunc("GET /healthz", s.probe(func(h daemon.Health) bool { return h.Alive }))
+	mux.HandleFunc("GET /readyz", s.probe(func(h daemon.Health) bool { return h.Ready }))
+	mux.HandleFunc("GET /api/v1/status", s.report(ctx, "application/json", func(body *bytes.Buffer, st Status) error {
+		return json.NewEncoder(body).Encode(st)
+	}))
+	mux.HandleFunc("GET /{$}", s.report(ctx, "text/html; charset=utf-8", renderPage))
+	return mux
+}
+
+func (s *Server) probe(passes func(daemon.Health) bool) http.HandlerFunc {
+	return func(w http.ResponseWriter, _ *http.Request) {
+		health := s.Health()
+		if !passes(health) {
+			w.WriteHeader(http.StatusServiceUnavailable)
+		}
+		fmt.Fprintln(w, health.State)
+	}
+}
+
+func (s *Server) report(ctx context.Context, contentType string, render func(*bytes.Buffer, Status) error) http.HandlerFunc {
+	return func(w http.ResponseWriter, _ *http.Request) {
+		st := Status{Version: s.Version, Database: s.database(ctx), Replica: s.Health()}
+		var body bytes.Buffer
+		if err := render(&body, st); err != nil {
+			s.Log.Error("cannot render the status", zap.Error(err))
+			http.Error(w, "cannot render the status", http.StatusInternalServerError)
+			return
+		}
+		w.Header().Set("Content-Type", contentType)
+		w.Header().Set("Content-Security-Policy", "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'")
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		w.Header().Set("Cache-Control", "no-store")
+		if st.Database == nil {
+			w.WriteHeader(http.StatusServiceUnavailable)
+		}
+		_, _ = body.WriteTo(w) // the client has gone
+	}
+}
+
+// database keeps a reading for ten times as long as it took, so that no number
+// of viewers costs the site more than a tenth of one connection.
+func (s *Server) database(ctx context.Context) *Database {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	began := time.Now()
+	if began.Before(s.expires) {
+		return s.cached
+	}
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	db := &Database{ReadAt: began.UTC()}
+	var err error
+	if db.Site, err = status.OfSite(ctx, s.DB, s.Slot, listedRuns); err == nil {
+		db.Overridden, err = status.OfOverridden(ctx, s.DB, listedScopes)
+	}
+	s.cached, s.expires = db, time.Now().Add(max(time.Second, 10*time.Since(began)))
+	if err != nil {
+		s.Log.Debug("cannot read the status", zap.Error(err))
+		s.cached, s.expires = nil, time.Now().Add(5*time.Second)
+	}
+	return s.cached
+}
