@@ -1,0 +1,104 @@
+// Package harness gives each test a private PostgreSQL with a site on it, and
+// runs the real binary against that.
+package harness
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime/debug"
+	"slices"
+	"strconv"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"cdcwatch/internal/localpg"
+)
+
+// Patience bounds every wait. It is no measure of speed: only a hang reaches it.
+const Patience = 60 * time.Second
+
+// Set by Main.
+var (
+	Binary   string
+	Binaries localpg.Binaries
+	// pristine is a stopped cluster that tests copy, which is quicker than initdb.
+	pristine *localpg.Server
+)
+
+// Main builds the binary and a cluster, runs the tests and removes both.
+func Main(m *testing.M) {
+	code, err := run(m)
+	if err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		code = 1
+	}
+	os.Exit(code)
+}
+
+func run(m *testing.M) (int, error) {
+	ctx := context.Background()
+	folder, err := os.MkdirTemp("", "cdcwatch-test-")
+	if err != nil {
+		return 0, err
+	}
+	defer os.RemoveAll(folder)
+	Binary = filepath.Join(folder, "cdcwatch")
+	args := []string{"build", "-o", Binary}
+	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		args = append(args, "-race")
+	}
+	if out, err := exec.CommandContext(ctx, "go", append(args, "cdcwatch/cmd/cdcwatch")...).CombinedOutput(); err != nil {
+		return 0, fmt.Errorf("build cdcwatch: %w\n%s", err, out)
+	}
+	if Binaries, err = localpg.Find(ctx, os.Stderr); err != nil {
+		return 0, err
+	}
+	if pristine, err = localpg.Create(ctx, Binaries, "--wal-segsize=1"); err != nil {
+		return 0, err
+	}
+	defer pristine.Remove() //nolint:errcheck // a temporary folder
+	return m.Run(), nil
+}
+
+// Must fails the test on an error.
+func Must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Eventually waits for a condition.
+func Eventually(t testing.TB, what string, holds func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(Patience); !holds(); time.Sleep(10 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting for %s", what)
+		}
+	}
+}
+
+var (
+	firstPort = rand.IntN(10_000)
+	portsUsed atomic.Int64
+)
+
+// FreePort is below the ephemeral range, so that it is still free when a server restarts on it.
+func FreePort(t testing.TB) (port int) {
+	t.Helper()
+	Eventually(t, "a free port", func() bool {
+		port = 20_000 + (firstPort+int(portsUsed.Add(1)))%10_000
+		listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", Loopback(port))
+		return err == nil && listener.Close() == nil
+	})
+	return port
+}
+
+// Loopback returns the address of a port on this machine.
+func Loopback(port int) string { return "127.0.0.1:" + strconv.Itoa(port) }

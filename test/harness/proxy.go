@@ -1,0 +1,91 @@
+package harness
+
+import (
+	"bytes"
+	"net"
+	"sync"
+	"sync/atomic"
+)
+
+// Proxy sits between cdcwatch and the server, on loopback.
+type Proxy struct {
+	mu    sync.Mutex
+	links []*link
+	sent  bytes.Buffer // by clients
+}
+
+type link struct {
+	client, server net.Conn
+	halfOpen       atomic.Bool
+}
+
+// Proxy routes the site's later commands through a new proxy.
+func (s *Site) Proxy() *Proxy {
+	s.T.Helper()
+	listener, err := new(net.ListenConfig).Listen(s.T.Context(), "tcp", Loopback(0))
+	Must(s.T, err)
+	s.URL = URLFor(listener.Addr().String())
+	p := &Proxy{}
+	var accepting, copying sync.WaitGroup
+	accepting.Go(func() {
+		for client, err := listener.Accept(); err == nil; client, err = listener.Accept() {
+			server, err := new(net.Dialer).DialContext(s.T.Context(), "tcp", Loopback(s.Server.Port))
+			if err != nil {
+				client.Close()
+				continue
+			}
+			l := &link{client: client, server: server}
+			p.mu.Lock()
+			p.links = append(p.links, l)
+			p.mu.Unlock()
+			copying.Go(func() { p.copy(l, client, server) })
+			copying.Go(func() { p.copy(l, server, client) })
+		}
+	})
+	s.T.Cleanup(func() {
+		listener.Close()
+		accepting.Wait()
+		p.Cut()
+		copying.Wait()
+	})
+	return p
+}
+
+func (p *Proxy) copy(l *link, from, to net.Conn) {
+	chunk := make([]byte, 32<<10)
+	for n, err := from.Read(chunk); err == nil; n, err = from.Read(chunk) {
+		if l.halfOpen.Load() {
+			continue
+		}
+		if from == l.client {
+			p.mu.Lock()
+			p.sent.Write(chunk[:n])
+			p.mu.Unlock()
+		}
+		_, _ = to.Write(chunk[:n]) // the other copier sees the failure
+	}
+	if !l.halfOpen.Load() {
+		to.Close()
+	}
+}
+
+// HalfOpen makes the present connections swallow everything, even a close. New ones work.
+func (p *Proxy) HalfOpen() { p.each(func(l *link) { l.halfOpen.Store(true) }) }
+
+// Cut closes the present connections.
+func (p *Proxy) Cut() { p.each(func(l *link) { l.client.Close(); l.server.Close() }) }
+
+func (p *Proxy) each(do func(*link)) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, l := range p.links {
+		do(l)
+	}
+}
+
+// Sent returns all that clients have sent.
+func (p *Proxy) Sent() []byte {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return bytes.Clone(p.sent.Bytes())
+}
