@@ -1,7 +1,7 @@
 package main
 
 import (
-	"errors"
+	"context"
 	"fmt"
 	"os"
 	"time"
@@ -82,6 +82,7 @@ func (a *app) perform(db *postgres.DB, report *planReport, trigger migrator.Trig
 		progressbar.OptionSetDescription("roles"), progressbar.OptionClearOnFinish(), progressbar.OptionThrottle(100*time.Millisecond),
 		progressbar.OptionSetRenderBlankState(true), progressbar.OptionSetVisibility(len(report.Steps) > 1 && terminal.Is(os.Stderr)))
 	defer bar.Clear() //nolint:errcheck // decoration
+	defer context.AfterFunc(a.stop, func() { a.diag.Say("Stopping after this run; interrupt again to cancel it.") })()
 	settler := a.operatorSettler(db)
 	for done, step := range report.Steps {
 		if a.stop.Err() != nil {
@@ -92,7 +93,7 @@ func (a *app) perform(db *postgres.DB, report *planReport, trigger migrator.Trig
 			Origin: migrator.Origin{Trigger: trigger, Attempt: 1},
 		})
 		if broken != nil {
-			return errors.Join(broken, errors.New("(the same command does the rest)"))
+			return fmt.Errorf("%w; the same command does the rest", broken)
 		}
 		report.Runs = append(report.Runs, status.Summarize(run.Record)...)
 		if !run.Status.Finished() {

@@ -81,8 +81,8 @@ func Open(ctx context.Context, config Config) (*DB, error) {
 }
 
 // The URL is never echoed: in a malformed one, no rule finds the password.
-var errBadURL = errors.New("the database URL is not valid: write postgres://USER:PASSWORD@HOST:PORT/DATABASE?sslmode=MODE, " +
-	"percent-encode any @ / ? # % or space in the password, and check that the certificate and service files it names can be read")
+var errBadURL = errors.New("the database URL is not valid: follow the form postgres://user@host/database, " +
+	"percent-encode any @ / ? # % or space in a password, and check that the certificate and service files it names can be read")
 
 func parse(config Config) (*pgxpool.Config, error) {
 	pool, err := pgxpool.ParseConfig(config.URL)

@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"strings"
+	"sync"
 
 	"github.com/rivo/uniseg"
 	"golang.org/x/term"
@@ -19,7 +20,9 @@ import (
 type Output struct {
 	file   *os.File
 	colour bool
-	err    error
+
+	mu  sync.Mutex
+	err error
 }
 
 // New colours its output only on a terminal, and honours NO_COLOR.
@@ -111,10 +114,16 @@ func (o *Output) write(text string) {
 }
 
 func (o *Output) keep(err error) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
 	if o.err == nil {
 		o.err = err
 	}
 }
 
 // Err returns the first error in writing, such as a full disk.
-func (o *Output) Err() error { return o.err }
+func (o *Output) Err() error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.err
+}

@@ -30,7 +30,11 @@ type Site struct {
 // New returns a site with its tables, empty and not set up.
 func New(t testing.TB, settings ...string) *Site {
 	t.Helper()
-	s := Empty(t, settings...)
+	return Empty(t, settings...).WithTables()
+}
+
+// WithTables creates the sample site's tables.
+func (s *Site) WithTables() *Site {
 	s.Exec(samplesite.Schema)
 	return s
 }

@@ -1,0 +1,85 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zaptest/observer"
+
+	"cdcwatch/internal/settle"
+)
+
+// synctest also fails a test that leaves a goroutine behind.
+func TestAPausedTaskHoldsItsLaneButNotItsWorker(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := newLanes()
+		var order []string
+		add := func(org, name string, pauses int) {
+			l.add(org, time.Now(), func(context.Context) time.Duration {
+				order = append(order, name)
+				if pauses--; pauses >= 0 {
+					return time.Minute
+				}
+				return finished
+			})
+		}
+		add("Acme", "a1", 1)
+		add("Acme", "a2", 0)
+		add("Birch", "b1", 0)
+		var worker sync.WaitGroup
+		worker.Go(func() { l.work(t.Context()) })
+		time.Sleep(time.Second)
+		if pending, _ := l.ages(); pending != time.Second {
+			t.Errorf("the oldest insert is %s old", pending)
+		}
+		time.Sleep(time.Hour)
+		l.close()
+		worker.Wait()
+		if want := []string{"a1", "b1", "a1", "a2"}; !slices.Equal(order, want) {
+			t.Errorf("ran %v, want %v", order, want)
+		}
+	})
+}
+
+func TestTroubleIsThrottledAndItsEndAnnounced(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		core, logs := observer.New(zap.InfoLevel)
+		outage := newTrouble(zap.New(core), "down", "up")
+		outage.report(nil)
+		for range 90 {
+			outage.report(errors.New("refused"))
+			time.Sleep(time.Second)
+		}
+		outage.report(nil)
+		outage.report(nil)
+		if down, up := logs.FilterMessage("down").Len(), logs.FilterMessage("up").Len(); down != 2 || up != 1 {
+			t.Errorf("logged down %d times and up %d times", down, up)
+		}
+	})
+}
+
+func TestAStalledLoopOrWorkerIsNotAlive(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d := &Daemon{lanes: newLanes(), settler: &settle.Settler{}}
+		want := func(alive bool) {
+			t.Helper()
+			if d.Health().Alive != alive {
+				t.Errorf("alive is not %v", alive)
+			}
+		}
+		d.health.enter(Disconnected)
+		want(true)
+		time.Sleep(stalledAfter)
+		want(false)
+		d.lanes.running["Acme"] = time.Now()
+		time.Sleep(time.Hour)
+		d.health.enter(Streaming)
+		want(false)
+	})
+}
