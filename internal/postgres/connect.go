@@ -81,18 +81,15 @@ func Open(ctx context.Context, config Config) (*DB, error) {
 }
 
 // The URL is never echoed: in a malformed one, no rule finds the password.
-var errBadURL = errors.New("the database URL is not valid: follow the form postgres://user@host/database, " +
+var errBadURL = errors.New("the database URL is not valid: cdcwatch works with PostgreSQL only; follow the form postgres://user@host/database, " +
 	"percent-encode any @ / ? # % or space in a password, and check that the certificate and service files it names can be read")
 
 func parse(config Config) (*pgxpool.Config, error) {
 	pool, err := pgxpool.ParseConfig(config.URL)
-	if err != nil {
+	if err != nil || isForeignURL(config.URL) || passwordSpilled(config.URL) {
 		return nil, errBadURL
 	}
 	conn := pool.ConnConfig
-	if passwordSpilled(config.URL) {
-		return nil, errBadURL
-	}
 	maps.DeleteFunc(conn.RuntimeParams, func(name, _ string) bool {
 		name = strings.ToLower(name)
 		return pinned[name] != "" || name == "search_path" || name == "replication"
@@ -114,6 +111,13 @@ func parse(config Config) (*pgxpool.Config, error) {
 	pool.MaxConns = int32(max(config.MaxConns, 2))
 	pool.PingTimeout = 2 * time.Second
 	return pool, nil
+}
+
+// isForeignURL reports text such as mysql://... or NAME=postgres://..., which pgx
+// would take for a setting and send, password and all, to the default server.
+func isForeignURL(url string) bool {
+	scheme, _, isURL := strings.Cut(url, "://")
+	return isURL && scheme != "postgres" && scheme != "postgresql" && !strings.Contains(scheme, "password=")
 }
 
 // passwordSpilled reports an @ after the user part, where the tail of an

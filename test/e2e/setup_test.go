@@ -115,6 +115,7 @@ func TestEachStartUpFaultGetsOneMessageWithItsRemedy(t *testing.T) {
 	want(1, "percent-encode", url(harness.Password, "a@"+harness.Password))
 	want(1, "percent-encode", url(harness.Password, "1/"+harness.Password))
 	want(1, "not valid", url("postgres:", "mysql:"))
+	want(1, "not valid", url("postgres:", "DATABASE_URL=postgres:"))
 	want(2, "unknown command", s.URL)
 	want(1, "set wal_level = logical")
 	harness.Must(t, s.Server.Configure("wal_level = logical"))

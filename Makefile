@@ -1,0 +1,72 @@
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
+PREFIX  ?= /usr/local
+# PG=15, 16, 17 or 18 picks the server for the tests and the demo; it is downloaded if need be.
+PG      ?=
+export CDCWATCH_PG_VERSION := $(or $(PG),$(CDCWATCH_PG_VERSION))
+
+BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
+# The end-to-end tests run a binary that the test cache cannot see, and mostly wait.
+TEST  := go test -count=1 -parallel=6 $(TESTFLAGS)
+CACHE := $(CURDIR)/.cache
+TOOLS ?= $(CACHE)/bin
+export PATH := $(TOOLS):$(PATH)
+
+AUTHZ := $(CACHE)/authz-1.35.0/ready $(CACHE)/authz-1.12.0/ready
+SITE  := test/interop/site
+
+.PHONY: build demo install test test-deploy interop chaos fuzz bench lint dist clean
+
+build:
+	$(BUILD) -o bin/cdcwatch ./cmd/cdcwatch
+
+demo: build
+	bin/cdcwatch demo
+
+install: build
+	install -d $(DESTDIR)$(PREFIX)/bin
+	install -m 755 bin/cdcwatch $(DESTDIR)$(PREFIX)/bin/
+
+test:
+	$(TEST) ./...
+
+# Needs Debian's chromium, pgbouncer, prometheus and systemd.
+test-deploy: $(TOOLS)/helm $(TOOLS)/nfpm
+	$(TEST) -tags deploy ./test/deploy
+
+interop: $(AUTHZ)
+	$(TEST) -tags interop ./test/interop
+
+chaos:
+	$(TEST) -timeout=30m -v ./test/chaos -histories=40
+
+fuzz:
+	go test ./internal/decode -run='^$$' -fuzz=FuzzDecode -fuzztime=20s
+	go test ./internal/scope -run='^$$' -fuzz=FuzzParse -fuzztime=20s
+	go test ./internal/replication -run='^$$' -fuzz=FuzzParseLSN -fuzztime=20s
+
+BENCH ?= .
+bench: $(CACHE)/authz-1.35.0/ready
+	go test -tags interop ./test/bench -run='^$$' -bench='$(BENCH)' -benchtime=1x -timeout=90m -report=$(CACHE)/bench
+
+lint: $(TOOLS)/golangci-lint $(CACHE)/ruff/ready
+	go vet -tags interop,deploy ./...
+	golangci-lint run
+	$(CACHE)/ruff/bin/ruff check $(SITE)
+	$(CACHE)/ruff/bin/ruff format --check $(SITE)
+
+dist: $(TOOLS)/nfpm
+	VERSION='$(VERSION)' scripts/dist $(or $(DIST),dist)
+
+clean:
+	rm -rf bin dist $(CACHE)
+
+$(TOOLS)/golangci-lint:
+	GOBIN=$(TOOLS) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+$(TOOLS)/helm:
+	GOBIN=$(TOOLS) go install helm.sh/helm/v4/cmd/helm@v4.3.2
+$(TOOLS)/nfpm:
+	GOBIN=$(TOOLS) go install github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
+$(CACHE)/ruff/ready:
+	scripts/python-env $(@D) ruff==0.17.7
+$(CACHE)/authz-%/ready: $(SITE)/requirements.txt
+	scripts/python-env $(@D) --requirement $< openedx-authz==$*

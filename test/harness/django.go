@@ -1,0 +1,76 @@
+package harness
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+)
+
+// Root is the checkout's top folder.
+func Root() string {
+	_, file, _, _ := runtime.Caller(0)
+	return filepath.Join(filepath.Dir(file), "..", "..")
+}
+
+// Django is a running process of the site in test/interop/site.
+type Django struct {
+	site    *Site
+	calls   *json.Encoder
+	results *json.Decoder
+}
+
+// Django starts the test site on a release of openedx-authz that `make interop` has installed.
+func (s *Site) Django(release string) *Django {
+	s.T.Helper()
+	cmd := exec.Command(filepath.Join(Root(), ".cache", "authz-"+release, "bin", "python"), "-B", "peer.py") //nolint:noctx // Spawn owns its end
+	cmd.Dir = filepath.Join(Root(), "test", "interop", "site")
+	cmd.Env = []string{"DJANGO_SETTINGS_MODULE=settings", "SITE_SOCKET_FOLDER=" + s.Server.Folder, fmt.Sprint("SITE_PORT=", s.Server.Port)}
+	calls, err := cmd.StdinPipe()
+	Must(s.T, err)
+	results, stdout, err := os.Pipe()
+	Must(s.T, err)
+	defer stdout.Close()
+	s.T.Cleanup(func() { results.Close() })
+	cmd.Stdout = stdout
+	Spawn(s.T, cmd)
+	return &Django{s, json.NewEncoder(calls), json.NewDecoder(results)}
+}
+
+// Migrate creates the tables with Django's migrations, and loads the package's policy.
+func (d *Django) Migrate() *Django {
+	d.site.T.Helper()
+	d.Call("migrate")
+	// So that fixtures can insert users as they do on the sample site. cdcwatch never does.
+	d.site.Exec(`ALTER TABLE auth_user ALTER is_superuser SET DEFAULT false, ALTER is_staff SET DEFAULT false, ALTER is_active SET DEFAULT true,
+		ALTER first_name SET DEFAULT '', ALTER last_name SET DEFAULT '', ALTER email SET DEFAULT '', ALTER date_joined SET DEFAULT '2020-01-01'`)
+	return d
+}
+
+// Try calls a function of peer.py and returns its result as Python prints it.
+func (d *Django) Try(call ...string) (result string, err error) {
+	if err = d.calls.Encode(call); err == nil {
+		err = d.results.Decode(&result)
+	}
+	return result, err
+}
+
+// Call is Try for a call that must work.
+func (d *Django) Call(call ...string) string {
+	d.site.T.Helper()
+	result, err := d.Try(call...)
+	if err != nil {
+		d.site.T.Fatalf("Django failed in %v: %v", call, err)
+	}
+	return result
+}
+
+// Want calls a function and compares its result.
+func (d *Django) Want(want string, call ...string) {
+	d.site.T.Helper()
+	if got := d.Call(call...); got != want {
+		d.site.T.Fatalf("Django's %v gave %s, want %s", call, got, want)
+	}
+}

@@ -1,0 +1,90 @@
+"""One long-lived Django process, like a web worker.
+
+Each line of stdin is a JSON list: a function's name and its arguments.
+Each line of stdout is its result as a JSON string. An exception ends the process.
+"""
+
+import contextlib
+import json
+import logging
+import sys
+import time
+
+import django
+
+django.setup()
+
+from django.conf import settings
+from django.contrib.auth.models import User
+from django.core.management import call_command
+from django.test import Client
+from edx_django_utils.cache import RequestCache
+from openedx_authz.api import users as authz
+
+from standin.apps import FLAG_NAME
+from standin.models import CourseOverride, CourseOverview, OrgOverride
+
+
+def migrate() -> None:
+    # The stand-ins have no migrations; they need auth's table, and authz needs theirs.
+    call_command("migrate", "auth", verbosity=0)
+    call_command("migrate", run_syncdb=True, verbosity=0)
+    call_command("load_policies")
+
+
+def use_handler(switch: str) -> None:
+    settings.ENABLE_AUTOMATIC_AUTHZ_COURSE_AUTHORING_MIGRATION = switch == "on"
+
+
+def save(key: str, setting: str) -> float:
+    """Save an override, and return the seconds that it took."""
+    model = CourseOverride if "+" in key else OrgOverride
+    began = time.perf_counter()
+    model.objects.create(
+        waffle_flag=FLAG_NAME,
+        enabled=setting != "inherit",
+        override_choice="off" if setting == "off" else "on",
+        **{model.KEY_FIELD: key},
+    )
+    return time.perf_counter() - began
+
+
+def allowed(username: str, action: str, scope: str) -> bool:
+    return authz.is_user_allowed(username, action, scope)
+
+
+def grant(username: str, role: str, scope: str) -> bool:
+    return authz.assign_role_to_user_in_scope(username, role, scope)
+
+
+def revoke(username: str, role: str, scope: str) -> bool:
+    return bool(authz.unassign_role_from_user(username, role, scope))
+
+
+def delete_user(username: str) -> None:
+    User.objects.get(username=username).delete()
+
+
+def delete_course(key: str) -> None:
+    CourseOverview.objects.get(id=key).delete()
+
+
+def admin_page(path: str) -> str:
+    client = Client()
+    client.force_login(User.objects.get_or_create(username="admin", is_staff=True, is_superuser=True)[0])
+    response = client.get("/admin/openedx_authz/authzcourseauthoringmigrationrun/" + path)
+    return f"{response.status_code} {response.content.decode()}"
+
+
+def serve() -> None:
+    logging.disable(logging.WARNING)
+    for line in sys.stdin:
+        name, *arguments = json.loads(line)
+        RequestCache.clear_all_namespaces()
+        with contextlib.redirect_stdout(sys.stderr):
+            result = globals()[name](*arguments)
+        print(json.dumps(str(result)), flush=True)
+
+
+if __name__ == "__main__":
+    serve()

@@ -1,0 +1,1 @@
+"""Stand-ins for the parts of the Open edX platform that openedx-authz imports."""
