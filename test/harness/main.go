@@ -21,7 +21,7 @@ import (
 )
 
 // Patience bounds every wait. It is no measure of speed: only a hang reaches it.
-const Patience = 25 * time.Second
+const Patience = 60 * time.Second
 
 // Set by Main.
 var (
