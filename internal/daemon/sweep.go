@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"cdcwatch/internal/journal"
@@ -43,13 +44,13 @@ func (t *term) sweep(ctx context.Context) (found int, err error) {
 	if err := t.db.Do(ctx, postgres.Report, journal.ReadGap(sweepPage, &gap), replication.ReadFlushedLSN(&position)); err != nil || len(gap) == 0 {
 		return 0, err
 	}
-	// Rows that are merely on their way get into their lanes first, in commit
-	// order and with their own LSNs; the sweep then finds them settled.
-	for t.ledger != nil && t.ledger.Received() < position {
-		if !postgres.Sleep(ctx, 20*time.Millisecond) {
-			return 0, ctx.Err()
-		}
+	found = len(gap)
+	t.awaitStream(ctx, position)
+	var remaining []transition.Override
+	if err := t.db.Do(ctx, postgres.Report, journal.ReadGap(sweepPage, &remaining)); err != nil {
+		return 0, err
 	}
+	gap = slices.DeleteFunc(gap, func(saved transition.Override) bool { return !slices.Contains(remaining, saved) })
 	settled := make(chan struct{}, len(gap))
 	for _, saved := range gap {
 		insert := journal.Insert{Override: saved, Source: journal.FromCatchUp, SystemID: t.systemID, LSN: position}
@@ -62,5 +63,23 @@ func (t *term) sweep(ctx context.Context) (found int, err error) {
 			return 0, ctx.Err()
 		}
 	}
-	return len(gap), nil
+	return found, nil
+}
+
+// awaitStream lets rows that are merely on their way go first, in commit order
+// and with their own LSNs. Once they are in their lanes it waits only while
+// they are being settled, so that a stuck org does not hide another's gap.
+func (t *term) awaitStream(ctx context.Context, position replication.LSN) {
+	if t.ledger == nil {
+		return
+	}
+	var confirmable replication.LSN
+	for advanced := time.Now(); postgres.Sleep(ctx, 100*time.Millisecond); {
+		if now := t.ledger.Confirmable(); now != confirmable {
+			confirmable, advanced = now, time.Now()
+		}
+		if confirmable >= position || t.ledger.Received() >= position && time.Since(advanced) > 2*time.Second {
+			return
+		}
+	}
 }

@@ -48,10 +48,11 @@ held AS MATERIALIZED ({{template "rules" .Level}}),
 missing AS MATERIALIZED (
     SELECT v0, v1, v2, min(subject_id) AS subject_id, min(scope_id) AS scope_id
     FROM (
-        SELECT 'user^' || subject AS v0, 'role^' || new_role AS v1, 'course-v1^' || scope AS v2, subject_id, scope_id FROM moved
+        SELECT id, 'user^' || subject AS v0, 'role^' || new_role AS v1, 'course-v1^' || scope AS v2, subject_id, scope_id FROM moved
     ) AS wanted
     WHERE NOT EXISTS (SELECT FROM held WHERE (held.v0, held.v1, held.v2) = (wanted.v0, wanted.v1, wanted.v2))
     GROUP BY v0, v1, v2
+    ORDER BY min(id) -- in hash order, every index would be written at random
 ),
 changed AS (
     INSERT INTO casbin_rule (ptype, v0, v1, v2, v3, v4, v5)

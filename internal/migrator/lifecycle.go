@@ -15,8 +15,8 @@ const orphanError = "The cdcwatch process or connection that performed this run 
 
 // start commits the running record, and leaves r.id zero if another run has the scope.
 func (r *run) start(ctx context.Context) error {
+	r.session.ExpectLocks()
 	err := r.session.Do(ctx, postgres.ShortVolatile,
-		r.session.ExpectLocks(),
 		site.ReadShape(&r.shape),
 		queries.Statement("close orphans", true, orphanError, r.Scope.Type, r.Scope.Key),
 		queries.Statement("start", nil, r.Scope.Type, r.Scope.Key, r.Direction, r.result(Running, Metadata{}).Metadata).Scan(&r.id, nil))

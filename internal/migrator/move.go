@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// turnWait bounds the wait for an org's run and its courses' runs to take turns.
-	turnWait = 30 * time.Second
+	// turnWait bounds each try's wait for an org's run and its courses' runs to take turns.
+	turnWait = 10 * time.Second
 	// triesPerRun is how often one run starts over after contention.
 	triesPerRun = 3
 	// pairsPerTransaction bounds how long other runs wait for the pairs lock.
@@ -34,11 +34,6 @@ func moves(s scope.Scope, direction transition.Direction, v variant) postgres.St
 }
 
 func (r *run) perform(ctx context.Context) (Result, error) {
-	r.step = "wait for turn"
-	turn := r.session.Hold(postgres.NamedLock("turn", r.Scope.Org()), r.Scope.Type == scope.Course, turnWait)
-	if err := r.session.Do(ctx, postgres.Limits{Timeout: turnWait + time.Second}, turn...); err != nil {
-		return Result{}, err
-	}
 	for try := 1; ; try++ {
 		result, err := r.try(ctx)
 		if try == triesPerRun || !isContention(err) || r.session.Rollback(ctx) != nil {
@@ -48,11 +43,20 @@ func (r *run) perform(ctx context.Context) (Result, error) {
 }
 
 func (r *run) try(ctx context.Context) (Result, error) {
+	r.step = "take turn"
+	var users []int64
+	var courses []string
+	first := []postgres.Statement{r.session.Hold(postgres.NamedLock("turn", r.Scope.Org()), r.Scope.Type == scope.Course, turnWait)}
 	if r.Direction == transition.Forward {
-		r.step = "create subjects and scopes"
-		if err := r.createPairs(ctx); err != nil {
-			return Result{}, err
-		}
+		first = append(first, queries.Statement("users and courses", r.Scope.Type, r.Scope.Key).Scan(&users, &courses))
+	}
+	if err := r.session.Do(ctx, postgres.Limits{Timeout: turnWait + r.Timeout}, first...); err != nil {
+		return Result{}, err
+	}
+
+	r.step = "create subjects and scopes"
+	if err := r.createPairs(ctx, users, courses); err != nil {
+		return Result{}, err
 	}
 
 	r.step = "move roles"
@@ -90,13 +94,7 @@ func (r *run) try(ctx context.Context) (Result, error) {
 // time. No constraint stops a second subject for one user, so creators take
 // turns; this way neither another org nor a Django grant waits for a whole run.
 // Pairs grant nothing, and stay after a rollback too.
-func (r *run) createPairs(ctx context.Context) error {
-	var users []int64
-	var courses []string
-	list := queries.Statement("users and courses", r.Scope.Type, r.Scope.Key).Scan(&users, &courses)
-	if err := r.session.Do(ctx, postgres.Limits{Timeout: r.Timeout}, list); err != nil {
-		return err
-	}
+func (r *run) createPairs(ctx context.Context, users []int64, courses []string) error {
 	for len(users)+len(courses) > 0 {
 		var statements []postgres.Statement
 		if some := takeSome(&courses); len(some) > 0 {

@@ -13,7 +13,8 @@ WITH movable AS MATERIALIZED (
     {{if eq . org}}AND course_id NOT IN ({{template "spared courses" "off"}}){{end}}
 )
 SELECT ARRAY(SELECT DISTINCT user_id::bigint FROM movable ORDER BY 1),
-    ARRAY(SELECT key FROM (SELECT DISTINCT course_id::text AS key FROM movable OFFSET 0) AS courses WHERE {{template "is course key" "key"}})
+    ARRAY(SELECT key FROM (SELECT DISTINCT course_id::text AS key FROM movable OFFSET 0) AS courses
+        WHERE {{template "is course key" "key"}} ORDER BY key COLLATE "C")
 {{end}}
 
 -- Parent rows have nothing but an id, so they are dealt out to the users by position.

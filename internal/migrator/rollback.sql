@@ -40,6 +40,7 @@ moved AS MATERIALIZED (
     SELECT min(id) AS id, v0, v1, v2, subject, role, scope, user_id, org, course_id, new_role
     FROM judged {{if .Take}}JOIN changed USING (id){{else}}WHERE obstacle IS NULL{{end}}
     GROUP BY v0, v1, v2, subject, role, scope, user_id, org, course_id, new_role
+    ORDER BY 1
 ),
 {{if and .Take .Audit}}
 audit AS ({{template "insert audit"}} 'deleted' FROM moved),

@@ -21,18 +21,13 @@ func (l Lock) UntilCommit() Statement { return SQL(`SELECT pg_advisory_xact_lock
 
 // Hold waits for the lock and keeps it while the session is on loan. It must
 // come before any statement that locks a table, and within a longer timeout.
-func (s *Session) Hold(lock Lock, shared bool, wait time.Duration) []Statement {
-	return []Statement{
-		s.ExpectLocks(),
-		SQL(`SELECT set_config('lock_timeout', $1, true),
-			CASE WHEN $3 THEN pg_advisory_lock_shared($2) ELSE pg_advisory_lock($2) END,
-			set_config('lock_timeout', $4, true)`, milliseconds(wait), int64(lock), shared, milliseconds(LockTimeout)),
-	}
+func (s *Session) Hold(lock Lock, shared bool, wait time.Duration) Statement {
+	s.ExpectLocks()
+	return SQL(`SELECT set_config('lock_timeout', $1, true),
+		CASE WHEN $3 THEN pg_advisory_lock_shared($2) ELSE pg_advisory_lock($2) END,
+		set_config('lock_timeout', $4, true)`, milliseconds(wait), int64(lock), shared, milliseconds(LockTimeout))
 }
 
-// ExpectLocks goes with any statement that takes a session-level lock. The
+// ExpectLocks comes before any statement that takes a session-level lock. The
 // server then ends the session if its client freezes, which frees the lock.
-func (s *Session) ExpectLocks() Statement {
-	s.locked = true
-	return SQL(`SELECT set_config('idle_session_timeout', $1, false)`, milliseconds(abandonedAfter))
-}
+func (s *Session) ExpectLocks() { s.locked = true }

@@ -37,10 +37,11 @@ var (
 	Report        = Limits{Timeout: 10 * time.Minute, Scan: true}
 )
 
-func (l Limits) statements() []Statement {
+func (s *Session) bound(l Limits) []Statement {
 	set := []Statement{SQL(`SELECT set_config('lock_timeout', $1, true), set_config('statement_timeout', $2, true),
-		set_config('idle_in_transaction_session_timeout', $3, true), CASE WHEN $4 THEN set_config('synchronous_commit', 'off', true) END`,
-		milliseconds(LockTimeout), milliseconds(l.Timeout), milliseconds(abandonedAfter), l.Volatile)}
+		set_config('idle_in_transaction_session_timeout', $3, true), CASE WHEN $4 THEN set_config('synchronous_commit', 'off', true) END,
+		CASE WHEN $5 THEN set_config('idle_session_timeout', $3, false) END`,
+		milliseconds(LockTimeout), milliseconds(l.Timeout), milliseconds(abandonedAfter), l.Volatile, s.locked)}
 	if l.Scan {
 		set = append(set, SQL(`SELECT set_config('plan_cache_mode', 'force_custom_plan', true),
 			set_config('enable_seqscan', 'on', true), set_config('enable_mergejoin', 'on', true)`))
@@ -86,13 +87,13 @@ func (db *DB) Do(ctx context.Context, limits Limits, statements ...Statement) er
 
 // Do runs the statements as one transaction, in one round trip.
 func (s *Session) Do(ctx context.Context, limits Limits, statements ...Statement) error {
-	return s.send(ctx, limits.Timeout, append(limits.statements(), statements...)...)
+	return s.send(ctx, limits.Timeout, append(s.bound(limits), statements...)...)
 }
 
 // Begin opens a transaction with the statements and leaves it open.
 func (s *Session) Begin(ctx context.Context, limits Limits, statements ...Statement) error {
 	s.limits = limits
-	return s.send(ctx, limits.Timeout, slices.Concat([]Statement{SQL("BEGIN")}, limits.statements(), statements)...)
+	return s.send(ctx, limits.Timeout, slices.Concat([]Statement{SQL("BEGIN")}, s.bound(limits), statements)...)
 }
 
 // Commit runs the statements in the open transaction, and commits it.

@@ -113,7 +113,7 @@ func (s *Stream) readFor(span time.Duration, ledger *Ledger, handle func([]byte)
 			continue
 		}
 		if s.flooded && s.conn.Frontend().ReadBufferLen() == 0 {
-			time.Sleep(nap)
+			doze(s.conn.Conn(), nap)
 		}
 		message, err := s.conn.ReceiveMessage(context.Background())
 		if pgconn.Timeout(err) {

@@ -43,7 +43,7 @@ type Settler struct {
 // holdOrg makes daemons and replays take turns within an org. What is read
 // after it therefore includes all that an old leader's last run did.
 func holdOrg(session *postgres.Session, s scope.Scope, then ...postgres.Statement) []postgres.Statement {
-	return append(session.Hold(postgres.NamedLock("settle", s.Org()), false, orgWait), then...)
+	return append([]postgres.Statement{session.Hold(postgres.NamedLock("settle", s.Org()), false, orgWait)}, then...)
 }
 
 // inPlace reports whether a run is known to have nothing to move. When the
