@@ -1,5 +1,6 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 PREFIX  ?= /usr/local
+BIN     := bin/cdcwatch
 # PG=15, 16, 17 or 18 picks the server for the tests and the demo; it is downloaded if need be.
 PG      ?=
 export CDCWATCH_PG_VERSION := $(or $(PG),$(CDCWATCH_PG_VERSION))
@@ -17,21 +18,21 @@ SITE  := test/interop/site
 .PHONY: build demo install test test-deploy interop chaos fuzz bench lint dist clean
 
 build:
-	$(BUILD) -o bin/cdcwatch ./cmd/cdcwatch
+	$(BUILD) -o $(BIN) ./cmd/cdcwatch
 
 demo: build
-	bin/cdcwatch demo
+	$(BIN) demo
 
 install: build
 	install -d $(DESTDIR)$(PREFIX)/bin
-	install -m 755 bin/cdcwatch $(DESTDIR)$(PREFIX)/bin/
+	install -m 755 $(BIN) $(DESTDIR)$(PREFIX)/bin/
 
 test:
 	$(TEST) ./...
 
-# Needs Debian's chromium, pgbouncer, prometheus and systemd.
+# A module of its own, to keep Kubernetes out of go.mod. Needs Debian's chromium, pgbouncer, prometheus and systemd.
 test-deploy: $(TOOLS)/helm $(TOOLS)/nfpm
-	$(TEST) -tags deploy ./test/deploy
+	cd test/deploy && $(TEST) ./...
 
 interop: $(AUTHZ)
 	$(TEST) -tags interop ./test/interop
@@ -49,8 +50,9 @@ bench: $(CACHE)/authz-1.35.0/ready
 	go test -tags interop ./test/bench -run='^$$' -bench='$(BENCH)' -benchtime=1x -timeout=90m -report=$(CACHE)/bench
 
 lint: $(TOOLS)/golangci-lint $(CACHE)/ruff/ready
-	go vet -tags interop,deploy ./...
+	go vet -tags interop ./...
 	golangci-lint run
+	cd test/deploy && go vet ./... && golangci-lint run
 	$(CACHE)/ruff/bin/ruff check $(SITE)
 	$(CACHE)/ruff/bin/ruff format --check $(SITE)
 

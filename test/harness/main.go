@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"runtime/debug"
 	"slices"
 	"strconv"
@@ -53,7 +54,9 @@ func run(m *testing.M) (int, error) {
 	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		args = append(args, "-race")
 	}
-	if out, err := exec.CommandContext(ctx, "go", append(args, "cdcwatch/cmd/cdcwatch")...).CombinedOutput(); err != nil {
+	build := exec.CommandContext(ctx, "go", append(args, "./cmd/cdcwatch")...)
+	build.Dir = Root()
+	if out, err := build.CombinedOutput(); err != nil {
 		return 0, fmt.Errorf("build cdcwatch: %w\n%s", err, out)
 	}
 	if Binaries, err = localpg.Find(ctx, os.Stderr); err != nil {
@@ -64,6 +67,12 @@ func run(m *testing.M) (int, error) {
 	}
 	defer pristine.Remove() //nolint:errcheck // a temporary folder
 	return m.Run(), nil
+}
+
+// Root is the checkout's top folder.
+func Root() string {
+	_, file, _, _ := runtime.Caller(0)
+	return filepath.Join(filepath.Dir(file), "..", "..")
 }
 
 // Must fails the test on an error.

@@ -1,0 +1,23 @@
+{{- if .Values.setup.enabled }}
+{{- $secret := .Values.setup.existingSecret | default (include "cdcwatch.secret" .) }}
+{{- $key := ternary .Values.database.urlKey .Values.setup.urlKey (empty .Values.setup.existingSecret) }}
+apiVersion: batch/v1
+kind: Job
+metadata:
+  name: {{ include "cdcwatch.name" . }}-setup
+  annotations:
+    helm.sh/hook: pre-install,pre-upgrade
+    helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
+spec:
+  backoffLimit: 3
+  template:
+    spec:
+      restartPolicy: Never
+      {{- include "cdcwatch.pod" (dict "root" . "secret" $secret "key" $key) | nindent 6 }}
+          args:
+            - setup
+            {{- with .Values.setup.grantTo }}
+            - {{ print "--grant-to=" . | quote }}
+            - --grant-revert-flag={{ eq $.Values.onFailure "revert-flag" }}
+            {{- end }}
+{{- end }}
