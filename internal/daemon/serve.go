@@ -34,7 +34,7 @@ func (d *Daemon) serve(ctx context.Context) error {
 		pause := standbyPoll
 		switch {
 		case ctx.Err() != nil:
-			return nil
+			return nil //nolint:nilerr // being stopped is no failure
 		case errors.Is(err, decode.ErrUndecodable):
 			return fmt.Errorf("%w; nothing from there on was confirmed. Restore the column if it is gone, then drop the slot with "+
 				"SELECT pg_drop_replication_slot('%s'): the daemon makes a new one and catches up from the override tables", err, d.config.Slot)

@@ -9,7 +9,7 @@ import (
 )
 
 func TestParseLSN(t *testing.T) {
-	for text, want := range map[string]LSN{"0/0": 0, " 1/a\n": 1<<32 | 10, "0/015DB8C8": 0x15DB8C8, "FFFFFFFF/FFFFFFFF": 1<<64 - 1} {
+	for text, want := range map[string]LSN{"0/0": 0, "\t 1/a \r\n": 1<<32 | 10, "0/015DB8C8": 0x15DB8C8, "FFFFFFFF/FFFFFFFF": 1<<64 - 1} {
 		if got, err := ParseLSN(text); err != nil || got != want {
 			t.Errorf("ParseLSN(%q) = %v, %v", text, got, err)
 		}

@@ -200,7 +200,7 @@ func (s *Stream) finish(ledger *Ledger) error {
 			break
 		}
 	}
-	return nil //nolint:nilerr // an unread confirmation costs a redelivery, no more
+	return nil // an unread confirmation costs a redelivery, no more
 }
 
 // Close closes the connection and confirms nothing.

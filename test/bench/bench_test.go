@@ -38,7 +38,9 @@ func BenchmarkTargets(b *testing.B) {
 	}
 	r.T = b
 	r.report.fact("Daemon memory, peak over all of these", fmt.Sprintf("%.0f MiB", r.peakMiB), "64 MiB", r.peakMiB <= 64)
-	defer func() { harness.Must(b, os.WriteFile(filepath.Join(*reportFolder, "server.log"), []byte(r.Server.Log()), 0o644)) }()
+	defer func() {
+		harness.Must(b, os.WriteFile(filepath.Join(*reportFolder, "server.log"), []byte(r.Server.Log()), 0o644))
+	}()
 	r.report.write(b, r.Text("SELECT split_part(current_setting('server_version'), ' ', 1)"))
 }
 
