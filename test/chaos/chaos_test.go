@@ -34,7 +34,7 @@ func TestHistories(t *testing.T) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()
 			h := newHistory(t, seed)
-			for range faultsPerHistory {
+			for fault := 1; fault <= faultsPerHistory; fault++ {
 				for range 1 + h.random.IntN(4) {
 					h.act()
 				}
@@ -43,8 +43,11 @@ func TestHistories(t *testing.T) {
 				h.injectFault()
 				faults.Add(1)
 				h.checkSafety()
+				if fault%5 == 0 { // often, since a later run of the same scope would hide a misplaced role
+					h.checkConvergence()
+				}
 			}
-			h.checkAtRest()
+			h.checkOnceEach()
 			cutShort, _ := strconv.Atoi(h.Text("SELECT count(*) FROM " + harness.RunTable + " WHERE status = 'failed'"))
 			interrupted.Add(int64(cutShort))
 			saves.Add(int64(len(h.saves)))
@@ -73,7 +76,7 @@ func newHistory(t *testing.T, seed uint64) *history {
 		CREATE FUNCTION dawdle() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM pg_sleep(0.01); RETURN NULL; END $$;
 		CREATE TRIGGER dawdle AFTER INSERT OR DELETE ON casbin_rule FOR EACH STATEMENT EXECUTE FUNCTION dawdle()`)
 	for range 25 {
-		h.grant(func() {})
+		h.grant()
 	}
 	h.Setup().Exec("SELECT pg_copy_logical_replication_slot('cdcwatch', 'beginning')")
 	h.proxy = h.Proxy()
@@ -104,22 +107,41 @@ func (h *history) someKey(orgWide string) string {
 }
 
 func (h *history) act() {
-	pick(h, h.save, h.save, h.revoke, func() { h.grant(func() {}) }, func() { h.grant(h.save) })()
+	pick(h, h.save, h.save, h.revoke, h.grant, h.grantAcrossASwitch)()
 }
 
-func (h *history) save() {
-	key, setting := h.someKey("ORG"), pick(h, "on", "off", "on", "off", "inherit")
+func (h *history) save() { h.saveAs(h.someKey("ORG"), pick(h, "on", "off", "on", "off", "inherit")) }
+
+func (h *history) saveAs(key, setting string) {
 	level := map[bool]string{true: "course", false: "org"}[strings.Contains(key, "+")]
 	h.saves = append(h.saves, savedRow{level, h.Save(key, setting), h.LSN()})
 	h.settings[key] = setting
 }
 
-// grant is a request that reads the flag, and writes only after meanwhile has happened.
-func (h *history) grant(meanwhile func()) {
+func (h *history) grant() { h.grantAfter(func(role) {}) }
+
+// grantAcrossASwitch is a request that is still in flight when the run for its scope has come and gone.
+func (h *history) grantAcrossASwitch() {
+	h.grantAfter(func(r role) {
+		key := r.scope
+		if strings.HasSuffix(key, "*") {
+			key = orgOf(key)
+		}
+		h.saveAs(key, map[bool]string{true: "off", false: "on"}[h.readsAuthz(r.scope)])
+		h.awaitJournal()
+	})
+}
+
+func (h *history) awaitJournal() {
+	h.Await("(SELECT count(*) FROM cdcwatch.journal) = $1::bigint", strconv.Itoa(len(h.saves)))
+}
+
+// grantAfter is a request that reads the flag, and writes only after meanwhile has happened.
+func (h *history) grantAfter(meanwhile func(role)) {
 	names := pick(h, [2]string{"staff", "course_staff"}, [2]string{"instructor", "course_admin"}, [2]string{"beta_testers", "course_beta_tester"})
 	r := role{pick(h, "u0", "u1", "u2", "u3"), names[0], names[1], h.someKey("course-v1:ORG+*")}
 	inAuthz := h.readsAuthz(r.scope)
-	if meanwhile(); slices.Contains(h.held, r) {
+	if meanwhile(r); slices.Contains(h.held, r) {
 		return
 	}
 	if h.held = append(h.held, r); inAuthz {
@@ -206,15 +228,18 @@ func (h *history) checkSafety() {
 	}
 }
 
-// checkAtRest holds once the daemons have caught up.
-func (h *history) checkAtRest() {
-	h.Await("(SELECT count(*) FROM cdcwatch.journal) = $1::bigint", strconv.Itoa(len(h.saves)))
+// checkConvergence lets the daemons catch up.
+func (h *history) checkConvergence() {
+	h.awaitJournal()
 	harness.Eventually(h.T, "the retries and re-checks", func() bool {
 		return h.Text("UPDATE cdcwatch.queue SET due_at = now() RETURNING 1") == "" &&
 			!h.Holds("EXISTS (SELECT FROM "+harness.RunTable+" WHERE status = 'running')")
 	})
 	h.WantRoles(h.converged()...)
+}
 
+// checkOnceEach ends the history: every move has one record, and a second delivery changes nothing.
+func (h *history) checkOnceEach() {
 	for direction, rows := range map[string][2]string{"forward": {"created", "deleted"}, "rollback": {"deleted", "created"}} {
 		moved := h.Text(`SELECT coalesce(sum((metadata -> 'success_count')::bigint), 0) FROM `+harness.RunTable+` WHERE migration_type = $1`, direction)
 		h.Want("SELECT count(*) FROM openedx_authz_roleassignmentaudit WHERE operation = '"+rows[0]+"'", moved)
