@@ -114,7 +114,7 @@ func (s *Server) database(ctx context.Context) *Database {
 	}
 	s.cached, s.expires = db, time.Now().Add(max(time.Second, 10*time.Since(began)))
 	if err != nil {
-		s.Log.Debug("cannot read the status", zap.Error(err))
+		s.Log.Warn("cannot read the status", zap.Error(err))
 		s.cached, s.expires = nil, time.Now().Add(5*time.Second)
 	}
 	return s.cached
