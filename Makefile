@@ -41,9 +41,9 @@ chaos:
 	$(TEST) -timeout=30m -v ./test/chaos -histories=40
 
 fuzz:
-	go test ./internal/decode -run='^$$' -fuzz=FuzzDecode -fuzztime=20s
-	go test ./internal/scope -run='^$$' -fuzz=FuzzParse -fuzztime=20s
-	go test ./internal/replication -run='^$$' -fuzz=FuzzParseLSN -fuzztime=20s
+	go test ./internal/decode -run='^$$' -fuzz=FuzzDecode -fuzztime=500000x
+	go test ./internal/scope -run='^$$' -fuzz=FuzzParse -fuzztime=500000x
+	go test ./internal/replication -run='^$$' -fuzz=FuzzParseLSN -fuzztime=500000x
 
 BENCH ?= .
 bench: $(CACHE)/authz-1.35.0/ready
