@@ -9,6 +9,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"cdcwatch/internal/journal"
 	"cdcwatch/internal/metrics"
 	"cdcwatch/internal/postgres"
 	"cdcwatch/internal/replication"
@@ -37,6 +38,8 @@ type Daemon struct {
 	metrics *metrics.Metrics
 	lanes   *lanes
 	health  health
+	// interruptions outlives a term, since the run that was cut short may be what ended it.
+	interruptions counts[journal.InsertID]
 
 	// Each is a problem that is logged when it begins, changes and ends.
 	streaming, settling, housekeeping, publication *trouble

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
 	"time"
 
 	"go.uber.org/zap"
@@ -23,9 +22,8 @@ const (
 
 // keepHouse closes orphans, serves the queue, and ends the term when streaming would do harm.
 func (t *term) keepHouse(ctx context.Context) error {
-	var looking sync.Map // scopes whose look is in a lane
 	for live := true; live; live = postgres.Sleep(ctx, housekeepingInterval) {
-		err := t.tidy(ctx, &looking)
+		err := t.tidy(ctx)
 		_, refused := errors.AsType[refusal](err)
 		switch {
 		case ctx.Err() != nil:
@@ -43,7 +41,7 @@ func (t *term) keepHouse(ctx context.Context) error {
 	return nil
 }
 
-func (t *term) tidy(ctx context.Context, looking *sync.Map) error {
+func (t *term) tidy(ctx context.Context) error {
 	view, err := t.inspect(ctx)
 	if err != nil {
 		return err
@@ -71,21 +69,20 @@ func (t *term) tidy(ctx context.Context, looking *sync.Map) error {
 	}
 
 	var due []journal.Look
-	if err := t.db.Do(ctx, postgres.Short, journal.ReadDue(looksPerRound, &due)); err != nil {
+	if err := t.db.Do(ctx, postgres.Short, journal.ReadDue(looksPerRound, t.looksByOrg.keys(), &due)); err != nil {
 		return fmt.Errorf("read the queue: %w", err)
 	}
 	for _, look := range due {
-		if _, queued := looking.LoadOrStore(look.Scope, true); !queued {
-			t.lookAgain(look, func() { looking.Delete(look.Scope) })
-		}
+		t.lookAgain(look)
 	}
 	return nil
 }
 
 // lookAgain needs no retry of its own: after an error, the entry is still in the queue.
-func (t *term) lookAgain(look journal.Look, done func()) {
+func (t *term) lookAgain(look journal.Look) {
+	t.looksByOrg.add(look.Org(), 1)
 	t.lanes.add(look.Org(), time.Time{}, func(ctx context.Context) time.Duration {
-		defer done()
+		defer t.looksByOrg.add(look.Org(), -1)
 		if t.isOver() {
 			return finished
 		}

@@ -84,8 +84,7 @@ func (d *Daemon) takeTurn(ctx context.Context, patience time.Duration) error {
 		if err := d.config.Slot.Drop(ctx, d.db); err != nil {
 			return err
 		}
-		d.health.enter(Polling)
-		return d.newTerm(identity).run(ctx, nil)
+		return d.poll(ctx, identity)
 	case !slot.Exists || slot.Lost:
 		before := journal.FindSlotRecord(records, string(d.config.Slot)).Identity
 		if slot, err = d.replaceSlot(ctx, describeLoss(slot, before, identity)); err != nil {
@@ -102,7 +101,20 @@ func (d *Daemon) standBy() {
 	}
 }
 
+func (d *Daemon) poll(ctx context.Context, identity postgres.Identity) error {
+	t, err := d.newTerm(ctx, identity)
+	if err != nil {
+		return err
+	}
+	d.health.enter(Polling)
+	return t.run(ctx, nil)
+}
+
 func (d *Daemon) lead(ctx context.Context, slot replication.Slot, identity postgres.Identity, patience time.Duration) error {
+	t, err := d.newTerm(ctx, identity)
+	if err != nil {
+		return err
+	}
 	stream, err := replication.Connect(ctx, d.db, replication.Options{
 		Slot: d.config.Slot, Timeout: d.config.StreamTimeout, Patience: patience, OnTick: d.health.heard,
 	})
@@ -125,7 +137,6 @@ func (d *Daemon) lead(ctx context.Context, slot replication.Slot, identity postg
 	d.health.enter(Streaming)
 	d.log.Info("streaming", zap.Stringer("lsn", slot.Confirmed))
 
-	t := d.newTerm(identity)
 	t.ledger = replication.NewLedger(slot.Confirmed)
 	err = t.run(ctx, stream)
 	if postgres.HasCode(err, pgerrcode.UndefinedObject) {

@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"go.uber.org/zap"
@@ -25,13 +26,24 @@ type term struct {
 	ledger   *replication.Ledger // nil while polling
 	over     <-chan struct{}
 	sweepNow chan struct{}
+	// What is already in the lanes, and so is left out of the next reading.
+	unsettled  counts[journal.InsertID]
+	looksByOrg counts[string]
 }
 
 // errPublicationBack ends a term of polling.
 var errPublicationBack = errors.New("the publication is back")
 
-func (d *Daemon) newTerm(identity postgres.Identity) *term {
-	return &term{Daemon: d, systemID: identity.SystemID, sweepNow: make(chan struct{}, 1)}
+// newTerm learns of the runs that earlier leaders did not get to finish.
+func (d *Daemon) newTerm(ctx context.Context, identity postgres.Identity) (*term, error) {
+	recorded := map[journal.InsertID]int{}
+	if err := d.db.Do(ctx, postgres.Limits{Timeout: postgres.Short.Timeout, Scan: true}, journal.ReadInterruptions(recorded)); err != nil {
+		return nil, fmt.Errorf("count the interrupted runs: %w", err)
+	}
+	for id, count := range recorded {
+		d.interruptions.raiseTo(id, count)
+	}
+	return &term{Daemon: d, systemID: identity.SystemID, sweepNow: make(chan struct{}, 1)}, nil
 }
 
 // run leads until something ends the term. Without a stream, it polls.
@@ -85,15 +97,17 @@ func (t *term) receiver() func([]byte) error {
 
 // deliver tries an insert until it is durably settled, and only then calls done.
 func (t *term) deliver(delivery settle.Delivery, since time.Time, done func()) {
-	pauses := newBackoff()
+	pauses, id := newBackoff(), delivery.InsertID()
+	t.unsettled.add(id, 1)
 	t.lanes.add(delivery.Scope.Org(), since, func(ctx context.Context) time.Duration {
 		if t.isOver() {
 			return finished
 		}
+		delivery.Interruptions = t.interruptions.get(id)
 		settled, err := t.settler.Insert(ctx, delivery)
 		if err != nil {
 			if errors.Is(err, migrator.ErrInterrupted) {
-				delivery.Interruptions++
+				t.interruptions.add(id, 1)
 			}
 			if ctx.Err() == nil {
 				t.settling.report(err, append(scopeFields(delivery.Scope), zap.Stringer("lsn", delivery.LSN))...)
@@ -102,6 +116,8 @@ func (t *term) deliver(delivery settle.Delivery, since time.Time, done func()) {
 		}
 		t.settling.report(nil)
 		t.announceInsert(settled)
+		t.interruptions.forget(id)
+		t.unsettled.add(id, -1)
 		done()
 		return finished
 	})

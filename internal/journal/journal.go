@@ -48,6 +48,15 @@ type Insert struct {
 	CommittedAt *time.Time // known only from the stream
 }
 
+// InsertID identifies an insert, by table and row id.
+type InsertID struct {
+	Level scope.Type
+	Row   int64
+}
+
+// InsertID returns what identifies the insert.
+func (in Insert) InsertID() InsertID { return InsertID{in.Scope.Type, in.ID} }
+
 // Entry is a settled insert.
 type Entry struct {
 	Insert
@@ -104,9 +113,23 @@ func Amend(level scope.Type, overrideID int64, outcome Outcome, runID int64) pos
 }
 
 // ReadGap lists the oldest rows of the flag that have no entry. It needs postgres.Report.
-func ReadGap(limit int, into *[]transition.Override) postgres.Statement {
-	return postgres.Collect(queries.Statement("gap", nil, limit), into, func(o *transition.Override) []any {
+func ReadGap(limit int, except []InsertID, into *[]transition.Override) postgres.Statement {
+	levels, ids := make([]string, len(except)), make([]int64, len(except))
+	for i, insert := range except {
+		levels[i], ids[i] = string(insert.Level), insert.Row
+	}
+	return postgres.Collect(queries.Statement("gap", nil, limit, levels, ids), into, func(o *transition.Override) []any {
 		return []any{&o.Scope.Type, &o.Scope.Key, &o.ID, &o.Setting, &o.ChangeDate}
+	})
+}
+
+// ReadInterruptions counts the runs that were cut short, for each insert that has no entry. It needs Limits.Scan.
+func ReadInterruptions(into map[InsertID]int) postgres.Statement {
+	var id InsertID
+	var count int
+	return queries.Statement("interruptions", nil).Each([]any{&id.Level, &id.Row, &count}, func() error {
+		into[id] = count
+		return nil
 	})
 }
 

@@ -47,10 +47,22 @@ UPDATE cdcwatch.journal SET outcome = $3, run_id = coalesce(nullif($4::bigint, 0
 
 {{define "gap"}}
 SELECT scope_type, scope_key, id, setting, change_date::text FROM ({{template "unjournaled"}}) AS gap
+WHERE (scope_type, id) NOT IN (SELECT * FROM unnest($2::text[], $3::bigint[]))
 ORDER BY gap.change_date, id LIMIT $1::bigint
 {{end}}
 
 {{define "gap size"}}SELECT count(*) FROM ({{template "unjournaled"}}) AS gap{{end}}
+
+-- A run that ends journals its insert, so every run of an unjournaled insert was cut short.
+{{define "interruptions"}}
+SELECT scope_type, override_id, count(*) FROM (
+    SELECT scope_type::text, (metadata #>> '{cdcwatch,override_id}')::bigint AS override_id FROM {{template "run table"}}
+    WHERE status IN ('running', 'failed') OFFSET 0
+) AS run
+WHERE override_id IS NOT NULL
+    AND NOT EXISTS (SELECT FROM cdcwatch.journal WHERE (scope_type, override_id) = (run.scope_type, run.override_id))
+GROUP BY scope_type, override_id
+{{end}}
 
 -- Does nothing after the first time.
 {{define "baseline" -}}

@@ -47,8 +47,8 @@ func ReadLookIfDue(s scope.Scope, into *Look) postgres.Statement {
 }
 
 // ReadDue lists the entries whose time has come, oldest first.
-func ReadDue(limit int, into *[]Look) postgres.Statement {
-	return postgres.Collect(queries.Statement("due", nil, limit), into, (*Look).fields)
+func ReadDue(limit int, exceptOrgs []string, into *[]Look) postgres.Statement {
+	return postgres.Collect(queries.Statement("due", nil, limit, exceptOrgs), into, (*Look).fields)
 }
 
 // ReadOwed lists the retries, pending and exhausted.
@@ -69,8 +69,15 @@ func CountQueue(into *QueueSize) postgres.Statement {
 }
 
 // Schedule replaces the scope's entry with one that is due after the delay.
-func Schedule(l Look, delay time.Duration) postgres.Statement {
-	return queries.Statement("schedule", nil, l.Type, l.Key, l.Direction, l.Kind, l.Attempts, delay, l.OverrideID, l.RunID)
+func Schedule(l Look, delay time.Duration) postgres.Statement { return schedule(l, delay, false) }
+
+// ScheduleUnlessOpposed is Schedule, but keeps a retry in the other direction.
+func ScheduleUnlessOpposed(l Look, delay time.Duration) postgres.Statement {
+	return schedule(l, delay, true)
+}
+
+func schedule(l Look, delay time.Duration, unlessOpposed bool) postgres.Statement {
+	return queries.Statement("schedule", unlessOpposed, l.Type, l.Key, l.Direction, l.Kind, l.Attempts, delay, l.OverrideID, l.RunID)
 }
 
 // Redo makes the work of an interrupted run due now.
@@ -80,6 +87,11 @@ func Redo(s scope.Scope, direction transition.Direction, runID int64) postgres.S
 
 // Rearm gives the scope's retry, if it has one, a fresh set of attempts.
 func Rearm(s scope.Scope) postgres.Statement { return queries.Statement("rearm", nil, s.Type, s.Key) }
+
+// Postpone makes the scope's entry due after the delay.
+func Postpone(s scope.Scope, delay time.Duration) postgres.Statement {
+	return queries.Statement("postpone", nil, s.Type, s.Key, delay)
+}
 
 // Drop removes the scope's entry.
 func Drop(s scope.Scope) postgres.Statement { return queries.Statement("drop", nil, s.Type, s.Key) }

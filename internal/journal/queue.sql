@@ -5,7 +5,9 @@ SELECT scope_type, scope_key, kind, direction, attempts, due_at, coalesce(overri
 {{define "look"}}{{template "select looks"}} WHERE scope_type = $1 AND scope_key = $2 {{if .}}AND due_at <= now(){{end}}{{end}}
 
 {{define "due"}}
-{{template "select looks"}} WHERE due_at <= now() AND kind IN ('retry', 'recheck', 'exhausted') ORDER BY due_at LIMIT $1::bigint
+{{template "select looks"}} WHERE due_at <= now() AND kind IN ('retry', 'recheck', 'exhausted')
+    AND {{template "org of scope"}} NOT IN (SELECT unnest($2::text[]))
+ORDER BY due_at LIMIT $1::bigint
 {{end}}
 
 {{define "owed"}}{{template "select looks"}} WHERE kind <> 'recheck' ORDER BY due_at LIMIT $1::bigint{{end}}
@@ -25,6 +27,7 @@ VALUES ($1, $2, $3, $4, $5, clock_timestamp() + $6::interval, nullif($7::bigint,
 ON CONFLICT (scope_type, scope_key) DO UPDATE
 SET (direction, kind, attempts, due_at, override_id, run_id) =
     (excluded.direction, excluded.kind, excluded.attempts, excluded.due_at, excluded.override_id, excluded.run_id)
+{{if .}}WHERE queue.kind = 'recheck' OR queue.direction = excluded.direction{{end}}
 {{end}}
 
 -- An entry that exists keeps its count, so a run that kills its process still runs out of attempts.
@@ -35,6 +38,10 @@ ON CONFLICT (scope_type, scope_key) DO UPDATE SET due_at = now(), run_id = exclu
 
 {{define "rearm"}}
 UPDATE cdcwatch.queue SET kind = 'retry', attempts = 0, due_at = now() WHERE scope_type = $1 AND scope_key = $2 AND kind <> 'recheck'
+{{end}}
+
+{{define "postpone"}}
+UPDATE cdcwatch.queue SET due_at = clock_timestamp() + $3::interval WHERE scope_type = $1 AND scope_key = $2
 {{end}}
 
 {{define "drop"}}DELETE FROM cdcwatch.queue WHERE scope_type = $1 AND scope_key = $2{{end}}

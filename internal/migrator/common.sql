@@ -1,14 +1,16 @@
 -- Fragments that both directions use.
 
--- The courses of the org $1 whose own override has the given setting.
-{{define "spared courses"}}
-    SELECT key FROM (
-        SELECT DISTINCT ON (course_id COLLATE "C") course_id::text AS key, {{template "setting"}} AS setting
+-- The course overrides in force in the org $1 that have the given setting.
+{{define "sparing rows"}}
+    SELECT id, key FROM (
+        SELECT DISTINCT ON (course_id COLLATE "C") id::bigint, course_id::text AS key, {{template "setting"}} AS setting
         FROM {{course.OverrideTable}}
         WHERE {{template "in org" "course_id"}} AND (waffle_flag = {{flag}}) IS TRUE
         ORDER BY course_id COLLATE "C", change_date DESC, id DESC
     ) AS in_force WHERE setting = '{{.}}'
 {{end}}
+{{define "spared courses"}}SELECT key FROM ({{template "sparing rows" .}}) AS sparing{{end}}
+{{define "sparing ids"}}SELECT ARRAY(SELECT id FROM ({{template "sparing rows" .}}) AS sparing ORDER BY id){{end}}
 
 -- The very row versions that were judged fit to move. A row that was revoked
 -- or edited meanwhile is passed over, so nothing is written for it. The second

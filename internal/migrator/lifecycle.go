@@ -70,6 +70,11 @@ func CloseOrphans(into *[]Record) postgres.Statement {
 	})
 }
 
+// ReadUnderWay reads whether a live cdcwatch is performing a run for the org or one of its courses.
+func ReadUnderWay(org string, into *bool) postgres.Statement {
+	return queries.Statement("is under way", nil, org).Scan(into)
+}
+
 // Abandon fails a running run, whoever wrote it, unless a live cdcwatch is performing it.
 func Abandon(id int64, closed *bool) postgres.Statement {
 	return queries.Statement("abandon", nil, "An operator abandoned this run.", id).Scan(closed)

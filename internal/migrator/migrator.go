@@ -115,8 +115,11 @@ func (m Migrator) Preview(ctx context.Context, session *postgres.Session, s scop
 	return &tally, nil
 }
 
+// errMeanwhile marks a change by the site that has outdated a try's moves.
+var errMeanwhile = errors.New("while the roles were moving")
+
 // isContention reports a clash with one of the site's transactions, which a second try will see the end of.
 func isContention(err error) bool {
-	return postgres.HasCode(err, pgerrcode.LockNotAvailable, pgerrcode.DeadlockDetected,
+	return errors.Is(err, errMeanwhile) || postgres.HasCode(err, pgerrcode.LockNotAvailable, pgerrcode.DeadlockDetected,
 		pgerrcode.UniqueViolation, pgerrcode.ForeignKeyViolation)
 }

@@ -2,6 +2,7 @@ package migrator
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"time"
 
@@ -62,16 +63,27 @@ func (r *run) try(ctx context.Context) (Result, error) {
 	r.step = "move roles"
 	var tally Tally
 	var flag transition.Flag
-	err := r.session.Begin(ctx, postgres.Limits{Timeout: r.Timeout},
-		tally.read(moves(r.Scope, r.Direction, variant{Shape: r.shape, Write: true, Take: !r.Copy})),
-		postgres.SQL("SET CONSTRAINTS ALL IMMEDIATE"),
-		// Read last, so that a save during a long run is seen too.
-		site.ReadFlag(r.Scope, &flag))
+	var sparingBefore, sparingAfter []int64
+	err := r.session.Begin(ctx, postgres.Limits{Timeout: r.Timeout}, slices.Concat(
+		r.readSparing(&sparingBefore),
+		[]postgres.Statement{
+			tally.read(moves(r.Scope, r.Direction, variant{Shape: r.shape, Write: true, Take: !r.Copy})),
+			postgres.SQL("SET CONSTRAINTS ALL IMMEDIATE"),
+			// Read after the moves, so that a save during a long run is seen too.
+			site.ReadFlag(r.Scope, &flag),
+		},
+		r.readSparing(&sparingAfter))...)
 	if err != nil {
 		return Result{}, err
 	}
 	if reason := transition.Overtaken(r.Scope.Type, r.Direction, flag); reason != "" && !r.AgainstFlag {
 		return r.end(ctx, r.result(Skipped, Metadata{SkipReason: reason}))
+	}
+	if tally.ruleEdited {
+		return Result{}, fmt.Errorf("a rule was edited %w", errMeanwhile)
+	}
+	if hasNew(sparingAfter, sparingBefore) {
+		return Result{}, fmt.Errorf("a course of the org got an opposing override %w", errMeanwhile)
 	}
 
 	r.step = "commit"
@@ -88,6 +100,21 @@ func (r *run) try(ctx context.Context) (Result, error) {
 	err = r.session.Commit(ctx, last...)
 	result.Took = time.Since(r.began)
 	return result, err
+}
+
+// readSparing reads the ids, in order, of the course overrides that oppose an org's run.
+func (r *run) readSparing(into *[]int64) []postgres.Statement {
+	if r.Scope.Type != scope.Org {
+		return nil
+	}
+	return []postgres.Statement{queries.Statement("sparing ids", r.Direction.Opposite().Setting(), r.Scope.Key).Scan(into)}
+}
+
+func hasNew(ids, sortedKnown []int64) bool {
+	return slices.ContainsFunc(ids, func(id int64) bool {
+		_, known := slices.BinarySearch(sortedKnown, id)
+		return !known
+	})
 }
 
 // createPairs commits the subjects and scopes ahead of the moves, a few at a

@@ -1,7 +1,5 @@
 -- A run's life in Open edX's run table.
 
-{{define "run table"}}openedx_authz_authzcourseauthoringmigrationrun{{end}}
-
 -- The connection that performs a run holds this advisory lock until it ends.
 {{define "run lock"}}1667523447, (id & 2147483647)::integer{{end}}
 {{define "is abandoned"}}CASE WHEN status = 'running' THEN pg_try_advisory_xact_lock_shared({{template "run lock"}}) ELSE false END{{end}}
@@ -43,6 +41,13 @@ UPDATE {{template "run table"}} SET status = 'failed', updated_at = clock_timest
 WHERE status = 'running' {{if .}}AND scope_type = $2::text AND scope_key = $3::text{{end}}
     AND metadata ? 'cdcwatch' AND {{template "is abandoned"}}
 RETURNING id::bigint, scope_type::text, scope_key::text, migration_type::text, metadata -> 'cdcwatch'
+{{end}}
+
+{{define "is under way"}}
+SELECT EXISTS (
+    SELECT FROM {{template "run table"}}
+    WHERE status = 'running' AND CASE WHEN {{template "org of scope"}} = $1::text AND metadata ? 'cdcwatch' THEN NOT {{template "is abandoned"}} END
+)
 {{end}}
 
 {{define "abandon"}}

@@ -26,7 +26,7 @@ judged AS MATERIALIZED (
 unextended AS (
     DELETE FROM openedx_authz_extendedcasbinrule
     WHERE casbin_rule_id = ANY (ARRAY(SELECT id FROM judged WHERE obstacle IS NULL))
-    RETURNING 1
+    RETURNING casbin_rule_id AS id
 ),
 changed AS (
     DELETE FROM casbin_rule
@@ -50,7 +50,9 @@ held AS MATERIALIZED ({{template "legacy rows" .Level}}),
 created AS (
     INSERT INTO student_courseaccessrole (user_id, org, course_id, role)
     SELECT user_id, org, course_id, new_role FROM moved
-    WHERE NOT EXISTS (SELECT FROM held WHERE (held.user_id, held.course_id, held.role) = (moved.user_id, moved.course_id, moved.new_role))
+    WHERE NOT EXISTS ( -- Open edX ignores a row whose org is not the course's
+        SELECT FROM held WHERE (held.user_id, held.org, held.course_id, held.role) = (moved.user_id, moved.org, moved.course_id, moved.new_role)
+    )
     ON CONFLICT DO NOTHING
     RETURNING user_id, org, course_id, role
 ),
@@ -61,6 +63,10 @@ history AS ({{template "insert history"}} 'created' FROM created),
 stayed AS (
     SELECT obstacle, min(id) AS id, subject, role, scope FROM judged WHERE obstacle IS NOT NULL
     GROUP BY obstacle, subject, role, scope
+    {{if .Take}}
+    -- A rule that was edited meanwhile stays, and must not lose its extension.
+    UNION ALL SELECT 'edited', id, '', '', '' FROM (SELECT id FROM unextended EXCEPT SELECT id FROM changed) AS stripped
+    {{end}}
 )
 {{template "tally" .Take}}
 {{end}}

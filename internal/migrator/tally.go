@@ -23,6 +23,8 @@ type Tally struct {
 
 	errorCounts   map[string]int64
 	policyChanged bool
+	// ruleEdited means that the statement's writes must not commit.
+	ruleEdited bool
 }
 
 // obstacles gives Open edX's reason, and our explanation, for each cause that the SQL can find.
@@ -53,10 +55,13 @@ func (t *Tally) read(statement postgres.Statement) postgres.Statement {
 	return statement.Each([]any{&cause, &count, &entry.Subject, &entry.Role, &entry.Scope, &changed}, func() error {
 		obstacle := obstacles[cause]
 		entry.Details = obstacle.details
-		if cause == "" {
+		switch cause {
+		case "":
 			t.SuccessCount, t.policyChanged = count, changed
 			t.Successes = append(t.Successes, entry)
-		} else {
+		case "edited":
+			t.ruleEdited = true
+		default:
 			if !counted[cause] {
 				counted[cause] = true
 				t.ErrorCount += count

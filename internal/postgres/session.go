@@ -12,7 +12,7 @@ import (
 
 const (
 	// LockTimeout is below the default deadlock_timeout, so that cdcwatch
-	// gives way before the server would abort one of the site's transactions.
+	// gives way in a deadlock, unless the site's transaction was waiting first.
 	LockTimeout = 750 * time.Millisecond
 	// abandonedAfter is how long a frozen client keeps its locks.
 	abandonedAfter = 15 * time.Second

@@ -14,7 +14,7 @@ import (
 
 const (
 	visibilityWait = 3 * time.Second
-	// After maxInterruptions runs that lost their connection, the scope itself
+	// After maxInterruptions runs that were cut short, the scope itself
 	// is suspect, and goes to the queue so that it stops holding the WAL.
 	maxInterruptions = 3
 )
@@ -24,7 +24,7 @@ type Delivery struct {
 	journal.Insert
 	// XID is the inserting transaction, or zero if the row is known to be visible.
 	XID uint32
-	// Interruptions counts earlier tries that ended in migrator.ErrInterrupted.
+	// Interruptions counts its earlier runs that were cut short.
 	Interruptions int
 }
 
@@ -111,7 +111,8 @@ func (s *Settler) act(ctx context.Context, session *postgres.Session, d Delivery
 	case !s.OptIn:
 		return withoutRun(journal.Observed)
 	case looking && s.inPlace(ctx, session, d.Scope, decision.Direction):
-		return withoutRun(journal.NoRun, journal.PayDebt(d.Scope, decision.Direction, journal.Mended, 0), s.scheduleRecheck(d.Scope, decision.Direction))
+		return withoutRun(journal.NoRun, journal.PayDebt(d.Scope, decision.Direction, journal.Mended, 0),
+			journal.Schedule(recheck(d.Scope, decision.Direction), s.RecheckDelay))
 	case d.Interruptions >= maxInterruptions && overtaken == "":
 		owed.Attempts = d.Interruptions
 		return withoutRun(journal.Outcome(migrator.Failed), s.scheduleRetry(owed))

@@ -28,12 +28,17 @@ type Looked struct {
 func (s *Settler) Look(ctx context.Context, target scope.Scope) (looked Looked, err error) {
 	err = s.DB.WithSession(ctx, func(session *postgres.Session) error {
 		var present transition.Flag
+		var manualRun bool // the only kind that can be under way while the org is held
 		look := &looked.Look
-		err := session.Do(ctx, orgLimits, holdOrg(session, target, journal.ReadLookIfDue(target, look), site.ReadFlag(target, &present))...)
+		err := session.Do(ctx, orgLimits, holdOrg(session, target,
+			migrator.ReadUnderWay(target.Org(), &manualRun), journal.ReadLookIfDue(target, look), site.ReadFlag(target, &present))...)
 		if err != nil || look.Kind == "" {
 			return err
 		}
 		switch {
+		case manualRun && look.Kind != journal.Recheck:
+			// It may be doing this very work, so it costs no attempt and causes no revert.
+			return session.Do(ctx, postgres.ShortVolatile, journal.Postpone(target, s.RetryDelay))
 		case present.Direction() != look.Direction:
 			looked.Cleared = true
 			return session.Do(ctx, postgres.ShortVolatile, journal.Drop(target))
@@ -65,10 +70,10 @@ func (s *Settler) attempt(ctx context.Context, session *postgres.Session, look j
 	if look.Kind == journal.Recheck {
 		trigger = migrator.ByRecheck
 	}
-	// The attempt is counted first, so that one which never ends counts too.
+	// The attempt is counted first, and durably, so that one which crashes the server counts too.
 	look.Attempts++
 	var entry journal.Entry
-	if err := session.Do(ctx, postgres.ShortVolatile, s.scheduleRetry(look), journal.Read(look.Type, look.OverrideID, &entry)); err != nil {
+	if err := session.Do(ctx, postgres.Short, s.scheduleRetry(look), journal.Read(look.Type, look.OverrideID, &entry)); err != nil {
 		return nil, err
 	}
 	run, err := s.Migrator.Run(ctx, session, migrator.Request{

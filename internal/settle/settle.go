@@ -53,8 +53,8 @@ func (s *Settler) inPlace(ctx context.Context, session *postgres.Session, target
 	return err == nil && tally.SuccessCount == 0
 }
 
-func (s *Settler) scheduleRecheck(target scope.Scope, direction transition.Direction) postgres.Statement {
-	return journal.Schedule(journal.Look{Scope: target, Kind: journal.Recheck, Direction: direction}, s.RecheckDelay)
+func recheck(target scope.Scope, direction transition.Direction) journal.Look {
+	return journal.Look{Scope: target, Kind: journal.Recheck, Direction: direction}
 }
 
 // scheduleRetry queues the next attempt. With none left it is due at once, to be declared exhausted.
@@ -76,10 +76,11 @@ func (p Policy) backoff(attempts int) time.Duration {
 
 // afterFinished is what every finished move leaves: no debt, and a re-check.
 func (s *Settler) afterFinished(run migrator.Result) []postgres.Statement {
-	return []postgres.Statement{
-		journal.PayDebt(run.Scope, run.Direction, journal.Outcome(run.Status), run.ID),
-		s.scheduleRecheck(run.Scope, run.Direction),
-	}
+	return []postgres.Statement{payDebt(run), journal.Schedule(recheck(run.Scope, run.Direction), s.RecheckDelay)}
+}
+
+func payDebt(run migrator.Result) postgres.Statement {
+	return journal.PayDebt(run.Scope, run.Direction, journal.Outcome(run.Status), run.ID)
 }
 
 func origin(trigger migrator.Trigger, in journal.Insert, attempt int) migrator.Origin {

@@ -3,6 +3,8 @@
 -- "(condition) IS TRUE" keeps a condition from choosing the index or becoming
 -- a join, which leaves the planner one plan whatever its statistics say.
 
+{{define "run table"}}openedx_authz_authzcourseauthoringmigrationrun{{end}}
+
 -- What an override row says: on, off or inherit.
 {{define "setting"}}CASE WHEN enabled AND override_choice IN ('on', 'off') THEN override_choice::text ELSE 'inherit' END{{end}}
 
@@ -22,6 +24,9 @@
 -- The authz scope of a legacy row, and the org in an authz scope.
 {{define "scope of legacy row"}}CASE WHEN course_id = '' THEN 'course-v1:' || org || '+*' ELSE course_id::text END{{end}}
 {{define "org of"}}split_part(substr({{.}}, 11), '+', 1){{end}}
+
+-- The org of a row's scope_type and scope_key.
+{{define "org of scope"}}CASE scope_type WHEN 'org' THEN scope_key::text ELSE {{template "org of" "scope_key"}} END{{end}}
 
 -- What \w matches depends on the locale, so this names the ASCII that a key may not hold.
 {{define "key part"}}[^\x01-,/;-@\[-^`{-}\x7f]+{{end}}

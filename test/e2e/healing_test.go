@@ -72,7 +72,7 @@ func TestDjangosRunningRowIsNeverTouched(t *testing.T) {
 
 func TestAPoisonedScopeHoldsUpNothingAndIsRetried(t *testing.T) {
 	t.Parallel()
-	for _, fault := range []harness.Fault{harness.Raise, harness.Disconnect} {
+	for _, fault := range []harness.Fault{harness.Raise, harness.Disconnect, harness.Crash} {
 		t.Run(string(fault), func(t *testing.T) {
 			s := withThree(t)
 			lift := s.Inject(fault, courseA)
@@ -87,6 +87,21 @@ func TestAPoisonedScopeHoldsUpNothingAndIsRetried(t *testing.T) {
 				JOIN `+runTable+` AS run ON run.id = run_id WHERE override_id = 1`, "retry t")
 		})
 	}
+}
+
+func TestARunThatKeepsKillingItsDaemonStopsHoldingTheWAL(t *testing.T) {
+	s := withAna(t)
+	s.Inject(harness.Stall, courseA)
+	s.Save(courseA, "on")
+	for attempt := 1; attempt <= 3; attempt++ {
+		daemon := s.Daemon()
+		s.Await("EXISTS (SELECT FROM "+runTable+" WHERE (metadata #>> '{cdcwatch,attempt}')::integer = $1::integer)", attempt)
+		daemon.Kill()
+		s.Await("NOT EXISTS (SELECT FROM pg_stat_activity WHERE application_name = 'cdcwatch')")
+	}
+	s.Daemon("--retry-delay=1h")
+	s.Settle()
+	s.Want("SELECT kind, attempts FROM cdcwatch.queue", "retry 3")
 }
 
 func TestExhaustedRetriesAreLoudUntilMended(t *testing.T) {

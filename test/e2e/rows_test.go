@@ -3,8 +3,6 @@ package e2e
 import (
 	"strings"
 	"testing"
-
-	"cdcwatch/test/harness"
 )
 
 const policyVersion = "SELECT id, version FROM openedx_authz_policycachecontrol"
@@ -94,6 +92,16 @@ func TestOddRules(t *testing.T) {
 	s.Run("verify").WantExit(0)
 }
 
+// Open edX honours a legacy row only if its org is the course's.
+func TestALegacyRowWithAnotherOrgDoesNotStandInForTheRole(t *testing.T) {
+	s := empty(t)
+	give(s, anaAuthz)
+	s.Exec("INSERT INTO student_courseaccessrole (user_id, org, course_id, role) VALUES (1, 'acme', $1, 'staff')", courseA)
+	s.Setup().Daemon()
+	saveAndSettle(s, courseA, "off")
+	s.Want("SELECT org FROM student_courseaccessrole ORDER BY id", "acme", "Acme")
+}
+
 func TestTheKeyOfAnEditedRuleDoesNotBlockItsRole(t *testing.T) {
 	s := withAna(t)
 	give(s, anaAuthz)
@@ -136,83 +144,4 @@ func TestAnOlderSiteThatIsUpgradedUnderTheDaemon(t *testing.T) {
 	saveAndSettle(s, "Acme", "off")
 	s.WantRoles(anaLegacy, boLegacy, cyLegacy)
 	s.Want("SELECT (SELECT count(*) FROM student_courseaccessrolehistory), (SELECT count(*) FROM openedx_authz_roleassignmentaudit)", "2 2")
-}
-
-func TestAConcurrentRevocationOrEditWins(t *testing.T) {
-	t.Parallel()
-	for name, c := range map[string]struct {
-		given, change, setting string
-		want                   []string
-	}{
-		"revoked in legacy": {anaLegacy, "DELETE FROM student_courseaccessrole", "on", nil},
-		"edited in legacy":  {anaLegacy, "UPDATE student_courseaccessrole SET role = 'finance_admin'", "on", []string{"legacy ana finance_admin " + courseA}},
-		"revoked in authz":  {anaAuthz, "DELETE FROM openedx_authz_extendedcasbinrule; DELETE FROM casbin_rule", "off", nil},
-		"edited in authz":   {anaAuthz, "UPDATE casbin_rule SET v1 = 'role^course_auditor'", "off", []string{"authz ana course_auditor " + courseA}},
-	} {
-		t.Run(name, func(t *testing.T) {
-			s := empty(t)
-			give(s, c.given)
-			s.Setup().Daemon("--retry-delay=10ms")
-			request := s.Begin().Do(c.change)
-			s.Save(courseA, c.setting)
-			s.AwaitBlocked()
-			request.End()
-			s.Await("EXISTS (SELECT FROM " + runTable + " WHERE status IN ('completed', 'partial_success'))")
-			s.WantRoles(c.want...)
-			s.Want("SELECT * FROM openedx_authz_roleassignmentaudit")
-		})
-	}
-}
-
-func TestAConcurrentGrantIsNotDoubled(t *testing.T) {
-	s := withAna(t)
-	s.Daemon("--retry-delay=10ms")
-	request := s.Begin().Do(harness.GrantAuthzSQL, "ana", "course_staff", courseA)
-	s.Save(courseA, "on")
-	s.AwaitBlocked()
-	request.End()
-	s.AwaitRun(courseA, "completed")
-	s.WantRoles(anaAuthz)
-}
-
-func TestTwoOrgsThatShareAUser(t *testing.T) {
-	s := withAna(t)
-	s.Grant("ana", "staff", courseX)
-	// Both runs find that ana has no subject, unless they take turns.
-	s.Exec(`CREATE FUNCTION dawdle() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM pg_sleep(0.3); RETURN NEW; END $$;
-		CREATE TRIGGER dawdle BEFORE INSERT ON openedx_authz_usersubject FOR EACH ROW EXECUTE FUNCTION dawdle()`)
-	s.Daemon("--retry-delay=10ms")
-	s.Begin().Save("Acme", "on").Save("Other", "on").End()
-	s.AwaitRoles(anaAuthz, "authz ana course_staff "+courseX)
-	s.Want("SELECT count(*) FROM openedx_authz_usersubject", "1")
-}
-
-func TestASlowOrgHoldsUpNeitherOtherOrgsNorTheSite(t *testing.T) {
-	s := withAna(t)
-	s.Grant("ana", "staff", courseX)
-	lift := s.Inject(harness.Stall, "course-v1:Acme+")
-	s.Daemon()
-	s.Save("Acme", "on")
-	s.AwaitStalled()
-	s.Save(courseX, "on")
-	s.AwaitRun(courseX, "completed")
-	s.Begin().Do(`SET LOCAL lock_timeout = '100ms'; UPDATE openedx_authz_policycachecontrol SET version = gen_random_uuid();
-		SELECT FROM openedx_authz_scope FOR UPDATE`).End()
-	s.WantRuns("forward Acme running", "forward "+courseX+" completed 1")
-	lift()
-	s.AwaitRun("Acme", "completed")
-}
-
-func TestASaveDuringARunOvertakesIt(t *testing.T) {
-	s := withAna(t)
-	lift := s.Inject(harness.Stall, courseA)
-	s.Daemon()
-	s.Save(courseA, "on")
-	s.AwaitStalled()
-	s.Save(courseA, "off")
-	lift()
-	s.Settle()
-	s.WantRuns("forward "+courseA+" skipped", "rollback "+courseA+" completed 0")
-	s.WantRoles(anaLegacy)
-	s.Want("SELECT * FROM student_courseaccessrolehistory")
 }

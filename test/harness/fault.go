@@ -8,6 +8,7 @@ const (
 	Stall      Fault = "stall"      // it waits until the fault is lifted
 	Raise      Fault = "raise"      // it fails
 	Disconnect Fault = "disconnect" // its backend ends
+	Crash      Fault = "crash"      // all of cdcwatch's backends end, the stream's first
 )
 
 const faultTrigger = `
@@ -20,7 +21,11 @@ BEGIN
         SELECT kind INTO found_kind FROM test.fault WHERE starts_with(coalesce(NEW.v2, OLD.v2), 'course-v1^' || key);
         EXIT WHEN found_kind IS NULL;
         IF found_kind = 'raise' THEN RAISE EXCEPTION 'poisoned rule of %', coalesce(NEW.v0, OLD.v0); END IF;
-        IF found_kind = 'disconnect' THEN PERFORM pg_terminate_backend(pg_backend_pid()); END IF;
+        IF found_kind = 'crash' THEN
+            PERFORM pg_terminate_backend(pid, 1000) FROM pg_stat_replication;
+            PERFORM pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'cdcwatch' AND pid <> pg_backend_pid();
+        END IF;
+        IF found_kind IN ('disconnect', 'crash') THEN PERFORM pg_terminate_backend(pg_backend_pid()); END IF;
         PERFORM pg_sleep(0.01);
     END LOOP;
     RETURN coalesce(NEW, OLD);
@@ -37,7 +42,17 @@ func (s *Site) Inject(fault Fault, key string) (lift func()) {
 	return func() { s.Exec("DELETE FROM test.fault WHERE key = $1", key) }
 }
 
-// AwaitStalled waits until a run is in the middle of its moves, at a Stall.
+// StallCompletion holds each run between its last look at the flag and its commit, until lift is called.
+func (s *Site) StallCompletion() (lift func()) {
+	s.T.Helper()
+	s.Exec(`CREATE TABLE stalling AS SELECT;
+		CREATE FUNCTION stall() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER AS $$
+		BEGIN WHILE EXISTS (SELECT FROM stalling) LOOP PERFORM pg_sleep(0.01); END LOOP; RETURN NEW; END $$;
+		CREATE TRIGGER stall BEFORE UPDATE ON ` + RunTable + ` FOR EACH ROW WHEN (NEW.status = 'completed') EXECUTE FUNCTION stall()`)
+	return func() { s.Exec("DELETE FROM stalling") }
+}
+
+// AwaitStalled waits until a run is held at a stall.
 func (s *Site) AwaitStalled() {
 	s.T.Helper()
 	s.Await("EXISTS (SELECT FROM pg_stat_activity WHERE wait_event = 'PgSleep')")

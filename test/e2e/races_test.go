@@ -1,0 +1,125 @@
+package e2e
+
+import (
+	"testing"
+
+	"cdcwatch/test/harness"
+)
+
+func TestAConcurrentRevocationOrEditWins(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		given, change, setting string
+		want                   []string
+	}{
+		"revoked in legacy": {anaLegacy, "DELETE FROM student_courseaccessrole", "on", nil},
+		"edited in legacy":  {anaLegacy, "UPDATE student_courseaccessrole SET role = 'finance_admin'", "on", []string{"legacy ana finance_admin " + courseA}},
+		"revoked in authz":  {anaAuthz, "DELETE FROM openedx_authz_extendedcasbinrule; DELETE FROM casbin_rule", "off", nil},
+		"edited in authz":   {anaAuthz, "UPDATE casbin_rule SET v1 = 'role^course_auditor'", "off", []string{"authz ana course_auditor " + courseA}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := empty(t)
+			give(s, c.given)
+			s.Setup().Daemon("--retry-delay=10ms")
+			request := s.Begin().Do(c.change)
+			s.Save(courseA, c.setting)
+			s.AwaitBlocked()
+			request.End()
+			s.Await("EXISTS (SELECT FROM " + runTable + " WHERE status IN ('completed', 'partial_success'))")
+			s.WantRoles(c.want...)
+			s.Want("SELECT * FROM openedx_authz_roleassignmentaudit")
+			s.Want("SELECT id FROM casbin_rule EXCEPT SELECT casbin_rule_id FROM openedx_authz_extendedcasbinrule")
+		})
+	}
+}
+
+func TestAConcurrentGrantIsNotDoubled(t *testing.T) {
+	s := withAna(t)
+	s.Daemon("--retry-delay=10ms")
+	request := s.Begin().Do(harness.GrantAuthzSQL, "ana", "course_staff", courseA)
+	s.Save(courseA, "on")
+	s.AwaitBlocked()
+	request.End()
+	s.AwaitRun(courseA, "completed")
+	s.WantRoles(anaAuthz)
+}
+
+func TestTwoOrgsThatShareAUser(t *testing.T) {
+	s := withAna(t)
+	s.Grant("ana", "staff", courseX)
+	// Both runs find that ana has no subject, unless they take turns.
+	s.Exec(`CREATE FUNCTION dawdle() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM pg_sleep(0.3); RETURN NEW; END $$;
+		CREATE TRIGGER dawdle BEFORE INSERT ON openedx_authz_usersubject FOR EACH ROW EXECUTE FUNCTION dawdle()`)
+	s.Daemon("--retry-delay=10ms")
+	s.Begin().Save("Acme", "on").Save("Other", "on").End()
+	s.AwaitRoles(anaAuthz, "authz ana course_staff "+courseX)
+	s.Want("SELECT count(*) FROM openedx_authz_usersubject", "1")
+}
+
+func TestASaveDuringARunOvertakesIt(t *testing.T) {
+	s := withAna(t)
+	lift := s.Inject(harness.Stall, courseA)
+	s.Daemon()
+	s.Save(courseA, "on")
+	s.AwaitStalled()
+	s.Save(courseA, "off")
+	lift()
+	s.Settle()
+	s.WantRuns("forward "+courseA+" skipped", "rollback "+courseA+" completed 0")
+	s.WantRoles(anaLegacy)
+	s.Want("SELECT * FROM student_courseaccessrolehistory")
+}
+
+func TestACourseThatOptsOutDuringItsOrgsRunIsSpared(t *testing.T) {
+	t.Parallel()
+	for command, c := range map[string]struct {
+		given, want []string
+		optOut      string
+	}{
+		"migrate":  {[]string{anaLegacy, boLegacy}, []string{anaAuthz, boLegacy}, "off"},
+		"rollback": {[]string{anaAuthz, boAuthz}, []string{anaLegacy, boAuthz}, "on"},
+	} {
+		t.Run(command, func(t *testing.T) {
+			s := empty(t)
+			give(s, c.given...)
+			lift := s.Setup().Inject(harness.Stall, courseA)
+			run := s.Start(command, "--org-id", "Acme", "--delete", "--yes")
+			s.AwaitStalled()
+			s.Save(courseB, c.optOut)
+			lift()
+			run.WantExit(0)
+			s.WantRoles(c.want...)
+		})
+	}
+}
+
+func TestAManualRunKeepsTheRetryOfASaveThatCameJustBeforeItsCommit(t *testing.T) {
+	s := withAna(t)
+	s.SetGlobal(true)
+	lift := s.StallCompletion()
+	s.Daemon("--retry-delay=1h")
+	run := s.Start("migrate", "--course-id-list", courseA, "--delete", "--yes")
+	s.AwaitStalled()
+	saveAndSettle(s, courseA, "off")
+	lift()
+	run.WantExit(0)
+	s.Want("SELECT kind, direction FROM cdcwatch.queue", "retry rollback")
+	s.Exec("UPDATE cdcwatch.queue SET due_at = now()")
+	s.AwaitRoles(anaLegacy)
+}
+
+func TestALongManualRunUsesUpNoRetriesAndCausesNoRevert(t *testing.T) {
+	s := withAna(t).Setup("--grant-revert-flag")
+	lift := s.Inject(harness.Stall, courseA)
+	s.Daemon(append(revertQuickly, "--retry-delay=10ms")...)
+	run := s.Start("migrate", "--org-id", "Acme", "--delete", "--yes")
+	s.AwaitStalled()
+	saveAndSettle(s, "Acme", "on")
+	awaitLooks(s, 3)
+	s.Want("SELECT kind, attempts FROM cdcwatch.queue", "retry 1")
+	lift()
+	run.WantExit(0)
+	s.Run("wait", "Acme").WantExit(0)
+	s.Want("SELECT count(*) FROM "+orgOverrides, "1")
+	s.WantRoles(anaAuthz)
+}
