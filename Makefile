@@ -5,17 +5,22 @@ BIN     := bin/cdcwatch
 PG      ?=
 export CDCWATCH_PG_VERSION := $(or $(PG),$(CDCWATCH_PG_VERSION))
 
-BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
+# One set of build settings, so that the binary, the tests and the tools share compiled packages.
+export GOFLAGS += -trimpath
+export CGO_ENABLED := $(if $(findstring -race,$(TESTFLAGS)),1,0)
+
+BUILD := CGO_ENABLED=0 go build -ldflags '-s -w -X main.version=$(VERSION)'
 # The end-to-end tests run a binary that the test cache cannot see, and mostly wait.
 TEST  := go test -count=1 -parallel=6 $(TESTFLAGS)
 CACHE := $(CURDIR)/.cache
 TOOLS ?= $(CACHE)/bin
+INSTALL_TOOL := GOBIN=$(TOOLS) go install -ldflags '-s -w'
 export PATH := $(TOOLS):$(PATH)
 
 AUTHZ := $(CACHE)/authz-1.35.0/ready $(CACHE)/authz-1.12.0/ready
 SITE  := test/interop/site
 
-.PHONY: build demo install test test-deploy interop chaos fuzz bench lint dist clean
+.PHONY: build demo install test test-deploy interop chaos fuzz bench lint dist tools clean
 
 build:
 	$(BUILD) -o $(BIN) ./cmd/cdcwatch
@@ -59,15 +64,18 @@ lint: $(TOOLS)/golangci-lint $(CACHE)/ruff/ready
 dist: $(TOOLS)/nfpm
 	VERSION='$(VERSION)' scripts/dist $(or $(DIST),dist)
 
+# The other targets fetch what they need; this gets it all ahead of time.
+tools: $(TOOLS)/golangci-lint $(TOOLS)/helm $(TOOLS)/nfpm $(CACHE)/ruff/ready $(AUTHZ)
+
 clean:
 	rm -rf bin dist $(CACHE)
 
 $(TOOLS)/golangci-lint:
-	GOBIN=$(TOOLS) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+	$(INSTALL_TOOL) github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 $(TOOLS)/helm:
-	GOBIN=$(TOOLS) go install helm.sh/helm/v4/cmd/helm@v4.3.2
+	$(INSTALL_TOOL) helm.sh/helm/v4/cmd/helm@v4.3.2
 $(TOOLS)/nfpm:
-	GOBIN=$(TOOLS) go install github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
+	$(INSTALL_TOOL) github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 $(CACHE)/ruff/ready:
 	scripts/python-env $(@D) ruff==0.17.7
 $(CACHE)/authz-%/ready: $(SITE)/requirements.txt

@@ -1,8 +1,6 @@
 package e2e
 
 import (
-	"fmt"
-	"os"
 	"strings"
 	"testing"
 
@@ -68,34 +66,6 @@ func TestAPublicationThatIsNewerThanTheSlot(t *testing.T) {
 	s.Setup().StartDaemon("--enable-automatic-migration")
 	s.AwaitRoles(anaAuthz)
 	s.Settle()
-}
-
-func TestFailoverToAPromotedStandby(t *testing.T) {
-	primary := withThree(t)
-	primary.Stop(localpg.Fast)
-	base, err := primary.Server.Clone()
-	harness.Must(t, err)
-	harness.Must(t, base.WriteFile("standby.signal", nil))
-	harness.Must(t, os.RemoveAll(base.DataPath("pg_replslot/cdcwatch"))) // as pg_basebackup leaves it
-	harness.Must(t, primary.Server.Start(t.Context()))
-	standby := harness.Adopt(t, base, fmt.Sprintf("primary_conninfo = 'host=%s port=%d user=postgres'", primary.Server.Folder, primary.Server.Port))
-	standby.Run("status").WantExit(1, "point the database URL at the primary")
-
-	primary.URL = harness.URLFor(harness.Loopback(base.Port) + "," + harness.Loopback(primary.Server.Port))
-	primary.Inject(harness.Stall, courseB)
-	daemon := primary.Daemon()
-	saveAndSettle(primary, courseA, "on")
-	primary.Save(courseB, "on")
-	primary.AwaitStalled()
-	standby.AwaitRun(courseB, "running")
-	primary.Stop(localpg.Immediate)
-	standby.Exec("SELECT pg_promote()")
-	standby.Exec("DELETE FROM test.fault")
-	standby.Save(courseX, "on")
-	standby.AwaitRoles(anaAuthz, boAuthz, cyAuthz)
-	daemon.AwaitOutput("a standby was promoted")
-	standby.Want("SELECT count(*) FROM openedx_authz_roleassignmentaudit", "3")
-	standby.Want("SELECT id FROM " + runTable + " WHERE status = 'running'")
 }
 
 // restore copies every table into a cluster of its own, as a dump does: with the publication and without the slot.

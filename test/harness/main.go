@@ -10,7 +10,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"runtime/debug"
 	"slices"
 	"strconv"
@@ -71,8 +70,11 @@ func run(m *testing.M) (int, error) {
 
 // Root is the checkout's top folder.
 func Root() string {
-	_, file, _, _ := runtime.Caller(0)
-	return filepath.Join(filepath.Dir(file), "..", "..")
+	root, err := filepath.Abs(filepath.Join("..", "..")) // each suite runs in its folder under test/
+	if err != nil {
+		panic(err)
+	}
+	return root
 }
 
 // Must fails the test on an error.
