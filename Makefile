@@ -6,7 +6,7 @@ PG      ?=
 export CDCWATCH_PG_VERSION := $(or $(PG),$(CDCWATCH_PG_VERSION))
 
 # One set of build settings, so that the binary, the tests and the tools share compiled packages.
-export GOFLAGS += -trimpath
+export GOFLAGS := $(shell go env GOFLAGS) -trimpath
 export CGO_ENABLED := $(if $(findstring -race,$(TESTFLAGS)),1,0)
 
 BUILD := CGO_ENABLED=0 go build -ldflags '-s -w -X main.version=$(VERSION)'

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
@@ -40,10 +41,10 @@ func (a *app) carryOut(db *postgres.DB, plan rollout.Plan, c caution, trigger mi
 	switch {
 	case a.json:
 		a.out.JSON(report)
+	case c.dryRun && len(plan.Steps)+len(plan.Idle) > 0:
+		a.showPlan(report)
 	case len(plan.Steps) == 0:
 		a.out.Say("Nothing to move.")
-	case c.dryRun:
-		a.showPlan(report)
 	default:
 		a.showRuns(report)
 	}
@@ -53,6 +54,11 @@ func (a *app) carryOut(db *postgres.DB, plan rollout.Plan, c caution, trigger mi
 func (a *app) warnAbout(plan rollout.Plan, copyOnly bool) {
 	for _, org := range plan.SparedOrgs {
 		a.diag.Say("Leaving org %v: its own override says otherwise.", org)
+	}
+	for _, step := range plan.Idle {
+		if stuck := step.Preview.Unmovable(); stuck > 0 {
+			a.diag.Say("Leaving %v: %v cannot be moved, and --dry-run says why.", step.Scope, printable.Count(stuck, "role"))
+		}
 	}
 	var against []rollout.Step
 	for _, step := range plan.Steps {
@@ -89,7 +95,7 @@ func (a *app) perform(db *postgres.DB, report *planReport, trigger migrator.Trig
 			return fmt.Errorf("interrupted after %d of %d runs; the same command does the rest", done, len(report.Steps))
 		}
 		run, broken := settler.Manual(a.abort, migrator.Request{
-			Scope: step.Scope, Direction: step.Direction, Copy: report.Copy, AgainstFlag: step.AgainstFlag,
+			Scope: step.Scope, Direction: step.Direction, Copy: report.Copy, Despite: &step.Flag,
 			Origin: migrator.Origin{Trigger: trigger, Attempt: 1},
 		})
 		if broken != nil {
@@ -115,7 +121,7 @@ func (a *app) showPlan(report planReport) {
 	if report.Copy {
 		verb = "copy"
 	}
-	for _, step := range report.Steps {
+	for _, step := range slices.Concat(report.Steps, report.Idle) {
 		a.out.Say("%v, %v: would %v %v and leave %v", terminal.Heading(step.Scope), step.Direction, verb,
 			printable.Count(step.Preview.SuccessCount, "role"), step.Preview.ErrorCount)
 		a.showRoles(step.Preview, verb, "stay")

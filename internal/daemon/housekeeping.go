@@ -16,7 +16,8 @@ import (
 
 const (
 	housekeepingInterval = 500 * time.Millisecond
-	// looksPerRound keeps a burst of re-checks from delaying new overrides.
+	// looksPerRound keeps a burst of re-checks from delaying new overrides:
+	// no more orgs than this have looks waiting, and no org has more looks.
 	looksPerRound = 100
 )
 
@@ -69,7 +70,8 @@ func (t *term) tidy(ctx context.Context) error {
 	}
 
 	var due []journal.Look
-	if err := t.db.Do(ctx, postgres.Short, journal.ReadDue(looksPerRound, t.looksByOrg.keys(), &due)); err != nil {
+	busy := t.looksByOrg.keys()
+	if err := t.db.Do(ctx, postgres.Short, journal.ReadDue(looksPerRound-len(busy), busy, &due)); err != nil {
 		return fmt.Errorf("read the queue: %w", err)
 	}
 	for _, look := range due {

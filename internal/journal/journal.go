@@ -154,3 +154,8 @@ func ReadIsRevert(level scope.Type, overrideID int64, into *bool) postgres.State
 func CountGapOf(s scope.Scope, into *int64) postgres.Statement {
 	return queries.Statement("gap size of scope", s.Type, s.Key).Scan(into)
 }
+
+// ReadCoursesAreOwed reads whether any of an org's courses has a row with no entry, or a retry pending.
+func ReadCoursesAreOwed(org string, into *bool) postgres.Statement {
+	return queries.Statement("courses are owed", nil, org).Scan(into)
+}

@@ -99,4 +99,11 @@ SELECT count(*) FROM {{.OverrideTable}} AS saved WHERE {{.KeyColumn}} = $1::text
     AND (SELECT true FROM cdcwatch.journal WHERE scope_type = '{{.}}' AND override_id = saved.id) IS NULL
 {{end}}
 
+{{define "courses are owed"}}
+SELECT EXISTS (
+    SELECT FROM {{course.OverrideTable}} AS saved WHERE {{template "in org" "course_id"}} AND (waffle_flag = {{flag}}) IS TRUE
+        AND (SELECT true FROM cdcwatch.journal WHERE scope_type = 'course' AND override_id = saved.id) IS NULL
+) OR EXISTS (SELECT FROM cdcwatch.queue WHERE scope_type = 'course' AND kind = 'retry' AND {{template "in org" "scope_key"}})
+{{end}}
+
 {{define "is revert"}}SELECT EXISTS (SELECT FROM cdcwatch.journal WHERE scope_type = $1 AND reverted_by = $2){{end}}

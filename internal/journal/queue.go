@@ -69,15 +69,17 @@ func CountQueue(into *QueueSize) postgres.Statement {
 }
 
 // Schedule replaces the scope's entry with one that is due after the delay.
-func Schedule(l Look, delay time.Duration) postgres.Statement { return schedule(l, delay, false) }
-
-// ScheduleUnlessOpposed is Schedule, but keeps a retry in the other direction.
-func ScheduleUnlessOpposed(l Look, delay time.Duration) postgres.Statement {
-	return schedule(l, delay, true)
+func Schedule(l Look, delay time.Duration) postgres.Statement {
+	return queries.Statement("schedule", false, l.values(delay)...)
 }
 
-func schedule(l Look, delay time.Duration, unlessOpposed bool) postgres.Statement {
-	return queries.Statement("schedule", unlessOpposed, l.Type, l.Key, l.Direction, l.Kind, l.Attempts, delay, l.OverrideID, l.RunID)
+// ScheduleAfterRun is Schedule, but keeps an entry that a later run left in the other direction.
+func ScheduleAfterRun(runID int64, l Look, delay time.Duration) postgres.Statement {
+	return queries.Statement("schedule", true, append(l.values(delay), runID)...)
+}
+
+func (l *Look) values(delay time.Duration) []any {
+	return []any{l.Type, l.Key, l.Direction, l.Kind, l.Attempts, delay, l.OverrideID, l.RunID}
 }
 
 // Redo makes the work of an interrupted run due now.

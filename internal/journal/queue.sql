@@ -27,7 +27,7 @@ VALUES ($1, $2, $3, $4, $5, clock_timestamp() + $6::interval, nullif($7::bigint,
 ON CONFLICT (scope_type, scope_key) DO UPDATE
 SET (direction, kind, attempts, due_at, override_id, run_id) =
     (excluded.direction, excluded.kind, excluded.attempts, excluded.due_at, excluded.override_id, excluded.run_id)
-{{if .}}WHERE queue.kind = 'recheck' OR queue.direction = excluded.direction{{end}}
+{{if .}}WHERE queue.direction = excluded.direction OR coalesce(queue.run_id, 0) <= $9::bigint{{end}}
 {{end}}
 
 -- An entry that exists keeps its count, so a run that kills its process still runs out of attempts.

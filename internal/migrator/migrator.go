@@ -39,8 +39,8 @@ type Request struct {
 	Origin    Origin
 	// Copy leaves the source rows in place.
 	Copy bool
-	// AgainstFlag lets an operator move roles out of the system that Open edX reads.
-	AgainstFlag bool
+	// Despite is a flag that an operator has chosen to go against. A newer save ends that consent.
+	Despite *transition.Flag
 	// Settle returns statements that commit together with the terminal status.
 	Settle func(Result) []postgres.Statement
 }

@@ -76,7 +76,8 @@ func (r *run) try(ctx context.Context) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	if reason := transition.Overtaken(r.Scope.Type, r.Direction, flag); reason != "" && !r.AgainstFlag {
+	consented := r.Despite != nil && *r.Despite == flag
+	if reason := transition.Overtaken(r.Scope.Type, r.Direction, flag); reason != "" && !consented {
 		return r.end(ctx, r.result(Skipped, Metadata{SkipReason: reason}))
 	}
 	if tally.ruleEdited {

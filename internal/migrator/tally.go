@@ -97,3 +97,8 @@ func (t *Tally) omitted() map[string]int64 {
 func (t *Tally) WithoutEquivalent() int64 {
 	return t.errorCounts["unknown_role"] + t.errorCounts["no_legacy_equivalent"]
 }
+
+// Unmovable counts the roles that ought to move and cannot.
+func (t *Tally) Unmovable() int64 {
+	return t.ErrorCount - t.WithoutEquivalent() - t.errorCounts["skipped_for_flag_override"]
+}

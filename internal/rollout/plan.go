@@ -28,6 +28,8 @@ type Step struct {
 type Plan struct {
 	Steps      []Step   `json:"plan"`
 	SparedOrgs []string `json:"spared_orgs"`
+	// Idle is the scopes that get no run, because all their roles would stay.
+	Idle []Step `json:"nothing_to_move"`
 }
 
 // Planner makes plans. It only reads.
@@ -38,7 +40,7 @@ type Planner struct {
 	WithRoles bool
 }
 
-func newPlan() Plan { return Plan{Steps: []Step{}, SparedOrgs: []string{}} }
+func newPlan() Plan { return Plan{Steps: []Step{}, SparedOrgs: []string{}, Idle: []Step{}} }
 
 // Named plans a run for each scope.
 func (p Planner) Named(ctx context.Context, scopes []scope.Scope, direction transition.Direction) (Plan, error) {
@@ -81,6 +83,11 @@ func (p Planner) All(ctx context.Context, direction transition.Direction) (Plan,
 		}
 	}
 	plan, err := p.Named(ctx, slices.DeleteFunc(scopes, func(s scope.Scope) bool { return s.Validate() != nil }), direction)
+	for _, step := range plan.Steps {
+		if step.Preview.SuccessCount == 0 && step.Preview.ErrorCount > 0 {
+			plan.Idle = append(plan.Idle, step)
+		}
+	}
 	plan.Steps = slices.DeleteFunc(plan.Steps, func(s Step) bool { return s.Preview.SuccessCount == 0 })
 	plan.SparedOrgs = sparedWithRoles
 	return plan, err
@@ -108,7 +115,12 @@ func (p Planner) Reconcile(ctx context.Context, within *scope.Scope) (Plan, erro
 	})
 	plan := newPlan()
 	for i := 0; err == nil && i < len(steps); i++ {
-		err = p.add(ctx, &plan, steps[i].Scope, steps[i].Direction)
+		// An org's run also moves the courses whose own override agrees with it.
+		step := steps[i]
+		if at, found := following[step.Org()]; found && at != i && steps[at].Type == scope.Org && steps[at].Direction == step.Direction {
+			continue
+		}
+		err = p.add(ctx, &plan, step.Scope, step.Direction)
 	}
 	// If the flag has turned since the walk, that scope's roles are where they belong.
 	plan.Steps = slices.DeleteFunc(plan.Steps, func(s Step) bool { return s.AgainstFlag })

@@ -40,3 +40,8 @@ func ReadOverridden(limit int, into *[]transition.Override) postgres.Statement {
 		return []any{&o.Scope.Type, &o.Scope.Key, &o.ID, &o.Setting}
 	})
 }
+
+// ReadOrgRowIsNewer reads which of a flag's two rows was saved later. Both must exist.
+func ReadOrgRowIsNewer(flag transition.Flag, into *bool) postgres.Statement {
+	return queries.Statement("org row is newer", nil, flag.Org.ID, flag.Course.ID).Scan(into)
+}

@@ -18,6 +18,10 @@ WHERE {{.KeyColumn}} = $1::text AND (waffle_flag = {{flag}} AND (change_date, id
 ORDER BY change_date DESC, id DESC LIMIT 1
 {{end}}
 
+{{define "org row is newer"}}
+SELECT (SELECT change_date FROM {{org.OverrideTable}} WHERE id = $1::bigint) > (SELECT change_date FROM {{course.OverrideTable}} WHERE id = $2::bigint)
+{{end}}
+
 {{define "overridden scopes"}}
 SELECT level, key, id, setting FROM (
     {{range $i, $level := levels}}{{if $i}}UNION ALL{{end}}

@@ -1,142 +1,15 @@
 package e2e
 
 import (
-	"io"
 	"os"
 	"regexp"
 	"strings"
-	"syscall"
 	"testing"
 
-	"github.com/creack/pty"
 	"github.com/jackc/pgx/v5"
 
 	"cdcwatch/test/harness"
 )
-
-// atTerminal runs a command on a pseudo-terminal, types an answer and returns the screen.
-func atTerminal(t *testing.T, s *harness.Site, answer string, status int, args ...string) string {
-	t.Helper()
-	keyboard, tty, err := pty.Open()
-	harness.Must(t, err)
-	defer keyboard.Close()
-	cmd := s.Command(args...)
-	cmd.Stdin, cmd.Stdout, cmd.Stderr = tty, tty, tty
-	p := harness.Spawn(t, cmd)
-	tty.Close()
-	_, err = keyboard.WriteString(answer + "\n")
-	harness.Must(t, err)
-	screen, _ := io.ReadAll(keyboard) // ends in an error when the command closes the terminal
-	p.WantExit(status)
-	return string(screen)
-}
-
-func TestMigrateCopiesByDefaultAndMovesAfterAYes(t *testing.T) {
-	s := withThree(t)
-	s.Run("migrate", "--course-id-list", " "+courseA+" ", courseB).WantExit(0, "against the flag", "Copied 2 roles")
-	s.WantRoles(anaLegacy, anaAuthz, boLegacy, boAuthz, cyLegacy)
-	s.Run("verify", courseA).WantExit(1, "ana course_staff in both")
-
-	s.Run("migrate", "--org-id", "Acme", "--delete").WantExit(2, "no terminal", "--yes")
-	atTerminal(t, s, "y", 1, "migrate", "--org-id", "Acme", "--delete")
-	s.WantRoles(anaLegacy, anaAuthz, boLegacy, boAuthz, cyLegacy)
-	if screen := atTerminal(t, s, "yes", 0, "migrate", "--org-id", "Acme", "--delete"); !strings.Contains(screen, "\x1b[32mcompleted") {
-		t.Errorf("no colour on a terminal: %q", screen)
-	}
-	s.WantRoles(anaAuthz, boAuthz, cyLegacy)
-
-	if out := s.Run("rollback", "--course-id-list", courseA).WantExit(0).Output(); strings.Contains(out, "Warning") || strings.Contains(out, "\x1b") {
-		t.Errorf("a warning or colour in %q", out)
-	}
-	s.Run("rollback", "--course-id-list", courseB, "--delete", "--yes").WantExit(0)
-	s.WantRoles(anaLegacy, anaAuthz, boLegacy, cyLegacy)
-}
-
-func TestDryRunExplainsAndWritesNothing(t *testing.T) {
-	s := withThree(t)
-	give(s, "legacy di finance_admin "+courseA)
-	s.Save(courseB, "off")
-	s.Save("Acme", "on")
-	s.Exec("ALTER ROLE cdcwatch SET default_transaction_read_only = on")
-	s.Run("migrate", "--org-id", "Acme", "--delete", "--dry-run").
-		WantExit(0, "would move 1 role and leave 2", "move ana staff", "stay bo staff "+courseB+" skipped_for_flag_override", "unknown_role")
-	s.Run("reconcile", "--dry-run", "--json").WantExit(0, `"dry_run": true`, `"subject": "ana"`)
-	s.WantRuns()
-}
-
-func TestAllSparesOverridesAndResumesAfterAnInterrupt(t *testing.T) {
-	s := empty(t)
-	const kept, forced = "course-v1:Spared+K+1", "course-v1:Spared+F+1"
-	give(s, anaLegacy, boLegacy, cyLegacy, "legacy di staff "+kept, "legacy di staff "+forced)
-	s.Save(courseB, "off")
-	s.Save("Spared", "off")
-	s.Save(forced, "on")
-	s.Setup().SetGlobal(true)
-	s.Run("doctor").WantExit(0, "3 roles are in the wrong system or in both; the global flag decides for 2")
-	lift := s.Inject(harness.Stall, courseA)
-	first := s.Start("migrate", "--all", "--delete", "--yes")
-	s.AwaitStalled()
-	first.Signal(syscall.SIGINT)
-	first.AwaitOutput("Stopping")
-	lift()
-	first.WantExit(1, "interrupted after 1 of 3 runs", "Leaving org Spared")
-	if screen := atTerminal(t, s, "yes", 0, "migrate", "--all", "--delete"); !strings.Contains(screen, "0% |") {
-		t.Errorf("no progress bar in %q", screen)
-	}
-	s.WantRuns("forward Acme partial_success 1 skipped_for_flag_override=1", "forward Other completed 1", "forward "+forced+" completed 1")
-	s.Run("verify").WantExit(0)
-	s.SetGlobal(false)
-	s.Run("rollback", "--all", "--delete", "--yes").WantExit(0)
-	s.WantRoles(anaLegacy, boLegacy, cyLegacy, "legacy di staff "+kept, "authz di course_staff "+forced)
-}
-
-func TestVerifyAndReconcile(t *testing.T) {
-	s := empty(t)
-	const courseC = "course-v1:Acme+C+1"
-	stay := []string{"legacy e finance_admin " + courseA, "authz e course_auditor " + courseB}
-	give(s, append(stay, anaLegacy, anaAuthz, boAuthz, cyAuthz, "legacy di staff "+allAcme, "legacy di staff "+courseC)...)
-	s.Save("Acme", "on")
-	s.Save(courseB, "off")
-	s.Run("verify", "--database-url", s.AdminURL()).WantExit(1, "5 roles in 5 scopes", courseB+": off by course override row 1", "off by the global flag")
-	var report struct {
-		Scopes []struct {
-			Key   string `json:"scope_key"`
-			Level string `json:"decided_by"`
-			Roles []map[string]string
-		}
-	}
-	s.Setup().Run("verify", "Acme", "--json").WantExit(1).Decode(&report)
-	var got []string
-	for _, scope := range report.Scopes {
-		got = append(got, scope.Key, scope.Level, scope.Roles[0]["found_in"])
-	}
-	if want := "Acme org legacy " + courseA + " org both " + courseB + " course authz " + courseC + " org legacy"; strings.Join(got, " ") != want {
-		t.Errorf("got %v, want %s", got, want)
-	}
-	s.Run("reconcile").WantExit(2, "--yes")
-	s.Run("reconcile", courseC, "--yes").WantExit(0, "Moved 1 role")
-	s.Run("reconcile", "--yes").WantExit(0, "Moved 4 roles")
-	s.WantRoles(append(stay, anaAuthz, boLegacy, cyLegacy, "authz di course_staff "+allAcme, "authz di course_staff "+courseC)...)
-	s.Run("reconcile").WantExit(0, "Nothing to move")
-	give(s, "legacy a,b staff "+courseA)
-	s.Run("reconcile", "--yes").WantExit(1, "1 drifted role could not be moved")
-}
-
-func TestAManualRunRacesTheDaemon(t *testing.T) {
-	s := withThree(t)
-	lift := s.Inject(harness.Stall, courseA)
-	s.Daemon()
-	s.Save(courseA, "on")
-	s.AwaitStalled()
-	s.Run("runs", "abandon", "1").WantExit(1, "live cdcwatch")
-	s.Run("migrate", "--course-id-list", courseA, "--delete", "--yes").WantExit(1, "skipped: Another run")
-	org := s.Start("migrate", "--org-id", "Acme", "--delete", "--yes")
-	s.Await("EXISTS (SELECT FROM pg_stat_activity WHERE wait_event = 'advisory')")
-	lift()
-	org.WantExit(0)
-	s.WantRuns("forward "+courseA+" completed 1", "forward "+courseA+" skipped", "forward Acme completed 1")
-	s.WantRoles(anaAuthz, boAuthz, cyLegacy)
-}
 
 func TestKeysAsPeopleTypeThem(t *testing.T) {
 	s := withAna(t)

@@ -1,0 +1,51 @@
+package e2e
+
+import (
+	"testing"
+
+	"cdcwatch/test/harness"
+)
+
+func TestWaitJudgesAnInheritingCourseByTheNewerRow(t *testing.T) {
+	s := withAna(t).Setup("--grant-revert-flag")
+	daemon := s.Daemon(revertQuickly...)
+	saveAndSettle(s, courseA, "inherit")
+	lift := s.Inject(harness.Raise, courseA)
+	s.Save("Acme", "on")
+	daemon.AwaitOutput("reverted the flag")
+	s.Run("wait", courseA).WantExit(1, "reverted")
+
+	lift()
+	s.Exec("UPDATE cdcwatch.journal SET outcome = 'skipped' WHERE scope_type = 'course'")
+	s.Save("Acme", "on")
+	s.Run("wait", courseA).WantExit(0, "completed")
+	s.Save(courseA, "inherit")
+	s.Run("wait", courseA).WantExit(0, "no_run")
+}
+
+func TestWaitForAnOrgOutlastsItsCoursesRuns(t *testing.T) {
+	s := withAna(t)
+	s.Daemon("--retry-delay=10ms", "--max-attempts=100")
+	saveAndSettle(s, "Acme", "on")
+	lift := s.Inject(harness.Stall, courseA)
+	s.Save(courseA, "off")
+	s.Run("wait", "Acme", "--timeout=0s").WantExit(1, "Timed out")
+	s.Exec("UPDATE test.fault SET kind = $1", string(harness.Raise))
+	s.AwaitRun(courseA, "failed")
+	s.Run("wait", "Acme", "--timeout=0s").WantExit(1, "Timed out")
+	lift()
+	s.Run("wait", "Acme").WantExit(0)
+}
+
+func TestALapsedRetryHoldsUpNeitherWaitNorTheQueue(t *testing.T) {
+	s := withAna(t)
+	s.Inject(harness.Raise, courseA)
+	daemon := s.Daemon("--retry-delay=1h")
+	saveAndSettle(s, courseA, "on")
+	daemon.Stop()
+	s.StartDaemon().AwaitReady()
+	saveAndSettle(s, courseA, "off")
+	s.Run("wait", courseA, "--timeout=0s").WantExit(0)
+	s.Run("rollback", "--course-id-list", courseA, "--delete", "--yes").WantExit(0)
+	s.Want("SELECT kind, direction FROM cdcwatch.queue", "recheck rollback")
+}
