@@ -4,8 +4,11 @@ import (
 	"debug/elf"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"runtime"
+	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 
 	"cdcwatch/test/harness"
@@ -66,6 +69,18 @@ func TestTheReleaseFiles(t *testing.T) {
 	}
 	exposure := strings.TrimSpace(tool(t, "systemd-analyze", "security", "--offline=true", "--threshold=20", unit))
 	t.Log(exposure[strings.LastIndex(exposure, "\n")+1:])
+}
+
+func TestTheUnitRestartsADaemonThatItsWatchdogAborted(t *testing.T) {
+	t.Parallel()
+	daemon := newSite(t).Daemon()
+	daemon.Signal(syscall.SIGABRT)
+	status := strconv.Itoa(daemon.Wait())
+	unit := shipped(t, "deploy/systemd/cdcwatch.service")
+	prevented := regexp.MustCompile(`(?m)^RestartPreventExitStatus=.*\b` + status + `\b`)
+	if !strings.Contains(unit, "\nRestart=always\n") || prevented.MatchString(unit) {
+		t.Errorf("the unit leaves the daemon down after exit status %s", status)
+	}
 }
 
 func TestMakeInstallFromAClone(t *testing.T) {
