@@ -168,5 +168,5 @@ func (a *app) abandon(db *postgres.DB, run migrator.Record) error {
 	if !installed {
 		return nil
 	}
-	return db.Do(a.stop, postgres.Short, journal.Rearm(run.Scope))
+	return a.operatorSettler(db).Rearm(a.stop, run.Scope)
 }

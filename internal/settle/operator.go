@@ -6,6 +6,7 @@ import (
 	"cdcwatch/internal/journal"
 	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/postgres"
+	"cdcwatch/internal/scope"
 	"cdcwatch/internal/transition"
 )
 
@@ -24,6 +25,13 @@ func (s *Settler) Manual(ctx context.Context, request migrator.Request) (run mig
 		return err
 	})
 	return run, err
+}
+
+// Rearm gives the scope's retry a fresh set of attempts. It holds the org, or a daemon could write the old count back.
+func (s *Settler) Rearm(ctx context.Context, target scope.Scope) error {
+	return s.DB.WithSession(ctx, func(session *postgres.Session) error {
+		return session.Do(ctx, orgLimits, holdOrg(session, target, journal.Rearm(target))...)
+	})
 }
 
 // Verdict is what a replay makes of a journaled insert.

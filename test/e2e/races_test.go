@@ -96,7 +96,7 @@ func TestACourseThatOptsOutDuringItsOrgsRunIsSpared(t *testing.T) {
 func TestAManualRunKeepsTheRetryOfASaveThatCameJustBeforeItsCommit(t *testing.T) {
 	s := withAna(t)
 	s.SetGlobal(true)
-	lift := s.StallCompletion()
+	lift := s.StallBefore("UPDATE ON "+runTable, "NEW.status = 'completed'")
 	s.Daemon("--retry-delay=1h")
 	run := s.Start("migrate", "--course-id-list", courseA, "--delete", "--yes")
 	s.AwaitStalled()
@@ -121,5 +121,22 @@ func TestALongManualRunUsesUpNoRetriesAndCausesNoRevert(t *testing.T) {
 	run.WantExit(0)
 	s.Run("wait", "Acme").WantExit(0)
 	s.Want("SELECT count(*) FROM "+orgOverrides, "1")
+	s.WantRoles(anaAuthz)
+}
+
+func TestAbandonRearmsARetryThatIsJustRunningOut(t *testing.T) {
+	s := withAna(t)
+	id := s.DjangoRun(courseA)
+	lift := s.StallBefore("INSERT ON cdcwatch.queue", "NEW.kind = 'exhausted'")
+	s.Daemon("--max-attempts=1")
+	s.Save(courseA, "on")
+	s.AwaitStalled()
+	abandon := s.Start("runs", "abandon", id)
+	harness.Eventually(t, "the command to end or wait", func() bool {
+		return abandon.Exited() || s.Holds("EXISTS (SELECT FROM pg_locks WHERE NOT granted)")
+	})
+	lift()
+	abandon.WantExit(0)
+	s.Run("wait", courseA).WantExit(0)
 	s.WantRoles(anaAuthz)
 }

@@ -42,13 +42,13 @@ func (s *Site) Inject(fault Fault, key string) (lift func()) {
 	return func() { s.Exec("DELETE FROM test.fault WHERE key = $1", key) }
 }
 
-// StallCompletion holds each run between its last look at the flag and its commit, until lift is called.
-func (s *Site) StallCompletion() (lift func()) {
+// StallBefore holds a write, such as "INSERT ON table", of each row that meets the condition, until lift is called.
+func (s *Site) StallBefore(write, condition string) (lift func()) {
 	s.T.Helper()
 	s.Exec(`CREATE TABLE stalling AS SELECT;
 		CREATE FUNCTION stall() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER AS $$
 		BEGIN WHILE EXISTS (SELECT FROM stalling) LOOP PERFORM pg_sleep(0.01); END LOOP; RETURN NEW; END $$;
-		CREATE TRIGGER stall BEFORE UPDATE ON ` + RunTable + ` FOR EACH ROW WHEN (NEW.status = 'completed') EXECUTE FUNCTION stall()`)
+		CREATE TRIGGER stall BEFORE ` + write + ` FOR EACH ROW WHEN (` + condition + `) EXECUTE FUNCTION stall()`)
 	return func() { s.Exec("DELETE FROM stalling") }
 }
 

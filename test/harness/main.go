@@ -5,15 +5,11 @@ package harness
 import (
 	"context"
 	"fmt"
-	"math/rand/v2"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime/debug"
 	"slices"
-	"strconv"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -94,22 +90,3 @@ func Eventually(t testing.TB, what string, holds func() bool) {
 		}
 	}
 }
-
-var (
-	firstPort = rand.IntN(10_000)
-	portsUsed atomic.Int64
-)
-
-// FreePort is below the ephemeral range, so that it is still free when a server restarts on it.
-func FreePort(t testing.TB) (port int) {
-	t.Helper()
-	Eventually(t, "a free port", func() bool {
-		port = 20_000 + (firstPort+int(portsUsed.Add(1)))%10_000
-		listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", Loopback(port))
-		return err == nil && listener.Close() == nil
-	})
-	return port
-}
-
-// Loopback returns the address of a port on this machine.
-func Loopback(port int) string { return "127.0.0.1:" + strconv.Itoa(port) }

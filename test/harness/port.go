@@ -1,0 +1,40 @@
+package harness
+
+import (
+	"math/rand/v2"
+	"net"
+	"strconv"
+	"syscall"
+	"testing"
+)
+
+// FreePort reserves a TCP port until the test ends. It is below the ephemeral
+// range, so that it is still free when a server restarts on it.
+func FreePort(t testing.TB) (port int) {
+	t.Helper()
+	Eventually(t, "a free port", func() bool {
+		port = 20_000 + rand.IntN(10_000)
+		// Holding the UDP port of that number keeps other tests off it, in any process.
+		claim, err := new(net.ListenConfig).ListenPacket(t.Context(), "udp", Loopback(port))
+		if err != nil {
+			return false
+		}
+		t.Cleanup(func() { claim.Close() })
+		return canBind(port)
+	})
+	return port
+}
+
+// canBind does not listen: a child that forked meanwhile would keep a listener open, and the port taken.
+func canBind(port int) bool {
+	socket, err := syscall.Socket(syscall.AF_INET, syscall.SOCK_STREAM, 0)
+	if err != nil {
+		return false
+	}
+	defer syscall.Close(socket)
+	return syscall.SetsockoptInt(socket, syscall.SOL_SOCKET, syscall.SO_REUSEADDR, 1) == nil &&
+		syscall.Bind(socket, &syscall.SockaddrInet4{Port: port, Addr: [4]byte{127, 0, 0, 1}}) == nil
+}
+
+// Loopback returns the address of a port on this machine.
+func Loopback(port int) string { return "127.0.0.1:" + strconv.Itoa(port) }
