@@ -56,7 +56,7 @@ ORDER BY gap.change_date, id LIMIT $1::bigint
 -- A run that ends journals its insert, so every run of an unjournaled insert was cut short.
 {{define "interruptions"}}
 SELECT scope_type, override_id, count(*) FROM (
-    SELECT scope_type::text, (metadata #>> '{cdcwatch,override_id}')::bigint AS override_id FROM {{template "run table"}}
+    SELECT scope_type::text, (metadata #>> '{cdcwatch,override_id}')::bigint AS override_id FROM {{runTable}}
     WHERE status IN ('running', 'failed') OFFSET 0
 ) AS run
 WHERE override_id IS NOT NULL
@@ -94,15 +94,18 @@ WHERE scope_type = '{{.}}' AND override_id = $2::bigint AND EXISTS (SELECT FROM 
 RETURNING reverted_by
 {{end}}
 
+-- The test of "unjournaled" as an index probe, for the few rows of one scope.
+{{define "saved is unjournaled"}}
+    (waffle_flag = {{flag}}) IS TRUE AND (SELECT true FROM cdcwatch.journal WHERE scope_type = '{{.}}' AND override_id = saved.id) IS NULL
+{{end}}
+
 {{define "gap size of scope"}}
-SELECT count(*) FROM {{.OverrideTable}} AS saved WHERE {{.KeyColumn}} = $1::text AND (waffle_flag = {{flag}}) IS TRUE
-    AND (SELECT true FROM cdcwatch.journal WHERE scope_type = '{{.}}' AND override_id = saved.id) IS NULL
+SELECT count(*) FROM {{.OverrideTable}} AS saved WHERE {{.KeyColumn}} = $1::text AND {{template "saved is unjournaled" .}}
 {{end}}
 
 {{define "courses are owed"}}
 SELECT EXISTS (
-    SELECT FROM {{course.OverrideTable}} AS saved WHERE {{template "in org" "course_id"}} AND (waffle_flag = {{flag}}) IS TRUE
-        AND (SELECT true FROM cdcwatch.journal WHERE scope_type = 'course' AND override_id = saved.id) IS NULL
+    SELECT FROM {{course.OverrideTable}} AS saved WHERE {{template "in org" "course_id"}} AND {{template "saved is unjournaled" course}}
 ) OR EXISTS (SELECT FROM cdcwatch.queue WHERE scope_type = 'course' AND kind = 'retry' AND {{template "in org" "scope_key"}})
 {{end}}
 

@@ -5,7 +5,7 @@
 {{define "is abandoned"}}CASE WHEN status = 'running' THEN pg_try_advisory_xact_lock_shared({{template "run lock"}}) ELSE false END{{end}}
 
 {{define "insert run"}}
-INSERT INTO {{template "run table"}} (scope_type, scope_key, migration_type, metadata, status, created_at, updated_at, completed_at)
+INSERT INTO {{runTable}} (scope_type, scope_key, migration_type, metadata, status, created_at, updated_at, completed_at)
 {{end}}
 
 -- Gives no row when the scope has a running run.
@@ -23,7 +23,7 @@ RETURNING id::bigint, completed_at
 -- The division aborts the transaction, moves and all, if the run was closed from outside.
 {{define "finish"}}
 WITH finished AS (
-    UPDATE {{template "run table"}} SET status = $2::text, metadata = $3::jsonb, updated_at = clock_timestamp(), completed_at = clock_timestamp()
+    UPDATE {{runTable}} SET status = $2::text, metadata = $3::jsonb, updated_at = clock_timestamp(), completed_at = clock_timestamp()
     WHERE id = $1::bigint AND (status = 'running') IS TRUE
     RETURNING completed_at
 )
@@ -31,7 +31,7 @@ SELECT max(completed_at), 1 / count(*) FROM finished
 {{end}}
 
 {{define "close"}}
-UPDATE {{template "run table"}} SET status = 'failed', updated_at = clock_timestamp(), completed_at = clock_timestamp(),
+UPDATE {{runTable}} SET status = 'failed', updated_at = clock_timestamp(), completed_at = clock_timestamp(),
     metadata = jsonb_set(metadata || jsonb_build_object('error', $1::text), '{cdcwatch,step}', '"interrupted"')
 {{end}}
 
@@ -45,7 +45,7 @@ RETURNING id::bigint, scope_type::text, scope_key::text, migration_type::text, m
 
 {{define "is under way"}}
 SELECT EXISTS (
-    SELECT FROM {{template "run table"}}
+    SELECT FROM {{runTable}}
     WHERE status = 'running' AND CASE WHEN {{template "org of scope"}} = $1::text AND metadata ? 'cdcwatch' THEN NOT {{template "is abandoned"}} END
 )
 {{end}}
@@ -57,7 +57,7 @@ SELECT EXISTS (
 {{define "list"}}
 SELECT id::bigint, migration_type::text, scope_type::text, scope_key::text, status::text, created_at, completed_at,
     CASE WHEN jsonb_typeof(metadata) <> 'object' THEN '{}' WHEN $8::boolean THEN metadata ELSE metadata - 'successes' - 'errors' END
-FROM {{template "run table"}}
+FROM {{runTable}}
 WHERE ($1::bigint = 0 OR id = $1)
     AND ($2::text = '' OR scope_type = $2 AND scope_key = $3::text)
     AND ($4::text = '' OR status = $4)

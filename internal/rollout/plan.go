@@ -82,13 +82,15 @@ func (p Planner) All(ctx context.Context, direction transition.Direction) (Plan,
 			scopes = append(scopes, o.Scope)
 		}
 	}
-	plan, err := p.Named(ctx, slices.DeleteFunc(scopes, func(s scope.Scope) bool { return s.Validate() != nil }), direction)
-	for _, step := range plan.Steps {
-		if step.Preview.SuccessCount == 0 && step.Preview.ErrorCount > 0 {
+	every, err := p.Named(ctx, slices.DeleteFunc(scopes, func(s scope.Scope) bool { return s.Validate() != nil }), direction)
+	plan := newPlan()
+	for _, step := range every.Steps {
+		if step.Preview.SuccessCount > 0 {
+			plan.Steps = append(plan.Steps, step)
+		} else if step.Preview.ErrorCount > 0 {
 			plan.Idle = append(plan.Idle, step)
 		}
 	}
-	plan.Steps = slices.DeleteFunc(plan.Steps, func(s Step) bool { return s.Preview.SuccessCount == 0 })
 	plan.SparedOrgs = sparedWithRoles
 	return plan, err
 }

@@ -17,8 +17,7 @@ func (s *Settler) Manual(ctx context.Context, request migrator.Request) (run mig
 		if !run.Status.Finished() || request.Copy {
 			return nil
 		}
-		// The daemon does not wait for this run, and may just have queued a newer save's retry.
-		return []postgres.Statement{payDebt(run), journal.ScheduleAfterRun(run.ID, recheck(run.Scope, run.Direction), s.RecheckDelay)}
+		return s.afterFinished(run)
 	}
 	err = s.DB.WithSession(ctx, func(session *postgres.Session) error {
 		run, err = s.Migrator.Run(ctx, session, request)

@@ -75,12 +75,12 @@ func (p Policy) backoff(attempts int) time.Duration {
 }
 
 // afterFinished is what every finished move leaves: no debt, and a re-check.
+// The daemon does not wait for a manual run, and may just have queued a newer save's retry, which stays.
 func (s *Settler) afterFinished(run migrator.Result) []postgres.Statement {
-	return []postgres.Statement{payDebt(run), journal.Schedule(recheck(run.Scope, run.Direction), s.RecheckDelay)}
-}
-
-func payDebt(run migrator.Result) postgres.Statement {
-	return journal.PayDebt(run.Scope, run.Direction, journal.Outcome(run.Status), run.ID)
+	return []postgres.Statement{
+		journal.PayDebt(run.Scope, run.Direction, journal.Outcome(run.Status), run.ID),
+		journal.ScheduleAfterRun(run.ID, recheck(run.Scope, run.Direction), s.RecheckDelay),
+	}
 }
 
 func origin(trigger migrator.Trigger, in journal.Insert, attempt int) migrator.Origin {

@@ -3,8 +3,6 @@
 -- "(condition) IS TRUE" keeps a condition from choosing the index or becoming
 -- a join, which leaves the planner one plan whatever its statistics say.
 
-{{define "run table"}}openedx_authz_authzcourseauthoringmigrationrun{{end}}
-
 -- What an override row says: on, off or inherit.
 {{define "setting"}}CASE WHEN enabled AND override_choice IN ('on', 'off') THEN override_choice::text ELSE 'inherit' END{{end}}
 

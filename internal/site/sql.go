@@ -41,11 +41,12 @@ type SQL struct {
 // LoadSQL parses a package's embedded files, which may use those in fragments.sql.
 func LoadSQL(own fs.FS) *SQL {
 	templates := template.New("").Funcs(template.FuncMap{
-		"flag":   func() string { return "'" + transition.FlagName + "'" },
-		"roles":  func() []rolePair { return roles },
-		"levels": scope.Types,
-		"course": func() scope.Type { return scope.Course },
-		"org":    func() scope.Type { return scope.Org },
+		"flag":     func() string { return "'" + transition.FlagName + "'" },
+		"runTable": func() string { return RunTable },
+		"roles":    func() []rolePair { return roles },
+		"levels":   scope.Types,
+		"course":   func() scope.Type { return scope.Course },
+		"org":      func() scope.Type { return scope.Org },
 	})
 	template.Must(templates.ParseFS(files, "fragments.sql"))
 	return &SQL{templates: template.Must(templates.ParseFS(own, "*.sql"))}
