@@ -25,7 +25,7 @@ TOOLS ?= $(CACHE)/bin
 INSTALL_TOOL := GOBIN=$(TOOLS) go install -ldflags '-s -w'
 export PATH := $(TOOLS):$(PATH)
 
-AUTHZ := $(CACHE)/authz-1.35.0/ready $(CACHE)/authz-1.12.0/ready
+AUTHZ := $(CACHE)/authz-1.35.0/ready $(CACHE)/authz-1.21.0/ready $(CACHE)/authz-1.12.0/ready
 SITE  := test/interop/site
 TUTOR := $(CACHE)/tutor
 
@@ -51,11 +51,11 @@ test-deploy: $(TOOLS)/helm $(TOOLS)/nfpm $(TUTOR)/ready
 	cd test/deploy && CDCWATCH_TEST_DB=mysql $(TEST) -timeout=20m .
 	cd test/deploy && CDCWATCH_TEST_DB=postgres $(TEST) -run='_postgres$$|Pods|Alert|Dashboard|Page|Removal' .
 
-# Needs the git history, from which it builds the last release.
-RELEASE := 876a030
+# Needs the git history, from which it builds each release that ran on the engine.
+RELEASES := f2c97c9 $(if $(filter postgres,$(DB)),876a030)
 .PHONY: test-upgrade
-test-upgrade: $(CACHE)/release-$(RELEASE)/cdcwatch
-	$(TEST) -tags upgrade ./test/upgrade -release=$(<D)
+test-upgrade: $(RELEASES:%=$(CACHE)/release-%/cdcwatch)
+	for release in $(^D); do $(TEST) -tags upgrade ./test/upgrade -release=$$release || exit; done
 
 interop: $(AUTHZ)
 	$(TEST) -tags interop ./test/interop
