@@ -28,6 +28,8 @@ func (e Engine) Title() string {
 type Binaries struct {
 	Engine Engine
 	Folder string // holds postgres, mysqld or mariadbd
+
+	version version // unknown for PostgreSQL
 }
 
 // Path returns the path of one of the folder's programs.
@@ -39,9 +41,9 @@ func Find(ctx context.Context, engine Engine, progress io.Writer) (Binaries, err
 	case Postgres:
 		return findPostgres(ctx, progress)
 	case MySQL:
-		return findMySQL(ctx, progress)
+		return mysqlFlavor.find(ctx, progress)
 	case MariaDB:
-		return findMariaDB(ctx)
+		return mariaDBFlavor.find(ctx, progress)
 	}
 	return Binaries{}, fmt.Errorf("there is no engine %q: use postgres, mysql or mariadb", engine)
 }

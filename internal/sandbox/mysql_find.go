@@ -2,80 +2,84 @@ package sandbox
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
-	"strconv"
 )
 
-// The variables that name a folder with mysqld, or with mariadbd.
-const (
-	mysqlVariable   = "CDCWATCH_MYSQL_BIN"
-	mariaDBVariable = "CDCWATCH_MARIADB_BIN"
-)
+// flavor is how to come by MySQL or by MariaDB.
+type flavor struct {
+	engine  Engine
+	program string
+	oldest  version
+	// The variables that name the server's folder, and ask for a series such as 11.4.
+	folderVariable, versionVariable string
+	download                        download
+}
 
 var (
-	// Where packages, MySQL's archive and Homebrew put a server; an ordinary user's PATH has none of them.
-	serverFolders = []string{
-		"/usr/sbin", "/usr/libexec", "/usr/local/mysql/bin", "/opt/homebrew/opt/mysql/bin", "/opt/homebrew/opt/mysql@8.4/bin",
-		"/opt/homebrew/opt/mariadb/bin", "/usr/local/opt/mysql/bin", "/usr/local/opt/mariadb/bin",
+	mysqlFlavor = flavor{
+		engine: MySQL, program: "mysqld", oldest: version{8, 0, 0}, download: mysqlDownload,
+		folderVariable: "CDCWATCH_MYSQL_BIN", versionVariable: "CDCWATCH_MYSQL_VERSION",
 	}
-	mysqlVersionLine = regexp.MustCompile(`Ver (\d+)\.(\d+)\.\d+(-MariaDB)?`)
+	mariaDBFlavor = flavor{
+		engine: MariaDB, program: "mariadbd", oldest: version{10, 11, 0}, download: mariaDBDownload,
+		folderVariable: "CDCWATCH_MARIADB_BIN", versionVariable: "CDCWATCH_MARIADB_VERSION",
+	}
 )
 
-func findMySQL(ctx context.Context, progress io.Writer) (Binaries, error) {
-	folder, err := findInstalled(ctx, MySQL, "mysqld", mysqlVariable)
-	if folder == "" && err == nil {
-		folder, err = downloadMySQL(ctx, progress)
-	}
-	return Binaries{MySQL, folder}, err
+func (f flavor) advice() string {
+	return fmt.Sprintf("install %s %s or later, or set %s to the folder of %s", f.engine.Title(), f.oldest.series(), f.folderVariable, f.program)
 }
 
-func findMariaDB(ctx context.Context) (Binaries, error) {
-	folder, err := findInstalled(ctx, MariaDB, "mariadbd", mariaDBVariable)
-	if err == nil && (folder == "" || mariaDBInstaller(folder) == "") {
-		err = errors.New("found no MariaDB 10.11 or later with mariadb-install-db: install it " +
-			"(on Debian, apt-get install mariadb-server-core mariadb-client-core), or set " + mariaDBVariable + " to the folder of mariadbd")
-	}
-	return Binaries{MariaDB, folder}, err
-}
-
-// findInstalled returns no folder and no error when there is no such server.
-func findInstalled(ctx context.Context, engine Engine, program, variable string) (string, error) {
-	if folder := os.Getenv(variable); folder != "" {
-		if supportedEngine(ctx, filepath.Join(folder, program)) != engine {
-			return "", fmt.Errorf("%s is %q, which has no %s of a supported %s: correct or unset it", variable, folder, program, engine.Title())
+// find prefers an installed server to a download.
+func (f flavor) find(ctx context.Context, progress io.Writer) (Binaries, error) {
+	series := os.Getenv(f.versionVariable)
+	if folder := os.Getenv(f.folderVariable); folder != "" {
+		found, usable := f.inspect(ctx, folder)
+		switch {
+		case !usable:
+			return Binaries{}, fmt.Errorf("%s is %q, which has no whole %s of version %s or later: correct or unset it",
+				f.folderVariable, folder, f.engine.Title(), f.oldest.series())
+		case series != "" && series != found.version.series():
+			return Binaries{}, fmt.Errorf("%s is %q, but %s names version %s: unset one", f.versionVariable, series, f.folderVariable, found.version)
 		}
-		return folder, nil
+		return found, nil
 	}
-	for _, folder := range append(filepath.SplitList(os.Getenv("PATH")), serverFolders...) {
-		if filepath.IsAbs(folder) && supportedEngine(ctx, filepath.Join(folder, program)) == engine {
-			return folder, nil
+	for _, folder := range f.folders() {
+		if found, usable := f.inspect(ctx, folder); usable && (series == "" || series == found.version.series()) {
+			return found, nil
 		}
 	}
-	return "", nil
+	if offered := f.download.version.series(); series != "" && series != offered {
+		return Binaries{}, fmt.Errorf("%s is %q, which is not installed: use %s, which can be downloaded", f.versionVariable, series, offered)
+	}
+	return f.fetch(ctx, progress)
 }
 
-// supportedEngine asks the program, because MariaDB installs a mysqld too.
-func supportedEngine(ctx context.Context, program string) Engine {
-	out, _ := exec.CommandContext(ctx, program, "--no-defaults", "--version").Output()
-	match := mysqlVersionLine.FindStringSubmatch(string(out))
-	if match == nil {
-		return ""
+// folders adds to PATH where packages, MySQL's archive and Homebrew put a server.
+func (f flavor) folders() []string {
+	folders := append(filepath.SplitList(os.Getenv("PATH")), "/usr/sbin", "/usr/libexec", "/usr/local/mysql/bin")
+	for _, homebrew := range []string{"/opt/homebrew", "/usr/local", "/home/linuxbrew/.linuxbrew"} {
+		formulas, _ := filepath.Glob(filepath.Join(homebrew, "opt", string(f.engine)+"*", "bin")) // mysql, mysql@8.4 and so on
+		folders = append(folders, formulas...)
 	}
-	major, _ := strconv.Atoi(match[1])
-	minor, _ := strconv.Atoi(match[2])
-	switch isMariaDB := match[3] != ""; {
-	case isMariaDB && (major > 10 || major == 10 && minor >= 11):
-		return MariaDB
-	case !isMariaDB && major >= 8:
-		return MySQL
+	return folders
+}
+
+// inspect asks the program what it is, because MariaDB installs a mysqld too.
+func (f flavor) inspect(ctx context.Context, folder string) (found Binaries, usable bool) {
+	if !filepath.IsAbs(folder) {
+		return Binaries{}, false
 	}
-	return ""
+	out, _ := exec.CommandContext(ctx, filepath.Join(folder, f.program), "--no-defaults", "--version").Output()
+	engine, v := parseVersion(string(out))
+	if engine != f.engine || !v.atLeast(f.oldest) || engine == MariaDB && mariaDBInstaller(folder) == "" {
+		return Binaries{}, false
+	}
+	return Binaries{Engine: engine, Folder: folder, version: v}, true
 }
 
 // mariaDBInstaller is empty when the server's folder has none near it.

@@ -39,15 +39,15 @@ func findPostgres(ctx context.Context, progress io.Writer) (Binaries, error) {
 		if !slices.Contains(majors, postgresMajor(ctx, folder)) {
 			return Binaries{}, fmt.Errorf("%s is %q, which has no initdb and postgres of version %v: correct or unset it", folderVariable, folder, majors)
 		}
-		return Binaries{Postgres, folder}, nil
+		return Binaries{Engine: Postgres, Folder: folder}, nil
 	}
 	for _, folder := range postgresFolders(majors) {
 		if slices.Contains(majors, postgresMajor(ctx, folder)) {
-			return Binaries{Postgres, folder}, nil
+			return Binaries{Engine: Postgres, Folder: folder}, nil
 		}
 	}
 	folder, err := downloadPostgres(ctx, majors[0], progress)
-	return Binaries{Postgres, folder}, err
+	return Binaries{Engine: Postgres, Folder: folder}, err
 }
 
 func postgresFolders(majors []string) []string {

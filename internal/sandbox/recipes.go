@@ -3,6 +3,7 @@ package sandbox
 import (
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"syscall"
 )
@@ -20,9 +21,9 @@ type recipe struct {
 func (s *Server) recipe() recipe {
 	switch s.Binaries.Engine {
 	case MySQL:
-		return recipe{3306, "my.cnf", innodbSettings + mysqlSettings, mysqlSignals, initializeMySQL, serveMySQL}
+		return recipe{3306, "my.cnf", innodbSettings + mysqlSettings + redoOption(s.Binaries), mysqlSignals, initializeMySQL, serveMySQL}
 	case MariaDB:
-		return recipe{3306, "my.cnf", innodbSettings, mysqlSignals, initializeMariaDB, serveMariaDB}
+		return recipe{3306, "my.cnf", innodbSettings + mariaDBSettings + redoOption(s.Binaries), mysqlSignals, initializeMariaDB, serveMariaDB}
 	default:
 		return recipe{5432, "postgresql.conf", postgresSettings, postgresSignals, initializePostgres, servePostgres}
 	}
@@ -52,6 +53,7 @@ func servePostgres(s *Server) []string {
 
 // The character set is Tutor's. A commit is written but not synced, so it outlives a crash of the server.
 // Without name lookups, root@localhost cannot log in over TCP.
+// What only saves time or memory is loose, so that a release which drops it still starts.
 const innodbSettings = `[mysqld]
 skip_networking = 1
 bind_address = 127.0.0.1
@@ -60,28 +62,36 @@ character_set_server = utf8mb4
 collation_server = utf8mb4_unicode_ci
 performance_schema = 0
 innodb_buffer_pool_size = 64M
-innodb_buffer_pool_load_at_startup = 0
-innodb_buffer_pool_dump_at_shutdown = 0
-innodb_log_file_size = ` + redoSize + `
-innodb_doublewrite = 0
 innodb_flush_log_at_trx_commit = 2
-innodb_flush_method = fsync
-innodb_use_native_aio = 0
+loose_innodb_buffer_pool_load_at_startup = 0
+loose_innodb_buffer_pool_dump_at_shutdown = 0
+loose_innodb_doublewrite = OFF
+loose_innodb_flush_method = fsync
+loose_innodb_use_native_aio = 0
 `
 
-const redoSize = "16M"
+// redoOption keeps the redo log small. MySQL 8.0.30 brought a new option for it, and 9.3 dropped the old one.
+func redoOption(b Binaries) string {
+	if b.Engine == MySQL && b.version.atLeast(version{8, 0, 30}) {
+		return "innodb_redo_log_capacity=32M"
+	}
+	return "innodb_log_file_size=16M"
+}
+
+// From 11.4 the server makes itself a key at each start, which can take 40 s. Naming a certificate turns TLS on again.
+const mariaDBSettings = "skip_ssl\n"
 
 // InnoDB's log threads spin while they wait, which starves a small machine.
 const mysqlSettings = `skip_log_bin
 loose_mysqlx = 0
 secure_file_priv = NULL
-innodb_log_spin_cpu_abs_lwm = 1000000
-innodb_log_wait_for_flush_spin_hwm = 0
+loose_innodb_log_spin_cpu_abs_lwm = 1000000
+loose_innodb_log_wait_for_flush_spin_hwm = 0
 `
 
 func initializeMySQL(s *Server) []string {
 	return append([]string{s.Binaries.Path("mysqld"), "--no-defaults", "--initialize-insecure", "--skip-log-bin", "--secure-file-priv=NULL",
-		"--innodb-log-file-size=" + redoSize, "--innodb-use-native-aio=0", "--datadir=" + s.DataPath("")}, messagesOption(s.Binaries)...)
+		"--" + redoOption(s.Binaries), "--loose-innodb-use-native-aio=0", "--datadir=" + s.DataPath("")}, messagesOption(s.Binaries)...)
 }
 
 func serveMySQL(s *Server) []string {
@@ -99,12 +109,12 @@ func messagesOption(b Binaries) []string {
 
 func initializeMariaDB(s *Server) []string {
 	// --cross-bootstrap leaves out the account for this machine's name.
-	return []string{mariaDBInstaller(s.Binaries.Folder), "--no-defaults", "--datadir=" + s.DataPath(""), "--skip-test-db", "--cross-bootstrap",
-		"--auth-root-authentication-method=normal", "--innodb-log-file-size=" + redoSize, "--innodb-use-native-aio=0"}
+	return append([]string{mariaDBInstaller(s.Binaries.Folder), "--no-defaults", "--datadir=" + s.DataPath(""), "--skip-test-db", "--cross-bootstrap",
+		"--auth-root-authentication-method=normal", "--skip-ssl", "--" + redoOption(s.Binaries), "--loose-innodb-use-native-aio=0"}, messagesOption(s.Binaries)...)
 }
 
 func serveMariaDB(s *Server) []string {
-	return append(innodbServer(s, "mariadbd"), "--init-file="+s.DataPath("start.sql"))
+	return slices.Concat(innodbServer(s, "mariadbd"), messagesOption(s.Binaries), []string{"--init-file=" + s.DataPath("start.sql")})
 }
 
 func innodbServer(s *Server, program string) []string {

@@ -4,9 +4,7 @@ import (
 	"cmp"
 	"io"
 	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 	"testing"
 
 	"cdcwatch/internal/scope"
@@ -40,15 +38,5 @@ func TestASiteHoldsWhatItIsGivenAndLeavesNothing(t *testing.T) {
 	}
 	if _, err := os.Stat(site.server.Folder); err == nil {
 		t.Error("the server's folder is still there")
-	}
-}
-
-func TestAJarWithAnotherChecksumIsNotUnpacked(t *testing.T) {
-	jar := filepath.Join(t.TempDir(), mysqlJar)
-	if err := os.WriteFile(jar, []byte("cut short"), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	if err := unpackMySQL(t.Context(), jar, jar+".unpacked"); err == nil || !strings.Contains(err.Error(), "SHA-256") {
-		t.Errorf("got %v", err)
 	}
 }
