@@ -68,8 +68,10 @@ func diagnose(err error) (kind store.Kind, remedy string) {
 		return store.Privilege, rowSecurityRemedy
 	case code == pgerrcode.InsufficientPrivilege:
 		return store.Privilege, "`cdcwatch doctor` lists what this role lacks"
-	case code == pgerrcode.ReadOnlySQLTransaction:
+	case code == pgerrcode.ReadOnlySQLTransaction, errors.Is(err, pgconn.ErrReadOnlyConnection):
 		return store.ReadOnly, store.ReadOnlyRemedy
+	case errors.Is(err, pgconn.ErrPrimaryConnection), errors.Is(err, pgconn.ErrReadWriteConnection):
+		return store.ReadOnly, "cdcwatch works on the primary: set target_session_attrs (PGTARGETSESSIONATTRS) to read-write, or leave it out"
 	case errors.Is(err, pgconn.ErrStandbyConnection):
 		return store.ReadOnly, "point the database URL at the primary"
 	case code == pgerrcode.ConfigurationLimitExceeded, code == pgerrcode.TooManyConnections:

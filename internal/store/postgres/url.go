@@ -63,7 +63,8 @@ func parse(config store.Config) (*pgxpool.Config, error) {
 	if conn.RuntimeParams["application_name"] == "" {
 		conn.RuntimeParams["application_name"] = "cdcwatch"
 	}
-	conn.ValidateConnect, conn.AfterConnect = pgconn.ValidateConnectTargetSessionAttrsPrimary, finishConnecting
+	conn.ValidateConnect = chooseHost(conn)
+	conn.AfterConnect = finishConnecting
 	// Cancelling on the server keeps the connection, so an interrupted run can record its end.
 	conn.BuildContextWatcherHandler = func(c *pgconn.PgConn) ctxwatch.Handler {
 		return &pgconn.CancelRequestContextWatcherHandler{Conn: c, DeadlineDelay: 2 * time.Second}
