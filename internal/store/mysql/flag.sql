@@ -54,7 +54,7 @@ SELECT CONCAT((SELECT COUNT(*) FROM waffle_utils_waffleflagcourseoverridemodel W
     '/', (SELECT COUNT(*) FROM waffle_utils_waffleflagorgoverridemodel WHERE waffle_flag = :flag));
 
 -- name: partial flag
-SELECT id, CONCAT_WS(', ', IF(authenticated, 'authenticated = true', NULL), CONCAT('languages = ', NULLIF(languages, '')),
+SELECT id, CONCAT_WS(', ', IF(authenticated, 'authenticated = true', NULL), CONCAT('languages = ', NULLIF(CONVERT(languages USING utf8mb4), '')),
     CONCAT('percent = ', NULLIF(percent, 0)), IF(rollout, 'rollout = true', NULL), IF(staff, 'staff = true', NULL),
     IF(superusers, 'superusers = true', NULL), IF(testing, 'testing = true', NULL))
 FROM waffle_flag WHERE name = :flag AND everyone IS NULL;
