@@ -32,6 +32,9 @@ func TestAnyPasswordWithEachWayToCheckIt_mysql(t *testing.T) {
 		sandbox.MySQL:   {"WITH caching_sha2_password BY $1", "WITH mysql_native_password BY $1"},
 		sandbox.MariaDB: {"BY $1"},
 	}
+	if harness.Engine == sandbox.MySQL && !s.Holds("EXISTS (SELECT FROM information_schema.plugins WHERE plugin_name = 'mysql_native_password')") {
+		identified[sandbox.MySQL] = identified[sandbox.MySQL][:1] // MySQL 9 has dropped it
+	}
 	for _, how := range identified[harness.Engine] {
 		// The server then has no cached login, so caching_sha2_password must send the password, with TLS and without.
 		for _, mode := range []string{"disabled", "preferred"} {

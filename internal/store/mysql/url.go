@@ -47,7 +47,10 @@ func parse(text string) ([]*mysql.Config, error) {
 		return nil, err
 	}
 	base.Passwd = cmp.Or(base.Passwd, os.Getenv("MYSQL_PWD"))
-	base.Timeout, base.ParseTime, base.InterpolateParams, base.Logger = 10*time.Second, true, true, &mysql.NopLogger{}
+	base.Timeout = 10 * time.Second
+	base.ParseTime = true
+	base.InterpolateParams = true
+	base.Logger = &mysql.NopLogger{}
 	if options["socket"] != "" {
 		base.Net, base.Addr = "unix", options["socket"]
 		options["ssl-mode"] = cmp.Or(options["ssl-mode"], "disabled")
@@ -112,6 +115,8 @@ func secure(config *mysql.Config, host string, options map[string]string) error 
 		return errors.New("ssl-mode takes disabled, preferred, required, verify_ca or verify_identity")
 	}
 	config.TLS = settings
+	// The system's roots vouch for anyone's certificate, so without the name they do not show whose server this is.
+	config.AllowCleartextPasswords = mode == "verify_identity" || mode == "verify_ca" && options["ssl-ca"] != ""
 	return nil
 }
 
@@ -134,7 +139,8 @@ func loadCertificates(settings *tls.Config, options map[string]string) (err erro
 		}
 	}
 	if options["ssl-ca"] != "" {
-		if settings.RootCAs = x509.NewCertPool(); !settings.RootCAs.AppendCertsFromPEM(pem["ssl-ca"]) {
+		settings.RootCAs = x509.NewCertPool()
+		if !settings.RootCAs.AppendCertsFromPEM(pem["ssl-ca"]) {
 			return fmt.Errorf("ssl-ca %s holds no certificate: give it a PEM file", options["ssl-ca"])
 		}
 	}
