@@ -23,7 +23,7 @@ func (s *Server) recipe() recipe {
 	case MySQL:
 		return recipe{3306, "my.cnf", innodbSettings + mysqlSettings + redoOption(s.Binaries), mysqlSignals, initializeMySQL, serveMySQL}
 	case MariaDB:
-		return recipe{3306, "my.cnf", innodbSettings + mariaDBSettings + redoOption(s.Binaries), mysqlSignals, initializeMariaDB, serveMariaDB}
+		return recipe{3306, "my.cnf", innodbSettings + redoOption(s.Binaries), mysqlSignals, initializeMariaDB, serveMariaDB}
 	default:
 		return recipe{5432, "postgresql.conf", postgresSettings, postgresSignals, initializePostgres, servePostgres}
 	}
@@ -77,9 +77,6 @@ func redoOption(b Binaries) string {
 	}
 	return "innodb_log_file_size=16M"
 }
-
-// From 11.4 the server makes itself a key at each start, which can take 40 s. Naming a certificate turns TLS on again.
-const mariaDBSettings = "skip_ssl\n"
 
 // InnoDB's log threads spin while they wait, which starves a small machine.
 const mysqlSettings = `skip_log_bin

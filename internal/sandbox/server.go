@@ -57,7 +57,10 @@ func (s *Server) initialize(ctx context.Context, args []string) error {
 			return err
 		}
 	}
-	return s.Configure(s.recipe().settings)
+	if err := s.Configure(s.recipe().settings); err != nil || !s.Binaries.needsCertificate() {
+		return err
+	}
+	return errors.Join(s.certify(), s.Configure(certificateSettings))
 }
 
 // Clone copies a stopped server.

@@ -38,7 +38,7 @@ func TestEachVersionGetsOnlyOptionsThatItHas(t *testing.T) {
 		{MySQL, "mysqld  Ver 8.4.5-0ubuntu0.1 for Linux on x86_64 ((Ubuntu))", newRedo, removedFromMySQL},
 		{MySQL, "/opt/homebrew/Cellar/mysql/9.3.0/bin/mysqld  Ver 9.3.0 for macos15.2 on arm64 (Homebrew)", newRedo, removedFromMySQL},
 		{MariaDB, "mariadbd  Ver 10.11.6-MariaDB-0+deb12u1 for debian-linux-gnu on x86_64 (Debian 12)", oldRedo, []string{newRedo}},
-		{MariaDB, "mariadbd  Ver 11.4.5-3-MariaDB-enterprise for Linux on x86_64", "skip_ssl", []string{newRedo}},
+		{MariaDB, "mariadbd  Ver 11.4.5-3-MariaDB-enterprise for Linux on x86_64", oldRedo, []string{newRedo}},
 	} {
 		folder := withPrograms(t, map[string]string{"mysqld": c.line, "mariadbd": c.line, "mariadb-install-db": ""})
 		for _, f := range []flavor{mysqlFlavor, mariaDBFlavor} {
