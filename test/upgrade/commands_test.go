@@ -41,6 +41,10 @@ func (v version) commands(command string) []string {
 	return found
 }
 
+func (v version) takes(command, flag string) bool {
+	return slices.ContainsFunc(options(v.help(command)), func(o option) bool { return o.name == flag })
+}
+
 func options(help string) (found []option) {
 	for _, m := range flagLine.FindAllStringSubmatch(help, -1) {
 		found = append(found, option{name: m[2], short: m[1], standard: m[4], isSwitch: m[3] != ""})
@@ -80,22 +84,37 @@ func TestEveryVariableIsStillRead(t *testing.T) {
 	const nonsense = "nonsense!"
 	check := func(variable, command string) {
 		t.Helper()
-		args := strings.Fields(command + map[string]string{"wait": " Acme", "runs show": " 1"}[command])
+		args := strings.Fields(command + map[string]string{"wait": " Acme", "runs show": " 1", "switch": " on"}[command])
 		env := []string{variable + "=" + nonsense}
 		switch variable {
 		case "CDCWATCH_DATABASE_URL": // it is never echoed, and every test here relies on it
 			return
 		case "CDCWATCH_DATABASE_URL_FILE":
 			env = append(env, "CDCWATCH_DATABASE_URL=")
+		case "CDCWATCH_SITE_SCHEMA":
+			if harness.OnMySQL { // it is refused, whatever it holds
+				today(s).start(env, args...).WantExit(1, "--site-schema")
+				return
+			}
+		case "CDCWATCH_AS":
+			args = append(args, "Other", "--yes")
+		case "CDCWATCH_NOTE": // any text is a note
+			today(s).start(env, "switch", "on", moved, "--yes").WantExit(0)
+			s.Want("SELECT note FROM waffle_utils_waffleflagcourseoverridemodel WHERE note <> ''", nonsense)
+			return
 		case "CDCWATCH_GRANT_TO":
 			args = append(args, "--print")
 		case "CDCWATCH_SYSTEM_ID", "CDCWATCH_TO_LSN":
+			if !streams(s) {
+				return // they are refused, whatever they hold
+			}
 			args = append(args, "--from-lsn=0/0")
 		}
-		status := released(s).start(env, args...).Wait()
-		for _, v := range []version{released(s), today(s)} {
-			if p := v.start(env, args...); p.Wait() != status || !strings.Contains(p.Output(), nonsense) {
-				t.Errorf("with %s, %s %s exits %d, want %d and the value named:\n%s", variable, v.binary, command, p.Wait(), status, p.Output())
+		old := released(s).start(env, args...)
+		status := old.Wait()
+		for _, p := range []*harness.Process{old, today(s).start(env, args...)} {
+			if p.Wait() != status || !strings.Contains(p.Output(), nonsense) {
+				t.Errorf("with %s, %s %s exits %d, want %d and the value named:\n%s", variable, p.Cmd.Path, command, p.Wait(), status, p.Output())
 			}
 		}
 	}

@@ -1,7 +1,7 @@
 //go:build upgrade
 
-// Package upgrade holds today's binary to the last release, which
-// `make test-upgrade` builds from git history.
+// Package upgrade holds today's binary to a release, which `make test-upgrade` builds from git history.
+// The site's user only ever has what that release granted.
 package upgrade
 
 import (
@@ -58,11 +58,36 @@ func (v version) daemon(args ...string) *harness.Process {
 // setup runs as the owner of the site's tables. Without arguments, it is the documented upgrade step.
 func (v version) setup(args ...string) {
 	v.site.T.Helper()
-	v.run(append([]string{"setup", "--database-url", v.site.AdminURL()}, args...)...).WantExit(0)
+	// Only the first setup is told the source; later ones must keep it.
+	v.start([]string{"CDCWATCH_SOURCE="}, append([]string{"setup", "--database-url", v.site.AdminURL()}, args...)...).WantExit(0)
 }
 
-// installed is a site that the release has set up, where ana is staff of every course.
-func installed(t *testing.T) *harness.Site {
+// install is the release's first setup.
+func install(s *harness.Site, grants ...string) {
+	s.T.Helper()
+	s.Source = harness.Stream
+	if !harness.Streaming && released(s).takes("setup", "source") {
+		s.Source = harness.Poll
+		grants = append(grants, "--source=poll")
+	}
+	released(s).setup(append([]string{"--grant-to", s.User}, grants...)...)
+	if s.Source == harness.Poll && harness.OnPostgres {
+		s.Exec("ALTER ROLE cdcwatch NOREPLICATION")
+	}
+}
+
+func streams(s *harness.Site) bool { return s.Source == harness.Stream }
+
+// replayAll is the release's way to name every journaled override.
+func replayAll(s *harness.Site) string {
+	if streams(s) {
+		return "--from-lsn=0/0"
+	}
+	return "--since=1h"
+}
+
+// withRoles is a site where ana is staff of every course.
+func withRoles(t *testing.T) *harness.Site {
 	t.Helper()
 	s := harness.New(t)
 	for _, course := range []string{baseline, moved, partial, exhausted, retried, unread, inOther} {
@@ -70,7 +95,14 @@ func installed(t *testing.T) *harness.Site {
 	}
 	s.Grant("bo", "finance_admin", partial)
 	s.Save(baseline, "on")
-	released(s).setup("--grant-to", "cdcwatch", "--grant-revert-flag")
+	return s
+}
+
+// installed is that site once the release has set it up.
+func installed(t *testing.T) *harness.Site {
+	t.Helper()
+	s := withRoles(t)
+	install(s, "--grant-revert-flag")
 	return s
 }
 

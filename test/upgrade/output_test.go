@@ -18,6 +18,8 @@ import (
 	"cdcwatch/test/harness"
 )
 
+const third = "course-v1:Third+T+1"
+
 // facts is what a program's readers can rely on: each JSON key with its path and type, each series, each exit status.
 type facts map[string]bool
 
@@ -68,9 +70,26 @@ func inSource(t *testing.T, pattern string) (found []string) {
 	return found
 }
 
+// lockedOut returns the daemon's status while its password is wrong.
+func lockedOut(s *harness.Site, daemon *harness.Process) (status string) {
+	s.T.Helper()
+	setPassword := harness.ByEngine("ALTER ROLE %s PASSWORD '%s'", "ALTER USER %s IDENTIFIED BY '%s'")
+	s.Exec(fmt.Sprintf(setPassword, s.User, "another"))
+	s.KillSessions()
+	harness.Eventually(s.T, "the status to show a failed login", func() bool {
+		_, status = daemon.Get("/api/v1/status")
+		var read struct{ Database any }
+		return json.Unmarshal([]byte(status), &read) == nil && read.Database == nil && strings.Contains(status, `"login"`)
+	})
+	s.Exec(fmt.Sprintf(setPassword, s.User, harness.Password))
+	return status
+}
+
 // observe takes a used site through everything that prints JSON or answers HTTP.
 func observe(t *testing.T, v version) facts {
-	s, f := v.site, facts{}
+	s := v.site
+	f := facts{}
+	replay := "replay " + replayAll(s)
 	ask := func(lines ...string) {
 		for _, line := range lines {
 			p := v.run(append(strings.Fields(line), "--json")...)
@@ -78,7 +97,7 @@ func observe(t *testing.T, v version) facts {
 			f.addJSON(t, line, p.Stdout.String())
 		}
 	}
-	ask("status", "doctor", "verify", "verify Acme", "wait "+unread+" --timeout=0s", "reconcile --dry-run", "replay --from-lsn 0/0 --dry-run")
+	ask("status", "doctor", "verify", "verify Acme", "wait "+unread+" --timeout=0s", "reconcile --dry-run", replay+" --dry-run")
 
 	daemon := v.daemon("--retry-delay=1h")
 	s.Settle()
@@ -100,13 +119,28 @@ func observe(t *testing.T, v version) facts {
 		f[series] = true
 	}
 	ask("status", "status Other", "status "+partial, "wait "+unread, "wait "+exhausted)
+	if harness.OnPostgres {
+		saveAndSettle(s, "OTHER", "on") // a run that finds nothing, and hints at the letter case
+	}
+	if slices.Contains(inSource(t, `json:"(\w+)`), "blocked") {
+		f.addJSON(t, "the status when locked out", lockedOut(s, daemon))
+	}
 	daemon.Stop()
 
 	// An org with more roles than a run's record lists.
 	s.Grant("ana", "staff", "course-v1:Large+L+1")
-	s.Exec(`WITH people AS (INSERT INTO auth_user (username, password) SELECT 'u' || n, '!' FROM generate_series(1, 1100) AS n RETURNING id)
-		INSERT INTO student_courseaccessrole (user_id, role, org, course_id) SELECT id, 'staff', 'Large', 'course-v1:Large+L+1' FROM people`)
-	ask("migrate --all --dry-run", "migrate --org-id Large", "rollback --org-id Other --delete --yes", "replay --from-lsn 0/0 --yes", "reconcile Other --yes", "runs")
+	s.Exec("INSERT INTO auth_user (username, password) SELECT 'u' || n, '!' FROM generate_series(1, 1100) AS n")
+	s.Exec(`INSERT INTO student_courseaccessrole (user_id, role, org, course_id)
+		SELECT id, 'staff', 'Large', 'course-v1:Large+L+1' FROM auth_user WHERE username LIKE 'u%'`)
+	ask("migrate --all --dry-run", "migrate --org-id Large", "rollback --org-id Other --delete --yes", replay+" --yes", "reconcile Other --yes", "runs")
+	if slices.Contains(released(s).commands(""), "switch") {
+		// Org-wide staff, whom a course's switch leaves without access, and a library, which --all must spare.
+		s.Grant("di", "staff", "course-v1:Third+*")
+		s.Grant("ana", "staff", third)
+		s.Exec("INSERT INTO student_courseaccessrole (user_id, role, org, course_id) SELECT id, 'staff', 'Third', 'library-v1:Third+L' FROM auth_user WHERE username = 'ana'")
+		ask("switch on "+third+" --dry-run", "switch on "+third+" --yes", "switch on "+third+" --yes --note=again", "status", "status "+third, "verify",
+			"switch on --all --dry-run", "switch off Other --yes", "switch on --all --yes", "switch off --all --dry-run", "status")
+	}
 	for _, id := range s.Lines("SELECT id FROM " + harness.RunTable) {
 		f.addJSON(t, "runs show", v.run("runs", "show", id, "--json").WantExit(0).Stdout.String())
 	}
@@ -114,6 +148,15 @@ func observe(t *testing.T, v version) facts {
 		f.addJSON(t, "a run's metadata", metadata)
 	}
 	return f
+}
+
+// canPrint is false for the keys of the stream when polling, and on MySQL for the hint about letter case.
+func canPrint(s *harness.Site, key string) bool {
+	streamKeys := []string{"slot", "name", "lsn", "system_id", "confirmed_lsn", "last_settled_lsn", "lag_bytes", "retained_wal_bytes"}
+	if key == "hint" {
+		return harness.OnPostgres
+	}
+	return streams(s) || !slices.Contains(streamKeys, key)
 }
 
 func TestEveryJSONKeyRouteAndMetricRemains(t *testing.T) {
@@ -130,13 +173,12 @@ func TestEveryJSONKeyRouteAndMetricRemains(t *testing.T) {
 
 	// The comparison is only as good as the story, which must draw everything out of the release.
 	for _, key := range inSource(t, `json:"(\w+)`) {
-		if !slices.ContainsFunc(promised, func(fact string) bool { return strings.HasSuffix(fact, "."+key) }) {
+		if canPrint(untouched, key) && !slices.ContainsFunc(promised, func(fact string) bool { return strings.HasSuffix(fact, "."+key) }) {
 			t.Errorf("the release never printed its key %q", key)
 		}
 	}
 	for _, command := range released(untouched).commands("") {
-		takesJSON := slices.ContainsFunc(options(released(untouched).help(command)), func(o option) bool { return o.name == "json" })
-		if takesJSON && !slices.ContainsFunc(promised, func(fact string) bool {
+		if released(untouched).takes(command, "json") && !slices.ContainsFunc(promised, func(fact string) bool {
 			return strings.HasPrefix(fact, command+" ") || strings.HasPrefix(fact, command+":")
 		}) {
 			t.Errorf("%s --json was never run", command)

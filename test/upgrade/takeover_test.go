@@ -29,14 +29,22 @@ func remember(s *harness.Site, tables ...string) (wantKept func()) {
 	s.T.Helper()
 	rows := map[string][]string{}
 	for _, table := range tables {
-		rows[table] = s.Lines("SELECT to_jsonb(t) FROM " + table + " AS t")
+		schema, name, own := strings.Cut(table, ".")
+		where := "table_name = '" + table + "'"
+		if own {
+			where = harness.ByEngine("table_schema = '"+schema+"' AND table_name = '"+name+"'", "table_name = '"+schema+"_"+name+"'")
+		}
+		columns := s.Lines("SELECT column_name FROM information_schema.columns WHERE " + where + harness.ByEngine("", " AND table_schema = database()"))
+		query := "SELECT " + strings.Join(columns, ", ") + " FROM " + table
+		rows[query] = s.Lines(query)
 	}
 	return func() {
 		s.T.Helper()
-		for table := range rows {
-			for _, row := range rows[table] {
-				if !s.Holds("EXISTS (SELECT FROM "+table+" AS t WHERE to_jsonb(t) @> $1::jsonb)", row) {
-					s.T.Errorf("%s has lost %s", table, row)
+		for query, before := range rows {
+			now := s.Lines(query)
+			for _, row := range before {
+				if !slices.Contains(now, row) {
+					s.T.Errorf("%s has lost %s", query, row)
 				}
 			}
 		}
@@ -46,19 +54,28 @@ func remember(s *harness.Site, tables ...string) (wantKept func()) {
 func TestTodayTakesOverWithNothingLost(t *testing.T) {
 	t.Parallel()
 	s := used(t)
-	const slot = "SELECT slot_name, confirmed_flush_lsn FROM pg_replication_slots"
-	position := s.Text(slot)
+	slots := func() string {
+		if harness.OnMySQL {
+			return ""
+		}
+		return s.Text("SELECT slot_name, confirmed_flush_lsn FROM pg_replication_slots")
+	}
+	position := slots()
 	historyKept := remember(s, "cdcwatch.journal", "cdcwatch.installation", harness.RunTable)
 	queueKept := remember(s, "cdcwatch.queue")
 	today(s).setup()
 	queueKept()
-	s.Want(slot, position)
+	if slots() != position {
+		t.Errorf("the slots went from %q to %q", position, slots())
+	}
 
 	daemon := today(s).daemon("--on-failure=revert-flag", "--sweep-interval=1h")
 	s.Settle()
 	wantInAuthz(s, partial, unread, inOther)
-	s.Want("SELECT count(*), count(DISTINCT (scope_key, migration_type)) FROM "+harness.RunTable+" WHERE scope_key NOT IN ('"+exhausted+"', '"+retried+"')", "5 5")
-	daemon.AwaitMetric("cdcwatch_slot_recoveries_total", 0)
+	s.Want("SELECT count(*), count(DISTINCT concat(scope_key, migration_type)) FROM "+harness.RunTable+" WHERE scope_key NOT IN ('"+exhausted+"', '"+retried+"')", "5 5")
+	if streams(s) {
+		daemon.AwaitMetric("cdcwatch_slot_recoveries_total", 0)
+	}
 	daemon.AwaitMetric("cdcwatch_retries_pending", 1)
 	daemon.AwaitMetric("cdcwatch_retries_exhausted", 1)
 	historyKept()
@@ -67,7 +84,7 @@ func TestTodayTakesOverWithNothingLost(t *testing.T) {
 	today(s).run("wait", retried).WantExit(0, "completed")
 	s.Want("SELECT status, metadata #>> '{cdcwatch,attempt}' FROM "+harness.RunTable+" WHERE scope_key = '"+retried+"' ORDER BY id", "failed 1", "completed 2")
 	today(s).run("wait", exhausted).WantExit(1, "failed")
-	today(s).run("replay", "--from-lsn", "0/0", "--yes").WantExit(0)
+	today(s).run("replay", replayAll(s), "--yes").WantExit(0)
 	daemon.AwaitMetric("cdcwatch_retries_exhausted", 0)
 	wantInAuthz(s, partial, unread, inOther, retried, exhausted)
 	today(s).run("reconcile", "--yes").WantExit(0)
@@ -94,14 +111,15 @@ func TestEachLeadsInTurnAndReadsWhatTheOtherWrote(t *testing.T) {
 		waiting.run("wait", course).WantExit(0, "completed")
 		waiting.run("runs", "show", id).WantExit(0, course, "ana")
 		waiting.run("status", course).WantExit(0, "completed")
-		waiting.run("replay", "--from-lsn", "0/0", "--yes").WantExit(0, course, "in_place")
+		waiting.run("replay", replayAll(s), "--yes").WantExit(0, course, "in_place")
 
 		// The leader dies in a run, which the other must close and do again.
-		setting, direction := []string{"off", "on"}[turn%2], []string{"rollback", "forward"}[turn%2]
+		setting := []string{"off", "on"}[turn%2]
+		direction := []string{"rollback", "forward"}[turn%2]
 		lift := s.Inject(harness.Stall, moved)
 		s.Save(moved, setting)
 		s.AwaitStalled()
-		leader.Kill()
+		s.KillStalled(leader)
 		s.Await("(SELECT count(*) = $1::integer FROM "+harness.RunTable+" WHERE status = 'failed')", turn+1)
 		lift()
 		s.Settle()
