@@ -14,6 +14,7 @@ func TestMain(m *testing.M) { harness.Main(m) }
 
 const (
 	newest  = "1.35.0"
+	middle  = "1.21.0"
 	oldest  = "1.12.0"
 	courseA = "course-v1:Acme+A+1"
 	courseB = "course-v1:Acme+B+1"
@@ -50,7 +51,7 @@ func newSite(t *testing.T, release string) (*harness.Site, *harness.Django) {
 
 func TestTheRealPackageEnforcesAndMaintainsWhatTheDaemonWrites(t *testing.T) {
 	t.Parallel()
-	for _, release := range []string{newest, oldest} {
+	for _, release := range []string{newest, middle, oldest} {
 		t.Run(release, func(t *testing.T) {
 			t.Parallel()
 			s, django := newSite(t, release)
