@@ -16,9 +16,9 @@ linters:
       rules:
         rules-are-pure:
           list-mode: strict
-          files: ["**/internal/{scope,transition,roles}/*.go"]
-          allow: [cmp, fmt, maps, net/url, regexp, slices, strings, testing, unicode, github.com/google/go-cmp,
-            cdcwatch/internal/scope, cdcwatch/internal/transition]
+          files: ["**/internal/{scope,transition,roles,plan}/*.go"]
+          allow: [cmp, fmt, maps, net/url, regexp, slices, strings, testing, time, unicode, math/rand/v2, flag, github.com/google/go-cmp,
+            cdcwatch/internal/printable, cdcwatch/internal/scope, cdcwatch/internal/transition]
         decode:
           list-mode: strict
           files: ["**/internal/decode/*.go"]
@@ -48,12 +48,13 @@ linters:
           deny: [{pkg: cdcwatch/, desc: the store knows nothing of what uses it}]
         below-the-daemon:
           list-mode: lax
-          files: ["**/internal/{survey,migrator,settle,doctor,rollout,status}/*.go"]
+          files: ["**/internal/{survey,migrator,settle,restore,doctor,overview,rollout,status}/*.go"]
           deny:
             - {pkg: cdcwatch/internal/store/engines, desc: only cmd picks the engine}
             - {pkg: cdcwatch/internal/daemon, desc: commands use this without a daemon}
             - {pkg: cdcwatch/internal/metrics, desc: only the daemon counts}
             - {pkg: cdcwatch/internal/terminal, desc: only cmd prints}
+            - {pkg: cdcwatch/internal/report, desc: only cmd prints}
             - {pkg: cdcwatch/internal/web, desc: only cmd serves}
             - {pkg: go.uber.org/zap, desc: only the daemon logs}
         product:

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"cdcwatch/internal/printable"
+	"cdcwatch/internal/report"
 	"cdcwatch/internal/store"
 	"cdcwatch/internal/terminal"
 )
@@ -19,6 +20,7 @@ type caution struct{ dryRun, yes bool }
 func (a *app) cautionFlags(cmd *cobra.Command, c *caution) {
 	switchFlag(cmd, &c.dryRun, "dry-run", "show what would move and what would stay, and write nothing")
 	switchFlag(cmd, &c.yes, "yes", "do not ask before removing rows")
+	a.fullFlag(cmd)
 	a.jsonFlag(cmd)
 	a.runTimeoutFlag(cmd)
 }
@@ -31,11 +33,12 @@ func (c caution) needs(toRead store.Need) store.Need {
 	return needsMigrator
 }
 
-// confirm asks for a typed yes before roles leave the system that they are in.
-func (a *app) confirm(c caution, roles int64, runs int) error {
+// confirm shows a preview, and asks for a typed yes before roles leave the system that they are in.
+func (a *app) confirm(c caution, roles int64, runs int, preview func(report.Printer)) error {
 	if c.yes {
 		return nil
 	}
+	preview(a.diag)
 	if !terminal.Is(os.Stdin) {
 		return usagef("this would remove %s from the system that holds them now, and there is no terminal to ask on: add --yes, or look first with --dry-run",
 			printable.Count(roles, "role"))

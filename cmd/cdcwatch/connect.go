@@ -1,8 +1,11 @@
 package main
 
 import (
+	"time"
+
 	"cdcwatch/internal/daemon"
 	"cdcwatch/internal/doctor"
+	"cdcwatch/internal/printable"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
 	"cdcwatch/internal/store/engines"
@@ -18,7 +21,7 @@ const (
 	needsDaemon   = needsMigrator | store.ToRun
 )
 
-// commandConnections is a run's own, its scout's, and one to look into an error.
+// commandConnections is a run's own, one to read ahead on, and one to look into an error.
 const commandConnections = 3
 
 func (a *app) urlReader() (func() (string, error), error) {
@@ -33,30 +36,58 @@ func (a *app) urlReader() (func() (string, error), error) {
 }
 
 // connect opens the database, and requires what the command needs of it, before it calls use.
-func (a *app) connect(connections int, need store.Need, use func(doctor.Doctor) error) error {
-	url, err := a.urlReader()
+func (a *app) connect(need store.Need, use func(doctor.Doctor) error) error {
+	checkUp, err := a.openPatiently(commandConnections, need)
 	if err != nil {
 		return err
 	}
-	db, err := engines.Open(a.stop, store.Config{URL: url, SiteSchema: a.siteSchema, Slot: a.slot, MaxConns: connections})
-	if err != nil {
-		return err
-	}
-	defer db.Close()
-	checkUp := doctor.Doctor{DB: db, Slot: a.slot, OverrideGrant: a.overrideGrant, Wants: store.Wants{Connections: defaultWorkers + daemon.SpareConnections}}
-	if need&(store.ToRun|store.ToSetUp) != 0 || need == 0 {
-		if checkUp.Source, err = store.ChooseSource(a.stop, db, a.slot, store.Source(a.source)); err != nil {
-			return err
-		}
-	}
-	if err := checkUp.Require(a.stop, need); err != nil {
-		return err
-	}
+	defer checkUp.DB.Close()
 	return use(checkUp)
 }
 
+// openPatiently is open, again and again while the database is unreachable, for up to --connect-wait.
+func (a *app) openPatiently(connections int, need store.Need) (doctor.Doctor, error) {
+	deadline := time.Now().Add(a.connectWait)
+	for try := 1; ; try++ {
+		checkUp, err := a.open(connections, need)
+		if store.Classify(err).Kind != store.Unreachable || !time.Now().Before(deadline) {
+			return checkUp, err
+		}
+		if try == 1 {
+			a.diag.Say("Waiting up to %v for the database: %v", a.connectWait, printable.Error(err))
+		}
+		if !store.Sleep(a.stop, min(time.Second, time.Until(deadline))) {
+			return doctor.Doctor{}, a.stop.Err()
+		}
+	}
+}
+
+// open returns a doctor whose database meets the need. The caller closes that.
+func (a *app) open(connections int, need store.Need) (doctor.Doctor, error) {
+	url, err := a.urlReader()
+	if err != nil {
+		return doctor.Doctor{}, err
+	}
+	db, err := engines.Open(a.stop, store.Config{URL: url, SiteSchema: a.siteSchema, Slot: a.slot, MaxConns: connections})
+	if err != nil {
+		return doctor.Doctor{}, err
+	}
+	checkUp := doctor.Doctor{DB: db, Slot: a.slot, OverrideGrant: a.overrideGrant, Wants: store.Wants{Connections: defaultWorkers + daemon.SpareConnections}}
+	if need&(store.ToRun|store.ToSetUp) != 0 || need == 0 {
+		checkUp.Source, err = store.ChooseSource(a.stop, db, a.slot, store.Source(a.source))
+	}
+	if err == nil {
+		err = checkUp.Require(a.stop, need)
+	}
+	if err != nil {
+		db.Close()
+		return doctor.Doctor{}, err
+	}
+	return checkUp, nil
+}
+
 func (a *app) withDB(need store.Need, use func(store.Store) error) error {
-	return a.connect(commandConnections, need, func(checkUp doctor.Doctor) error { return use(checkUp.DB) })
+	return a.connect(need, func(checkUp doctor.Doctor) error { return use(checkUp.DB) })
 }
 
 // withScope is withDB for a command whose argument, if it has one, is a course or an org that must exist. With none the scope is zero.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"cdcwatch/internal/doctor"
 	"cdcwatch/internal/sandbox"
 	"cdcwatch/internal/sandbox/demo"
 	"cdcwatch/internal/store"
@@ -21,8 +22,8 @@ func (a *app) demoCommand() *cobra.Command {
 		Use:   "demo",
 		Short: "Show the whole job on a throwaway database",
 		Long: `Start a throwaway database server with a small sample site, run the real daemon on it,
-save a few overrides and show what happens. It never touches --database-url. It uses
-an installed server, or downloads PostgreSQL or MySQL.`,
+save a few overrides, and roll out the rest. It never touches --database-url. It uses
+an installed server, or downloads one.`,
 		Example: "  cdcwatch demo\n  cdcwatch demo --engine mysql --keep",
 		Args:    cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) (err error) {
@@ -31,12 +32,22 @@ an installed server, or downloads PostgreSQL or MySQL.`,
 				return err
 			}
 			defer func() { err = errors.Join(err, site.Close()) }()
-			a.databaseURL, a.databaseURLFile, a.siteSchema, a.slot = site.URL(), "", store.DefaultSchema, store.DefaultSlot
+			a.databaseURL = site.URL()
+			a.databaseURLFile = ""
+			a.siteSchema = store.DefaultSchema
+			a.slot = store.DefaultSlot
 			options := defaultRunOptions()
-			options.OptIn, options.listen, options.logLevel, options.ShutdownTimeout = true, "127.0.0.1:0", "error", time.Second
-			return a.withDB(needsSite, func(db store.Store) error {
+			options.OptIn = true
+			options.listen = "127.0.0.1:0"
+			options.logLevel = "error"
+			options.ShutdownTimeout = time.Second
+			return a.connect(needsSite, func(checkUp doctor.Doctor) error {
 				return demo.Demo{
-					Engine: sandbox.Engine(engine), Site: site, DB: db, Out: a.out, Keep: keep, ShowRuns: a.showRunTable,
+					Engine: sandbox.Engine(engine), Site: site, DB: checkUp.DB, Out: a.out, Keep: keep,
+					Rollout: func() error {
+						a.diag = a.out // the story is one text
+						return a.rollOut(checkUp, rolloutOptions{caution: caution{yes: true}}, nil)
+					},
 					Daemon: func(ctx context.Context, listening func(net.Addr)) error { return a.runDaemon(ctx, options, listening) },
 				}.Play(a.stop)
 			})

@@ -8,7 +8,6 @@ import (
 
 	"cdcwatch/internal/doctor"
 	"cdcwatch/internal/store"
-	"cdcwatch/internal/terminal"
 )
 
 func (a *app) doctorCommand() *cobra.Command {
@@ -21,7 +20,7 @@ rollout. It changes nothing and works before setup. Warnings exit 0; problems ex
 		Args:    cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) error {
 			var findings []store.Finding
-			err := a.connect(commandConnections, 0, func(checkUp doctor.Doctor) error {
+			err := a.connect(0, func(checkUp doctor.Doctor) error {
 				findings = checkUp.Examine(a.stop)
 				return nil
 			})
@@ -33,9 +32,9 @@ rollout. It changes nothing and works before setup. Warnings exit 0; problems ex
 			if a.json {
 				a.out.JSON(map[string]any{"findings": findings})
 			} else {
-				a.showFindings(findings)
+				a.out.Findings(findings)
 			}
-			if slices.ContainsFunc(findings, func(f store.Finding) bool { return f.Severity == store.Problem }) {
+			if slices.ContainsFunc(findings, store.Finding.IsProblem) {
 				return errReported
 			}
 			return nil
@@ -44,16 +43,4 @@ rollout. It changes nothing and works before setup. Warnings exit 0; problems ex
 	a.sourceFlag(cmd)
 	a.jsonFlag(cmd)
 	return cmd
-}
-
-func (a *app) showFindings(findings []store.Finding) {
-	styles := map[store.Severity]func(any) terminal.Styled{store.OK: terminal.Good, store.Warning: terminal.Notable, store.Problem: terminal.Bad}
-	var rows [][]any
-	for _, f := range findings {
-		rows = append(rows, []any{styles[f.Severity](f.Severity), f.Check, f.Value})
-		if f.Remedy != "" {
-			rows = append(rows, []any{"", "", "remedy: " + f.Remedy})
-		}
-	}
-	a.out.Table("", "", rows)
 }

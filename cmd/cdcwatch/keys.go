@@ -15,9 +15,13 @@ const fromUsage = "read the keys from this `file`, or - for standard input: a li
 
 type keyParser = func(string) (scope.Scope, error)
 
-// keysOf reads the keys on a command line, where commas and spaces separate them too.
+// words splits a command line's keys, which commas and spaces separate too.
+func words(args []string) []string {
+	return strings.FieldsFunc(strings.Join(args, " "), func(r rune) bool { return r == ',' || unicode.IsSpace(r) })
+}
+
 func keysOf(args []string, parse keyParser) (keys []textfile.Key, err error) {
-	for word := range strings.FieldsFuncSeq(strings.Join(args, " "), func(r rune) bool { return r == ',' || unicode.IsSpace(r) }) {
+	for _, word := range words(args) {
 		s, err := parse(word)
 		if err != nil {
 			return nil, usageError{err}
@@ -27,10 +31,10 @@ func keysOf(args []string, parse keyParser) (keys []textfile.Key, err error) {
 	return keys, nil
 }
 
-func keysFrom(path string, parse keyParser) ([]textfile.Key, error) {
+func keysFrom(flag, path string, parse keyParser) ([]textfile.Key, error) {
 	keys, err := textfile.ReadKeys(path, parse)
 	if err != nil {
-		return nil, usagef("--from %s: %w. Nothing was run", path, err)
+		return nil, usagef("%s %s: %w. Nothing was run", flag, path, err)
 	}
 	return keys, nil
 }
@@ -56,7 +60,8 @@ func (a *app) knownScopes(db store.Store, keys []textfile.Key) (scopes []scope.S
 		} else if err != nil {
 			return nil, err
 		}
-		seen[folded], scopes = true, append(scopes, key.Scope)
+		seen[folded] = true
+		scopes = append(scopes, key.Scope)
 	}
 	return scopes, nil
 }

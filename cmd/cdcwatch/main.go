@@ -10,6 +10,7 @@ import (
 	"syscall"
 
 	"cdcwatch/internal/printable"
+	"cdcwatch/internal/report"
 	"cdcwatch/internal/store"
 	"cdcwatch/internal/terminal"
 )
@@ -33,7 +34,7 @@ func main() {
 }
 
 func execute() int {
-	a := &app{out: terminal.New(os.Stdout), diag: terminal.New(os.Stderr)}
+	a := &app{out: report.Printer{Output: terminal.New(os.Stdout)}, diag: report.Printer{Output: terminal.New(os.Stderr)}}
 	a.stop, a.abort = watchSignals()
 	command, err := a.rootCommand().ExecuteC()
 	if err == nil {
@@ -46,7 +47,7 @@ func execute() int {
 		return 1
 	case usage || !a.started || errors.Is(err, store.ErrNoStream):
 		a.complain(err)
-		a.diag.Say("See `%v --help`.", command.CommandPath())
+		a.diag.Say("See `%v`.", command.CommandPath()+" --help")
 		return 2
 	case errors.Is(err, context.Canceled):
 		a.complain(errors.New("interrupted"))

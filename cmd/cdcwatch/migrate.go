@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -8,6 +9,7 @@ import (
 
 	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/printable"
+	"cdcwatch/internal/report"
 	"cdcwatch/internal/rollout"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
@@ -65,7 +67,7 @@ org and leaves such orgs too; it can be interrupted and run again.`,
 				if err != nil {
 					return err
 				}
-				return a.carryOut(db, plan, c, migrator.ByOperator, !takeOut)
+				return a.move(db, plan, c, rollout.Manner{Trigger: migrator.ByOperator, Copy: !takeOut})
 			})
 		},
 	}
@@ -86,7 +88,7 @@ func namedKeys(courses, moreCourses, org []string, from string, all bool) ([]tex
 	case all:
 		return nil, nil
 	case from != "":
-		return keysFrom(from, scope.Parse)
+		return keysFrom("--from", from, scope.Parse)
 	case len(org) > 0:
 		s := scope.OfOrg(scope.Trim(org[0]))
 		if err := s.Validate(); err != nil {
@@ -115,7 +117,7 @@ func (a *app) reconcileCommand() *cobra.Command {
 				if err != nil {
 					return err
 				}
-				if err := a.carryOut(db, plan, c, migrator.ByReconcile, false); err != nil || c.dryRun {
+				if err := a.move(db, plan, c, rollout.Manner{Trigger: migrator.ByReconcile}); err != nil || c.dryRun {
 					return err
 				}
 				left, err := survey.Walk(a.stop, db, within, nil)
@@ -131,5 +133,14 @@ func (a *app) reconcileCommand() *cobra.Command {
 }
 
 func (a *app) planner(db store.Store, c caution) rollout.Planner {
-	return rollout.Planner{Migrator: a.migrator(db), WithRoles: c.dryRun}
+	return rollout.Planner{Migrator: a.migrator(db), WithRoles: c.dryRun && a.json || a.full}
+}
+
+// move carries out a plan that saves no override, and prints the result.
+func (a *app) move(db store.Store, plan rollout.Plan, c caution, manner rollout.Manner) error {
+	a.diag.Spared(plan)
+	a.diag.MoveWarnings(plan, manner.Copy)
+	moves := report.Moves{DryRun: c.dryRun, Copy: manner.Copy, Plan: plan}
+	declined, failed := a.carryOut(db, &moves, c, manner)
+	return cmp.Or(present(a, moves, declined, a.out.Moves), failed)
 }

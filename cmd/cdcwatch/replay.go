@@ -1,19 +1,16 @@
 package main
 
 import (
-	"fmt"
 	"slices"
 
 	"github.com/spf13/cobra"
 
-	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/printable"
-	"cdcwatch/internal/roles"
+	"cdcwatch/internal/report"
 	"cdcwatch/internal/rollout"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/settle"
 	"cdcwatch/internal/store"
-	"cdcwatch/internal/terminal"
 )
 
 type replayOptions struct {
@@ -97,51 +94,28 @@ func (a *app) replay(p rollout.Performer, c caution, entries []store.Entry) erro
 	var runs int
 	for _, insert := range inserts {
 		if insert.Outcome == string(settle.Due) {
-			moving, runs = moving+insert.Moved, runs+1
+			moving += insert.Moved
+			runs++
 		}
 	}
 	if !c.dryRun && runs > 0 {
-		if err := a.confirm(c, moving, runs); err != nil {
+		if err := a.confirm(c, moving, runs, func(p report.Printer) { p.ReplayPreview(inserts) }); err != nil {
 			return err
 		}
 		inserts, err = p.Replay(entries, false)
 	}
-	if a.json {
+	switch {
+	case a.json:
 		a.out.JSON(map[string]any{"dry_run": c.dryRun, "inserts": inserts})
-	} else {
-		a.showReplay(inserts, c.dryRun)
+	case c.dryRun && len(inserts) > 0:
+		a.out.Replay(inserts)
+		a.out.ReplayPreview(inserts)
+		a.out.DryRunEnd()
+	default:
+		a.out.Replay(inserts)
 	}
 	if err == nil && slices.ContainsFunc(inserts, func(i rollout.Replayed) bool { return i.Unfinished }) {
 		return errReported
 	}
 	return err
-}
-
-func (a *app) showReplay(inserts []rollout.Replayed, dryRun bool) {
-	if len(inserts) == 0 {
-		a.out.Say("The journal has no override in that range.")
-		return
-	}
-	var rows [][]any
-	header, first := "SCOPE ROW SETTING DECISION WAS OUTCOME MOVED STAYED NOTE", 1
-	if slices.ContainsFunc(inserts, func(i rollout.Replayed) bool { return i.LSN != "" }) {
-		header, first = "LSN "+header, 0
-	}
-	for _, i := range inserts {
-		var outcome, note any = i.Outcome, i.Why
-		if i.RunID != 0 {
-			outcome, note = styledStatus(migrator.Status(i.Outcome)), fmt.Sprintf("run %d %s", i.RunID, i.Why)
-		}
-		rows = append(rows, []any{i.LSN, i.Key, i.OverrideID, i.Setting, i.Decision, i.Was, outcome, i.Moved, i.Stayed, note}[first:])
-	}
-	if a.out.Table("", header, rows); !dryRun {
-		return
-	}
-	for _, i := range inserts {
-		if i.Preview != nil && i.Preview.Total > 0 {
-			a.out.Say("\n%v", terminal.Heading(i.Scope))
-			showRoles(a.out, i.Preview, "move", "stay", roles.ListLimit)
-		}
-	}
-	a.out.Say("Dry run: nothing was written.")
 }

@@ -2,19 +2,22 @@ package main
 
 import (
 	"context"
+	"os"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"cdcwatch/internal/migrator"
+	"cdcwatch/internal/printable"
+	"cdcwatch/internal/report"
 	"cdcwatch/internal/store"
-	"cdcwatch/internal/terminal"
 )
 
 // app is what every command shares.
 type app struct {
 	stop, abort context.Context
-	out, diag   *terminal.Output
+	// out is for results, and diag for everything else.
+	out, diag report.Printer
 	// started tells cobra's complaints about usage from a command's own errors.
 	started bool
 
@@ -24,7 +27,9 @@ type app struct {
 	source                       string // empty for what setup last chose
 	// overrideGrant is as doctor.Doctor takes it.
 	overrideGrant string
-	json          bool
+	json, full    bool
+	connectWait   time.Duration
+	spelling      printable.Spelling
 	runTimeout    time.Duration
 }
 
@@ -37,9 +42,9 @@ func (a *app) rootCommand() *cobra.Command {
 		Version: version,
 		Short:   "Move Open edX course roles when their flag is overridden",
 		Long: `cdcwatch keeps Open edX course roles where the flag authz.enable_course_authoring
-says: in the legacy table or in openedx-authz. "switch" turns the flag and moves the
-roles at once; "run" follows overrides that are saved in Django Admin. It works on
-MySQL, MariaDB and PostgreSQL.
+says: in the legacy table or in openedx-authz. "rollout" moves the whole site, and
+"switch" one course or org; "run" follows overrides that are saved in Django Admin.
+It works on MySQL, MariaDB and PostgreSQL.
 
 Every flag has a variable: --database-url is CDCWATCH_DATABASE_URL. MYSQL_PWD, and
 libpq's PG* variables and password file, work too. Exit status: 0 fine, 1 failed or
@@ -47,13 +52,16 @@ found a problem, 2 wrong usage.`,
 		Example: `  cdcwatch demo
   export CDCWATCH_DATABASE_URL=mysql://openedx@localhost/openedx
   cdcwatch doctor && cdcwatch setup
-  cdcwatch switch on course-v1:Acme+A+1
+  cdcwatch rollout --dry-run
   cdcwatch run --enable-automatic-migration`,
 		SilenceUsage: true, SilenceErrors: true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) (err error) {
 			if err := readVariables(cmd.Flags()); err != nil {
 				return err
 			}
+			a.out.Full = a.full
+			a.diag.Full = a.full
+			a.respell(cmd.Root())
 			a.slot, err = store.ParseSlotName(slot)
 			a.started = err == nil
 			return err
@@ -64,6 +72,10 @@ found a problem, 2 wrong usage.`,
 	flags.StringVar(&a.databaseURLFile, "database-url-file", "", "read the database URL from this `file`, for each new connection")
 	flags.StringVar(&a.siteSchema, "site-schema", store.DefaultSchema, "the `schema` that holds the site's tables (PostgreSQL)")
 	flags.StringVar(&slot, "slot", string(store.DefaultSlot), "the replication slot's `name` (PostgreSQL)")
+	flags.Var(durationValue(&a.connectWait, 0), "connect-wait", "keep trying this long while the database is unreachable")
+	flags.StringVar(&a.spelling.Command, "command-prefix", printable.Bare.Command, "how you type cdcwatch, for the commands that it prints (`text`)")
+	flags.StringVar(&a.spelling.Manage, "manage-prefix", printable.Bare.Manage, "how you type the LMS's manage.py (`text`)")
+	flags.StringVar(&a.spelling.Start, "start-command", printable.Bare.Start, "how you start the daemon (`text`)")
 	a.runTimeout = defaultRunTimeout
 
 	cobra.EnableCommandSorting = false
@@ -74,10 +86,28 @@ found a problem, 2 wrong usage.`,
 			root.AddCommand(command)
 		}
 	}
-	group("Install and run:", a.demoCommand(), a.setupCommand(), a.runCommand())
-	group("Move roles:", a.switchCommand(), a.migrateCommand(), a.rollbackCommand(), a.reconcileCommand(), a.replayCommand())
+	group("Install and run:", a.demoCommand(), a.setupCommand(), a.runCommand(), a.resumeCommand())
+	group("Move roles:", a.rolloutCommand(), a.switchCommand(), a.migrateCommand(), a.rollbackCommand(), a.reconcileCommand(), a.replayCommand())
 	group("Look:", a.doctorCommand(), a.statusCommand(), a.verifyCommand(), a.runsCommand(), a.waitCommand())
+
+	// Help and complaints about usage come before any command starts, and so go by the variables alone.
+	_ = readVariables(flags, "command-prefix", "manage-prefix", "start-command") // any text is valid
+	a.respell(root)
 	return root
+}
+
+// respell makes every command that is printed from now on one that this operator can paste.
+func (a *app) respell(root *cobra.Command) {
+	var names []string
+	for _, command := range root.Commands() {
+		if command.Name() != "run" { // advice to start the daemon has a spelling of its own
+			names = append(names, command.Name())
+		}
+	}
+	speller := printable.NewSpeller(a.spelling, names)
+	a.out.Speller = speller
+	a.diag.Speller = speller
+	root.SetOut(printable.Respelling(os.Stdout, speller.Text))
 }
 
 func (a *app) migrator(db store.Store) migrator.Migrator {

@@ -32,6 +32,7 @@ const (
 type runOptions struct {
 	daemon.Config
 	settle.Policy
+	wait                bool
 	listen, onFailure   string
 	logFormat, logLevel string
 }
@@ -64,6 +65,8 @@ SIGTERM lets the runs under way finish; a second signal cancels them.`,
 	const moment = 10 * time.Millisecond
 	cmd.Flags().SortFlags = false
 	switchFlag(cmd, &o.OptIn, optInFlag, "move roles; also read from "+djangoOptIn)
+	switchFlag(cmd, &o.ReconcileStrays, "reconcile-legacy-rows", "every --drift-interval, also move legacy rows that appear under an override that is on")
+	switchFlag(cmd, &o.wait, "wait", "wait for the database and for setup, unready and saying why, in place of exiting")
 	a.sourceFlag(cmd)
 	cmd.Flags().StringVar(&o.listen, "listen", o.listen, "the `address` of the status page, /metrics, /healthz and /readyz")
 	choiceFlag(cmd, &o.onFailure, "on-failure", "what to do when retries run out", "alert", "revert-flag")
@@ -81,35 +84,67 @@ SIGTERM lets the runs under way finish; a second signal cancels them.`,
 	return cmd
 }
 
-// runDaemon builds the parts and runs them until stop ends.
+// runDaemon opens the database, or waits for it, and serves until stop ends.
 func (a *app) runDaemon(stop context.Context, o runOptions, listening func(net.Addr)) error {
-	o.Slot, o.Source = a.slot, store.Source(a.source)
-	if o.RevertFlag = o.onFailure == "revert-flag"; o.RevertFlag {
+	o.Slot = a.slot
+	o.Source = store.Source(a.source)
+	o.RevertFlag = o.onFailure == "revert-flag"
+	if o.RevertFlag {
 		a.overrideGrant = revertGrant
 	}
 	if _, _, err := net.SplitHostPort(o.listen); err != nil {
 		return usagef("--listen is %q: write HOST:PORT, or :PORT for every interface", o.listen)
 	}
-	return a.connect(o.Workers+daemon.SpareConnections, needsDaemon, func(checkUp doctor.Doctor) error { return a.serve(stop, o, checkUp, listening) })
+	if o.ReconcileStrays && (!o.OptIn || o.DriftInterval == 0) {
+		return usagef("--reconcile-legacy-rows needs --%s, and a --drift-interval above 0s", optInFlag)
+	}
+	if _, err := a.urlReader(); err != nil {
+		return err
+	}
+
+	connections := o.Workers + daemon.SpareConnections
+	open := func(d *daemon.Daemon) (doctor.Doctor, error) { return a.await(stop, d, connections) }
+	if !o.wait {
+		switch checkUp, err := a.openPatiently(connections, needsDaemon); {
+		case err == nil:
+			open = func(*daemon.Daemon) (doctor.Doctor, error) { return checkUp, nil }
+		case store.Classify(err).Kind != store.Restore: // a load ends by itself, so any daemon waits for that
+			return err
+		}
+	}
+	return a.serve(stop, o, listening, open)
 }
 
-func (a *app) serve(stop context.Context, o runOptions, checkUp doctor.Doctor, listening func(net.Addr)) error {
-	db := checkUp.DB
-	o.Check = checkUp.RequireTables
+// await returns no database if stop ends first, or if the settings are such that no wait could help.
+func (a *app) await(stop context.Context, d *daemon.Daemon, connections int) (checkUp doctor.Doctor, hopeless error) {
+	d.Await(stop, func() (err error) {
+		checkUp, err = a.open(connections, needsDaemon)
+		if errors.Is(err, store.ErrNoStream) {
+			hopeless = err
+			return nil
+		}
+		return err
+	})
+	return checkUp, hopeless
+}
+
+// serve builds the daemon and serves its probes, metrics and page. It then runs it on the database that open returns, if there is one.
+func (a *app) serve(stop context.Context, o runOptions, listening func(net.Addr), open func(*daemon.Daemon) (doctor.Doctor, error)) error {
 	listener, err := new(net.ListenConfig).Listen(stop, "tcp", o.listen)
 	if err != nil {
 		return fmt.Errorf("%w; choose another address with --listen", err)
 	}
-
-	log := newLogger(o.logFormat, o.logLevel)
+	log := newLogger(o.logFormat, o.logLevel, a.diag.Speller)
 	instruments := metrics.New(version)
-	d := daemon.New(o.Config, checkUp.Source, &settle.Settler{Policy: o.Policy, Migrator: a.migrator(db)}, log, instruments)
+	d := daemon.New(o.Config, &settle.Settler{Policy: o.Policy, Migrator: a.migrator(nil)}, log, instruments)
+	pages := &web.Server{Version: version, Slot: a.slot, Speller: a.diag.Speller, Health: d.Health, Metrics: instruments.Handler(), Log: log}
 
-	serving, stopServing := context.WithCancel(a.abort)
-	pages := &web.Server{Version: version, Slot: a.slot, DB: db, Health: d.Health, Metrics: instruments.Handler(), Log: log}
-	server := &http.Server{Handler: pages.Handler(serving), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 5 * time.Minute, ErrorLog: zap.NewStdLog(log)}
 	var helpers sync.WaitGroup
-	defer func() { stopServing(); _ = server.Close(); helpers.Wait() }()
+	defer helpers.Wait()
+	serving, stopServing := context.WithCancel(a.abort)
+	server := &http.Server{Handler: pages.Handler(serving), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 5 * time.Minute, ErrorLog: zap.NewStdLog(log)}
+	defer server.Close()
+	defer stopServing()
 	helpers.Go(func() {
 		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 			log.Error("the HTTP server stopped", zap.Error(err))
@@ -118,19 +153,30 @@ func (a *app) serve(stop context.Context, o runOptions, checkUp doctor.Doctor, l
 	helpers.Go(func() { notifySystemd(serving, d.Health, log) })
 	log.Info("listening", zap.Stringer("address", listener.Addr()))
 	listening(listener.Addr())
-	d.Run(stop, a.abort)
+
+	checkUp, err := open(d)
+	if checkUp.DB == nil {
+		return err
+	}
+	pages.Use(checkUp.DB)
+	d.Run(stop, a.abort, checkUp)
+	stopServing() // so that no reading of the page holds up the close
+	checkUp.DB.Close()
 	return nil
 }
 
-func newLogger(format, level string) *zap.Logger {
+func newLogger(format, level string, speller printable.Speller) *zap.Logger {
 	config := zap.NewProductionEncoderConfig()
 	config.EncodeTime = zapcore.RFC3339NanoTimeEncoder
 	encoder := zapcore.NewJSONEncoder(config)
+	respell := speller.JSON
 	if format == "console" || format == "auto" && terminal.Is(os.Stderr) {
-		config.EncodeTime, config.EncodeLevel = zapcore.TimeEncoderOfLayout("15:04:05.000"), zapcore.CapitalLevelEncoder
+		respell = speller.Text
+		config.EncodeTime = zapcore.TimeEncoderOfLayout("15:04:05.000")
+		config.EncodeLevel = zapcore.CapitalLevelEncoder
 		config.EncodeDuration = zapcore.StringDurationEncoder
 		encoder = zapcore.NewConsoleEncoder(config)
 	}
 	least, _ := zapcore.ParseLevel(level) // the flag admits only valid levels
-	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(printable.Writer(os.Stderr))), least))
+	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(printable.Respelling(printable.Writer(os.Stderr), respell))), least))
 }

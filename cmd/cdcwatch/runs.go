@@ -9,8 +9,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"cdcwatch/internal/migrator"
-	"cdcwatch/internal/printable"
-	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/status"
 	"cdcwatch/internal/store"
@@ -34,9 +32,11 @@ func (a *app) runsCommand() *cobra.Command {
 			if filter.Until, err = parseTime("--until", until); err != nil {
 				return err
 			}
-			if filter.Status = state; key != "" {
+			filter.Status = state
+			if key != "" {
 				// A key that cannot be migrated has failed runs.
-				if filter.Scope, err = scope.Parse(key); filter.Scope.Type == "" {
+				filter.Scope, err = scope.Parse(key)
+				if filter.Scope.Type == "" {
 					return usageError{err}
 				}
 			}
@@ -51,7 +51,7 @@ func (a *app) runsCommand() *cobra.Command {
 	a.jsonFlag(cmd)
 
 	show := a.runCommandByID("show", "Show one run with its roles and errors", func(_ store.Store, run migrator.Record) error {
-		return present(a, run, nil, a.showRun)
+		return present(a, run, nil, a.out.Run)
 	})
 	a.jsonFlag(show)
 	cmd.AddCommand(show, a.runCommandByID("abandon", "Close a running run whose process is dead, which frees its scope", a.abandon))
@@ -89,7 +89,8 @@ func (a *app) listRuns(db store.Store, filter store.RunFilter) error {
 		Runs []status.Run `json:"runs"`
 	}
 	return present(a, list{status.Summarize(records...)}, err, func(l list) {
-		if a.showRunTable(l.Runs); len(l.Runs) == filter.Limit {
+		a.out.RunTable(l.Runs)
+		if len(l.Runs) == filter.Limit {
 			a.diag.Say("These are the newest %v; --limit lists more.", filter.Limit)
 		}
 	})
@@ -116,50 +117,6 @@ func (a *app) runCommandByID(name, short string, use func(store.Store, migrator.
 			})
 		},
 	}
-}
-
-func (a *app) showRun(run migrator.Record) {
-	rows := [][]any{{"Run", run.ID}, {"Scope", run.Scope}, {"Direction", run.Direction}, {"Status", styledStatus(run.Status)}, {"Started", timestamp(run.CreatedAt)}}
-	add := func(name, value string) {
-		if value != "" {
-			rows = append(rows, []any{name, value})
-		}
-	}
-	if run.CompletedAt != nil {
-		add("Took", printable.Seconds(run.CompletedAt.Sub(run.CreatedAt).Seconds()))
-	}
-	if window, known := run.LockOut(); known {
-		add("Lock-out", printable.Seconds(window.Seconds()))
-	}
-	add("Trigger", string(run.Origin().Trigger))
-	goes := "moved"
-	if d := run.Metadata.Cdcwatch; d != nil {
-		if d.OverrideID != 0 {
-			add("Override", fmt.Sprintf("row %d, attempt %d", d.OverrideID, d.Attempt))
-		}
-		if d.Copy {
-			goes = "copied"
-		}
-		add("LSN", d.LSN)
-		add("System id", d.SystemID)
-		add("Version", d.Version)
-		add("Step", d.Step)
-		add("SQLSTATE", d.SQLState)
-		add("Hint", d.Hint)
-		if d.LastStepSeconds > 0 {
-			add("Last step", printable.Seconds(d.LastStepSeconds))
-		}
-	}
-	add("Error", run.Metadata.Error)
-	add("Reason", run.Metadata.SkipReason)
-	tally := run.Metadata.Tally
-	if tally != nil {
-		add("Roles", fmt.Sprintf("%d %s, %d stayed", tally.SuccessCount, goes, tally.ErrorCount))
-	}
-	if a.out.Table("", "", rows); tally != nil {
-		showRoles(a.out, tally, goes, "stayed", roles.ListLimit)
-	}
-	showGaps(a.out, run.Gaps(), "lacked access", roles.ListLimit)
 }
 
 func (a *app) abandon(db store.Store, run migrator.Record) error {

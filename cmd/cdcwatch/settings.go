@@ -21,9 +21,12 @@ const (
 	djangoOptIn = "ENABLE_AUTOMATIC_AUTHZ_COURSE_AUTHORING_MIGRATION"
 )
 
-// readVariables fills each flag that was not given from its variable.
-func readVariables(flags *pflag.FlagSet) (err error) {
+// readVariables fills each flag that was not given from its variable. With any names, it fills only those.
+func readVariables(flags *pflag.FlagSet, only ...string) (err error) {
 	flags.VisitAll(func(flag *pflag.Flag) {
+		if len(only) > 0 && !slices.Contains(only, flag.Name) {
+			return
+		}
 		names := []string{"CDCWATCH_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))}
 		if flag.Name == optInFlag {
 			names = append(names, djangoOptIn)
@@ -79,13 +82,17 @@ func parseSwitch(text string) (bool, error) {
 
 // durationFlag takes its default from value.
 func durationFlag(cmd *cobra.Command, value *time.Duration, least time.Duration, name, usage string) {
-	cmd.Flags().Var(checked[time.Duration]{value, "duration", func(text string) (time.Duration, error) {
+	cmd.Flags().Var(durationValue(value, least), name, usage)
+}
+
+func durationValue(value *time.Duration, least time.Duration) pflag.Value {
+	return checked[time.Duration]{value, "duration", func(text string) (time.Duration, error) {
 		d, err := time.ParseDuration(text)
 		if err != nil || d < least {
 			return 0, fmt.Errorf("write a duration of at least %s with its unit, such as 30s or 5m", least)
 		}
 		return d, nil
-	}}, name, usage)
+	}}
 }
 
 // countFlag takes its default from value.
@@ -112,6 +119,10 @@ func choiceFlag(cmd *cobra.Command, value *string, name, usage string, choices .
 }
 
 func (a *app) jsonFlag(cmd *cobra.Command) { switchFlag(cmd, &a.json, "json", "print JSON") }
+
+func (a *app) fullFlag(cmd *cobra.Command) {
+	switchFlag(cmd, &a.full, "full", "list everything, in place of a summary that fits a screen")
+}
 
 func (a *app) runTimeoutFlag(cmd *cobra.Command) {
 	durationFlag(cmd, &a.runTimeout, 100*time.Millisecond, "run-timeout", "fail a run whose moves take longer than this")

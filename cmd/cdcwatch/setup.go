@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"os"
 	"sync"
 
@@ -30,14 +29,19 @@ daemon reads it; --source poll makes none, and drops one that nobody reads.`,
   cdcwatch setup --print > setup.sql`,
 		Args: cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) error {
-			options.SiteSchema, options.Slot, options.Source = a.siteSchema, a.slot, store.Source(a.source)
-			if options.GrantOverrides = grantRevertFlag || grantSwitch; options.GrantOverrides && options.GrantTo == "" {
-				return usagef("%s needs --grant-to", cmp.Or(map[bool]string{true: doctor.SwitchGrant}[grantSwitch], revertGrant))
-			}
-			if printOnly {
+			options.SiteSchema = a.siteSchema
+			options.Slot = a.slot
+			options.Source = store.Source(a.source)
+			options.GrantOverrides = grantRevertFlag || grantSwitch
+			switch {
+			case grantSwitch && options.GrantTo == "":
+				return usagef("%s needs --grant-to", doctor.SwitchGrant)
+			case grantRevertFlag && options.GrantTo == "":
+				return usagef("%s needs --grant-to", revertGrant)
+			case printOnly:
 				return a.printSetup(options)
 			}
-			return a.connect(commandConnections, store.ToSetUp, func(checkUp doctor.Doctor) error {
+			return a.connect(store.ToSetUp, func(checkUp doctor.Doctor) error {
 				options.Source = checkUp.Source
 				err := checkUp.DB.Setup(a.stop, options, store.Progress{
 					Done:    func(step string) { a.out.Say("%v  %v", terminal.Good("ready"), step) },

@@ -4,36 +4,25 @@ import (
 	"cmp"
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 
 	"cdcwatch/internal/doctor"
-	"cdcwatch/internal/roles"
+	"cdcwatch/internal/report"
 	"cdcwatch/internal/rollout"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/status"
 	"cdcwatch/internal/store"
-	"cdcwatch/internal/terminal"
 	"cdcwatch/internal/textfile"
 	"cdcwatch/internal/transition"
 )
 
-const maxNote = 10_000
-
 type switchOptions struct {
 	caution
-	setting        transition.Setting
-	all            bool
-	from, note, as string
-}
-
-// switchReport is the JSON of switch.
-type switchReport struct {
-	Setting transition.Setting `json:"setting"`
-	planReport
-	// Rollout is the site after --all.
-	Rollout *status.Rollout `json:"rollout,omitempty"`
+	signature signature
+	setting   transition.Setting
+	all       bool
+	from      string
 }
 
 func (a *app) switchCommand() *cobra.Command {
@@ -47,7 +36,8 @@ stay and who would lose access, and asks. It works with a daemon or without one.
 
 --all goes org by org, and can be interrupted and run again. It spares the courses and
 orgs that are forced the other way, unless an earlier --all forced them. "inherit --all"
-clears the org overrides that agree with the global flag.`,
+clears the overrides that agree with the global flag. "rollout" does all that --all does,
+and refuses to take access from anyone.`,
 		Example: `  cdcwatch switch on course-v1:Acme+A+1 --dry-run
   cdcwatch switch on Acme --as ana --note "second wave"
   cdcwatch switch off --from courses.csv --yes
@@ -69,8 +59,7 @@ clears the org overrides that agree with the global flag.`,
 	}
 	switchFlag(cmd, &o.all, "all", "every org of the site")
 	cmd.Flags().StringVar(&o.from, "from", "", fromUsage)
-	cmd.Flags().StringVar(&o.note, "note", "", "the override's note, as `text`")
-	cmd.Flags().StringVar(&o.as, "as", "", "save the override as the Open edX user with this `username`")
+	o.signature.addFlags(cmd)
 	a.cautionFlags(cmd, &o.caution)
 	return cmd
 }
@@ -80,67 +69,52 @@ func (o switchOptions) keys(args []string) ([]textfile.Key, error) {
 	if o.setting == transition.On {
 		parse = scope.Parse
 	}
+	if err := o.signature.validate(); err != nil {
+		return nil, err
+	}
 	switch {
-	case len(o.note) > maxNote || !utf8.ValidString(o.note):
-		return nil, usagef("--note must be UTF-8 text of at most %d bytes", maxNote)
-	case countTrue(strings.Trim(strings.Join(args, ""), ", \t") != "", o.from != "", o.all) != 1:
+	case countTrue(len(words(args)) > 0, o.from != "", o.all) != 1:
 		return nil, usagef("name what to switch with exactly one of COURSE-OR-ORG..., --from FILE and --all")
 	case o.from != "":
-		return keysFrom(o.from, parse)
+		return keysFrom("--from", o.from, parse)
 	default:
 		return keysOf(args, parse)
 	}
 }
 
 func (a *app) switchScopes(db store.Store, o switchOptions, keys []textfile.Key) error {
-	changedBy, err := rollout.ChangedBy(a.stop, db, o.as)
+	manner, err := o.signature.manner(a.stop, db)
 	if err != nil {
 		return err
+	}
+	manner.Source = store.FromSwitch
+	if o.all {
+		manner.Source = store.FromSwitchAll
 	}
 	scopes, err := a.knownScopes(db, keys)
 	if err != nil {
 		return err
 	}
-	report, source := switchReport{Setting: o.setting, planReport: planReport{DryRun: o.dryRun, Runs: []status.Run{}}}, store.FromSwitch
-	planner, blind := rollout.Planner{Migrator: a.migrator(db), WithRoles: o.dryRun || !o.all}, o.yes && !o.dryRun
-	if o.all {
-		source = store.FromSwitchAll
-		report.Plan, err = planner.SwitchAll(a.stop, o.setting, blind)
-	} else {
-		report.Plan, err = planner.Switch(a.stop, scopes, o.setting, blind)
-	}
+	planner := a.planner(db, o.caution)
+	plan, err := planner.Switch(a.stop, rollout.SwitchRequest{Setting: o.setting, Scopes: scopes, All: o.all, SkipPreviews: o.yes && !o.dryRun})
 	if err != nil {
 		return err
 	}
-	missing, err := planner.MissingPolicy(a.stop, report.Plan)
+	missing, err := planner.MissingPolicy(a.stop, plan)
 	if err != nil {
 		return err
 	}
-	if a.warnOfSpared(report.Plan); len(missing) > 0 {
-		a.diag.Say("%v casbin_rule has no permission for %v, so with the flag on those roles allow nothing. %v",
-			terminal.Notable("Warning:"), strings.Join(missing, ", "), roles.PolicyRemedy)
-	}
-	if !o.dryRun && len(report.Steps) > 0 {
-		if !o.yes {
-			showSwitchPlan(a.diag, report.Steps, shortList)
+	a.diag.Spared(plan)
+	a.diag.MissingPolicy(missing)
+
+	result := report.Switch{Setting: o.setting, Moves: report.Moves{DryRun: o.dryRun, Plan: plan}}
+	declined, failed := a.carryOut(db, &result.Moves, o.caution, manner)
+	if o.all && !o.dryRun && declined == nil && a.stop.Err() == nil {
+		after, err := status.OfRollout(a.stop, db)
+		if err == nil {
+			result.Rollout = &after
 		}
-		if err := a.confirm(o.caution, report.Moving(), len(report.Steps)); err != nil {
-			return err
-		}
+		failed = cmp.Or(failed, err)
 	}
-	if !o.dryRun && !o.all {
-		err = a.performer(db).Claim(report.Plan)
-	}
-	if !o.dryRun && len(report.Steps) > 0 && err == nil {
-		err = a.perform(db, &report.planReport, func(p rollout.Performer) error {
-			return p.Switch(report.Plan, store.NewOverride{Note: o.note, ChangedBy: changedBy}, source)
-		})
-	}
-	if o.all && !o.dryRun && a.stop.Err() == nil {
-		after, unread := status.OfRollout(a.stop, db)
-		if err = cmp.Or(err, unread); unread == nil {
-			report.Rollout = &after
-		}
-	}
-	return cmp.Or(present(a, report, nil, a.showSwitch), err)
+	return cmp.Or(present(a, result, declined, a.out.Switch), failed)
 }

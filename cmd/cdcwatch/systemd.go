@@ -36,8 +36,12 @@ func notifySystemd(ctx context.Context, health func() daemon.Health, log *zap.Lo
 	var last daemon.Health
 	for store.Sleep(ctx, pause) {
 		now := health()
-		if now.State != last.State {
+		hasChanged := now.State != last.State || now.Blocked != last.Blocked
+		if hasChanged {
 			notify("STATUS=" + string(now.State))
+		}
+		if hasChanged && now.Blocked != "" {
+			notify("STATUS=" + string(now.State) + ", " + now.Cause())
 		}
 		if watchdog > 0 && now.Alive && now.Beat.After(last.Beat) {
 			notify(systemd.SdNotifyWatchdog)

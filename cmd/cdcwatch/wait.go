@@ -5,11 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cdcwatch/internal/printable"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/status"
 	"cdcwatch/internal/store"
-	"cdcwatch/internal/terminal"
 )
 
 func (a *app) waitCommand() *cobra.Command {
@@ -25,7 +23,7 @@ or reverted, if roles are misplaced, or if time runs out. Access gaps are listed
 		RunE: func(_ *cobra.Command, args []string) error {
 			return a.withScope(args, needsJournal, func(db store.Store, named scope.Scope) error {
 				s, err := status.Await(a.stop, db, named, timeout)
-				if err = present(a, s, err, a.showSettlement); err == nil && !s.OK {
+				if err = present(a, s, err, a.out.Settlement); err == nil && !s.OK {
 					return errReported
 				}
 				return err
@@ -35,18 +33,4 @@ or reverted, if roles are misplaced, or if time runs out. Access gaps are listed
 	durationFlag(cmd, &timeout, 0, "timeout", "give up after this long")
 	a.jsonFlag(cmd)
 	return cmd
-}
-
-func (a *app) showSettlement(s status.Settlement) {
-	switch {
-	case s.OK:
-		a.out.Say("%v %v: override row %v, %v.", terminal.Good("Settled"), s.Key, s.OverrideID, s.Outcome)
-	case !s.Settled:
-		a.out.Say("%v %v: override row %v is not settled. `cdcwatch status` shows whether a daemon is running or retrying.",
-			terminal.Bad("Timed out"), s.Key, s.OverrideID)
-	default:
-		a.out.Say("%v %v: override row %v, %v, with %v misplaced. `cdcwatch status %v` says more.",
-			terminal.Bad("Not safe"), s.Key, s.OverrideID, s.Outcome, printable.Count(s.Drifted, "role"), s.Key)
-	}
-	showGaps(a.out, s.Gaps, "lacks access", shortList)
 }

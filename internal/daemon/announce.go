@@ -65,6 +65,9 @@ func (t *term) announceRun(run migrator.Result) {
 		if gaps := run.Gaps().GapCount; gaps > 0 {
 			t.log.Warn("people lack access that no move can give them; `cdcwatch runs show` names them", append(fields, zap.Int64("access_gaps", gaps))...)
 		}
+		if revoked := len(run.Revoked()); revoked > 0 {
+			t.log.Warn("deleted rules whose revocation had lost a race with their move; `cdcwatch runs show` names them", append(fields, zap.Int("revoked", revoked))...)
+		}
 		if hint := run.Metadata.Cdcwatch.Hint; hint != "" {
 			t.log.Warn("the override matches nothing", append(fields, zap.String("hint", hint))...)
 		}
@@ -75,17 +78,17 @@ func (t *term) announceRun(run migrator.Result) {
 	}
 }
 
-func (t *term) announceLook(looked settle.Looked) {
-	fields := append(scopeFields(looked.Scope), zap.Int("attempts", looked.Attempts), zap.Int64("run", looked.RunID))
+func (t *term) announceQueued(handled settle.Handled) {
+	fields := append(scopeFields(handled.Scope), zap.Int("attempts", handled.Attempts), zap.Int64("run", handled.RunID))
 	switch {
-	case looked.Run != nil:
-		t.announceRun(*looked.Run)
-	case looked.Exhausted:
+	case handled.Run != nil:
+		t.announceRun(*handled.Run)
+	case handled.Exhausted:
 		t.log.Error("retries are exhausted: the flag and the roles disagree; fix the cause that `cdcwatch runs show` gives, then `cdcwatch reconcile`", fields...)
-	case looked.RevertedBy != 0:
+	case handled.RevertedBy != 0:
 		t.metrics.FlagReverts.Inc()
-		t.log.Warn("reverted the flag to its prior state", append(fields, zap.Int64("override_id", looked.RevertedBy))...)
-	case looked.Cleared && looked.Kind != store.Recheck:
+		t.log.Warn("reverted the flag to its prior state", append(fields, zap.Int64("override_id", handled.RevertedBy))...)
+	case handled.Cleared && handled.Kind != store.Recheck:
 		t.log.Info("the retry is no longer needed", fields...)
 	}
 }

@@ -18,7 +18,8 @@ func (c *counts[K]) update(key K, next func(int) int) {
 	if c.of == nil {
 		c.of = map[K]int{}
 	}
-	if c.of[key] = next(c.of[key]); c.of[key] == 0 {
+	c.of[key] = next(c.of[key])
+	if c.of[key] == 0 {
 		delete(c.of, key)
 	}
 }

@@ -10,6 +10,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"cdcwatch/internal/doctor"
 	"cdcwatch/internal/metrics"
 	"cdcwatch/internal/settle"
 	"cdcwatch/internal/store"
@@ -25,8 +26,8 @@ type Config struct {
 	SweepInterval   time.Duration
 	DriftInterval   time.Duration // zero turns the count off
 	ShutdownTimeout time.Duration
-	// Check fails if the tables or privileges are no longer as they must be.
-	Check func(context.Context) error
+	// ReconcileStrays has each count of the drift ask for the legacy roles under an override that is on to be moved.
+	ReconcileStrays bool
 }
 
 // SpareConnections is how many the daemon and its status page use besides one for each worker.
@@ -36,7 +37,9 @@ const SpareConnections = 6
 type Daemon struct {
 	config  Config
 	settler *settle.Settler
+	// db and checkUp are set by Run.
 	db      store.Store
+	checkUp doctor.Doctor
 	log     *zap.Logger
 	metrics *metrics.Metrics
 	lanes   *lanes
@@ -49,19 +52,21 @@ type Daemon struct {
 
 	// Each is a problem that is logged when it begins, changes and ends.
 	streaming, warnings, settling, housekeeping, publication *trouble
-	blocking                                                 [witnesses]*trouble
+	blocking                                                 [watchers]*trouble
 }
 
-// New wires a daemon that starts with the given source. Nothing happens until Run.
-func New(config Config, source store.Source, settler *settle.Settler, log *zap.Logger, m *metrics.Metrics) *Daemon {
+// New wires a daemon whose settler has no database yet. Nothing happens until Await or Run.
+func New(config Config, settler *settle.Settler, log *zap.Logger, m *metrics.Metrics) *Daemon {
 	d := &Daemon{
-		config: config, settler: settler, db: settler.DB, log: log, metrics: m, lanes: newLanes(),
+		config: config, settler: settler, log: log, metrics: m, lanes: newLanes(),
 		streaming:    newTrouble(log, "not streaming", "connected again"),
 		warnings:     newTrouble(log, "a warning about the stream", ""),
 		settling:     newTrouble(log, "cannot settle; will try again", "settling again"),
 		housekeeping: newTrouble(log, "housekeeping failed; will try again", "housekeeping works again"),
 		publication:  newTrouble(log, "the publication is incomplete; reading the override tables instead", "the publication is whole again"),
-		blocking: [witnesses]*trouble{
+		blocking: [watchers]*trouble{
+			byStartUp:  newTrouble(log, "not ready: waiting to start", "the wait is over"),
+			byCatalog:  newTrouble(log, "not ready: holding back", "no longer holding back"),
 			byProbe:    newTrouble(log, "not ready: a new connection cannot do the work", "new connections work again"),
 			byLease:    newTrouble(log, "not ready: cannot use the database", "connected again"),
 			bySweep:    newTrouble(log, "not ready: cannot read the override tables", "reading the override tables again"),
@@ -71,14 +76,18 @@ func New(config Config, source store.Source, settler *settle.Settler, log *zap.L
 	d.health.enter(Starting)
 	d.health.heard(time.Now())
 	d.exportGauges()
-	d.useSource(source)
 	return d
 }
 
-// Run works until stop ends, then lets the runs under way finish and confirms
-// them. They are cancelled if the shutdown timeout passes or abort ends first.
-func (d *Daemon) Run(stop, abort context.Context) {
-	source, slot := d.Health().Source, zap.Skip()
+// Run works on the doctor's database, starting with its source, until stop ends. It then lets the runs
+// under way finish and confirms them. They are cancelled if the shutdown timeout passes or abort ends first.
+func (d *Daemon) Run(stop, abort context.Context, checkUp doctor.Doctor) {
+	d.checkUp = checkUp
+	d.db = checkUp.DB
+	d.settler.DB = checkUp.DB
+	source := checkUp.Source
+	d.useSource(source)
+	slot := zap.Skip()
 	if source == store.Streamed {
 		slot = zap.String("slot", string(d.config.Slot))
 	}
@@ -96,7 +105,7 @@ func (d *Daemon) Run(stop, abort context.Context) {
 	// The term outlives the workers, to confirm their last runs.
 	live, cancelLive := context.WithCancel(context.WithoutCancel(abort))
 	defer cancelLive()
-	for _, loop := range []func(context.Context){d.serve, d.monitor, d.probe} {
+	for _, loop := range []func(context.Context){d.serve, d.monitor, d.watchCatalog, d.probe} {
 		background.Go(func() { loop(live) })
 	}
 

@@ -39,7 +39,8 @@ func (f *feed) isSteady() bool { return f.is(flowing) && time.Since(*f.since.Loa
 
 // follow keeps a stream open. While there is none, the sweep does its work.
 func (t *term) follow(ctx context.Context) error {
-	pauses, wellAt := newBackoff(), time.Now()
+	pauses := newBackoff()
+	wellAt := time.Now()
 	hear := listener{t, func() bool { return errors.Is(t.checkSource(ctx), errSourceChanged) || t.isOver() }}
 	for pause := time.Duration(0); store.Sleep(ctx, pause); {
 		err := t.db.Stream().Follow(ctx, t.config.StreamTimeout, hear)
@@ -59,12 +60,14 @@ func (t *term) follow(ctx context.Context) error {
 			if errors.Is(err, store.ErrSilent) || errors.Is(err, store.ErrOtherServer) {
 				t.db.Reset()
 			}
-			if t.feed.state.Store(down); hear.isEnding() {
+			t.feed.state.Store(down)
+			if hear.isEnding() {
 				return errSourceChanged
 			}
 			t.metrics.Reconnects.Inc()
 			t.streaming.report(err)
-			if t.health.enter(Polling); time.Since(wellAt) > streamGrace {
+			t.health.enter(Polling)
+			if time.Since(wellAt) > streamGrace {
 				t.stall(1)
 			}
 			pause = pauses.NextBackOff()
@@ -132,7 +135,8 @@ func (l listener) Publication(incomplete error) {
 	if incomplete != nil && l.isEnding() {
 		return
 	}
-	if l.health.update(func(h *health) { h.publicationBroken = incomplete != nil }); incomplete != nil {
+	l.health.update(func(h *health) { h.publicationBroken = incomplete != nil })
+	if incomplete != nil {
 		incomplete = fmt.Errorf("%w: %s", incomplete, store.RunSetup)
 	}
 	l.publication.report(incomplete)

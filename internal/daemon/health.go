@@ -57,19 +57,23 @@ func (h Health) Cause() string {
 		store.ReadOnly:    "the database is read-only",
 		store.Privilege:   "the database account lacks a privilege",
 		store.Tables:      "a table or column is missing",
+		store.Setup:       "cdcwatch's own tables or indexes are missing or out of date, until `cdcwatch setup` is run",
+		store.Restore:     "a dump seems to be loading, so nothing moves until it is whole or `cdcwatch resume` is run",
 		store.Other:       "the database gives an error",
 	}[h.Blocked] + "; the log and `cdcwatch doctor` say more"
 }
 
-// witness is a loop that can find the daemon blocked. The first one's word counts.
-type witness int
+// watcher is a loop that can find the daemon blocked. The first one's finding is the one that is shown.
+type watcher int
 
 const (
-	byProbe witness = iota
+	byStartUp watcher = iota
+	byCatalog
+	byProbe
 	byLease
 	bySweep
 	bySettling
-	witnesses
+	watchers
 )
 
 type health struct {
@@ -78,7 +82,7 @@ type health struct {
 	source                     store.Source
 	beat, lastMessage          time.Time
 	publicationBroken, stalled bool
-	blocked                    [witnesses]store.Kind
+	blocked                    [watchers]store.Kind
 }
 
 func (h *health) update(change func(*health)) {
@@ -90,7 +94,9 @@ func (h *health) update(change func(*health)) {
 // enter counts as a beat, and reports whether the state is new.
 func (h *health) enter(state State) (isNew bool) {
 	h.update(func(h *health) {
-		if h.beat, isNew = time.Now(), h.state != state && h.state != Stopping; isNew {
+		h.beat = time.Now()
+		isNew = h.state != state && h.state != Stopping
+		if isNew {
 			h.state = state
 		}
 	})
@@ -100,7 +106,10 @@ func (h *health) enter(state State) (isNew bool) {
 func (h *health) pulse() { h.update(func(h *health) { h.beat = time.Now() }) }
 
 func (h *health) heard(at time.Time) {
-	h.update(func(h *health) { h.beat, h.lastMessage = time.Now(), at })
+	h.update(func(h *health) {
+		h.beat = time.Now()
+		h.lastMessage = at
+	})
 }
 
 func (h *health) snapshot() Health {
@@ -114,11 +123,12 @@ func (h *health) snapshot() Health {
 	return now
 }
 
-// block takes a witness's latest result; nil means that it worked.
-func (d *Daemon) block(by witness, err error) {
+// block takes a watcher's latest result; nil means that it worked.
+func (d *Daemon) block(by watcher, err error) {
 	var kind store.Kind
 	if err != nil {
-		if kind = store.Classify(err).Kind; !slices.Contains(store.BlockingKinds(), kind) {
+		kind = store.Classify(err).Kind
+		if !slices.Contains(store.BlockingKinds(), kind) {
 			kind = store.Other
 		}
 	}
@@ -133,7 +143,8 @@ func (d *Daemon) Health() Health {
 	// No task outlasts its statements' timeouts: three tries of three steps each, and the waits.
 	longestTask := 10*d.settler.Timeout + 5*time.Minute
 	h := d.health.snapshot()
-	h.OptIn, h.OldestPendingSeconds = d.settler.OptIn, pending.Seconds()
+	h.OptIn = d.settler.OptIn
+	h.OldestPendingSeconds = pending.Seconds()
 	h.Alive = time.Since(h.Beat) < stalledAfter && running < longestTask
 	return h
 }

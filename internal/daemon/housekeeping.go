@@ -10,32 +10,35 @@ import (
 
 	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/scope"
-	"cdcwatch/internal/status"
 	"cdcwatch/internal/store"
 )
 
 const (
 	housekeepingInterval = 500 * time.Millisecond
 	roundsPerSourceCheck = 4
-	// looksPerRound keeps a burst of re-checks from delaying new overrides:
-	// no more orgs than this have looks waiting, and no org has more looks.
-	looksPerRound = 100
+	// queuedPerRound keeps a burst of re-checks from delaying new overrides:
+	// no more orgs than this have entries of the queue in the lanes, and no org has more.
+	queuedPerRound = 100
 )
 
 // keepHouse closes orphans, serves the queue, and follows setup's choice of source.
 func (t *term) keepHouse(ctx context.Context) error {
 	var ofSource error
-	for round, live := 0, true; live; round, live = round+1, store.Tick(ctx, housekeepingInterval) {
+	for round := 0; ; round++ {
 		if round%roundsPerSourceCheck == 0 {
-			if ofSource = t.checkSource(ctx); errors.Is(ofSource, errSourceChanged) {
-				return ofSource
-			}
+			ofSource = t.checkSource(ctx)
 		}
-		if err := errors.Join(ofSource, t.tidy(ctx)); ctx.Err() == nil {
+		if errors.Is(ofSource, errSourceChanged) {
+			return ofSource
+		}
+		err := errors.Join(ofSource, t.tidy(ctx))
+		if ctx.Err() == nil {
 			t.housekeeping.report(err)
 		}
+		if !store.Tick(ctx, housekeepingInterval) {
+			return nil
+		}
 	}
-	return nil
 }
 
 // checkSource also sees to it that polling leaves no slot to fill the disk.
@@ -73,61 +76,37 @@ func (t *term) tidy(ctx context.Context) error {
 	}
 
 	busy := map[string]bool{}
-	for _, lane := range t.looksByOrg.keys() {
+	for _, lane := range t.queuedByLane.keys() {
 		busy[lane] = true
 	}
-	var due []store.Look
-	if err := store.Do(ctx, t.db, store.Short, store.ReadDue(func(look store.Look) {
-		if len(busy)+len(due) < looksPerRound && !busy[t.db.Collations().Lane(look.Scope)] {
-			due = append(due, look)
+	var due []store.Queued
+	if err := store.Do(ctx, t.db, store.Short, store.ReadDue(func(queued store.Queued) {
+		if len(busy)+len(due) < queuedPerRound && !busy[t.db.Collations().Lane(queued.Scope)] {
+			due = append(due, queued)
 		}
 	})); err != nil {
 		return fmt.Errorf("read the queue: %w", err)
 	}
-	for _, look := range due {
-		t.lookAgain(look.Scope)
+	for _, queued := range due {
+		t.handleQueued(queued.Scope)
 	}
 	return nil
 }
 
-// lookAgain needs no retry of its own: after an error, the entry is still in the queue.
-func (t *term) lookAgain(target scope.Scope) {
+// handleQueued needs no retry of its own: after an error, the entry is still in the queue.
+func (t *term) handleQueued(target scope.Scope) {
 	lane := t.db.Collations().Lane(target)
-	t.looksByOrg.add(lane, 1)
+	t.queuedByLane.add(lane, 1)
 	t.lanes.add(lane, time.Time{}, func(ctx context.Context) time.Duration {
-		defer t.looksByOrg.add(lane, -1)
+		defer t.queuedByLane.add(lane, -1)
 		if t.isOver() {
 			return finished
 		}
-		looked, err := t.settler.Look(ctx, target)
+		handled, err := t.settler.HandleQueued(ctx, target)
 		if ctx.Err() == nil {
 			t.settling.report(err)
 		}
-		t.announceLook(looked)
+		t.announceQueued(handled)
 		return finished
 	})
-}
-
-// countDrift only counts: drift from a global change is the operator's to mend.
-func (t *term) countDrift(ctx context.Context) {
-	defer t.metrics.ForgetRollout()
-	failing := newTrouble(t.log, "cannot count drifted roles", "counting drifted roles again")
-	var last status.Rollout
-	for live := t.config.DriftInterval > 0; live; live = store.Sleep(ctx, t.config.DriftInterval) {
-		now, err := status.OfRollout(ctx, t.db)
-		if ctx.Err() != nil {
-			return
-		}
-		if failing.report(err); err != nil {
-			continue
-		}
-		t.metrics.ShowRollout(now)
-		if now.Drifted != last.Drifted {
-			t.log.Info("the number of roles in the wrong system changed; `cdcwatch verify` lists them", zap.Int64("roles", now.Drifted))
-		}
-		if now.GapCount != last.GapCount {
-			t.log.Info("the number of access gaps changed; `cdcwatch verify` lists them", zap.Int64("access_gaps", now.GapCount))
-		}
-		last = now
-	}
 }

@@ -31,14 +31,16 @@ func (in *inbox) add(lane string, delivery settle.Delivery, done ...func()) *wai
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	if in.byRow == nil {
-		in.byRow, in.byLane = map[transition.Override]*waiting{}, map[string][]*waiting{}
+		in.byRow = map[transition.Override]*waiting{}
+		in.byLane = map[string][]*waiting{}
 	}
 	if w := in.byRow[delivery.Override]; w != nil {
 		w.done = append(w.done, done...)
 		return nil
 	}
 	w := &waiting{delivery, done}
-	in.byRow[delivery.Override], in.byLane[lane] = w, append(in.byLane[lane], w)
+	in.byRow[delivery.Override] = w
+	in.byLane[lane] = append(in.byLane[lane], w)
 	return w
 }
 
@@ -59,7 +61,8 @@ func (in *inbox) remove(lane string, w *waiting) {
 	queue := in.byLane[lane]
 	at := slices.Index(queue, w)
 	copy(queue[1:], queue[:at]) // it is near the head
-	if in.byLane[lane] = queue[1:]; len(queue) == 1 {
+	in.byLane[lane] = queue[1:]
+	if len(queue) == 1 {
 		delete(in.byLane, lane)
 	}
 	for _, done := range w.done {
@@ -79,7 +82,8 @@ func (in *inbox) rows() map[transition.Override]bool {
 
 // deliver tries an insert until it is durably settled, and only then calls done.
 func (t *term) deliver(delivery settle.Delivery, since time.Time, done ...func()) {
-	lane, pauses := t.db.Collations().Lane(delivery.Scope), newBackoff()
+	lane := t.db.Collations().Lane(delivery.Scope)
+	pauses := newBackoff()
 	w := t.inbox.add(lane, delivery, done...)
 	if w == nil {
 		return
@@ -92,7 +96,7 @@ func (t *term) deliver(delivery settle.Delivery, since time.Time, done ...func()
 		err := t.settleHead(ctx, lane, head)
 		if ctx.Err() == nil {
 			t.settling.report(err, append(scopeFields(delivery.Scope), lsnField(delivery.LSN))...)
-			t.witnessSettling(err)
+			t.observeSettling(err)
 		}
 		if err != nil {
 			return pauses.NextBackOff()
@@ -101,8 +105,8 @@ func (t *term) deliver(delivery settle.Delivery, since time.Time, done ...func()
 	})
 }
 
-// witnessSettling fails readiness once every try has failed for a while. A wait for a lock is another process's work, and counts neither way.
-func (t *term) witnessSettling(err error) {
+// observeSettling fails readiness once every try has failed for a while. A wait for a lock is another process's work, and counts neither way.
+func (t *term) observeSettling(err error) {
 	switch since := t.unsettledSince.Load(); {
 	case t.isOver(), store.Classify(err).Kind == store.LockTimeout:
 	case err == nil && since != nil:

@@ -4,10 +4,15 @@ import (
 	"context"
 	"time"
 
+	"cdcwatch/internal/metrics"
 	"cdcwatch/internal/store"
 )
 
-const probeInterval, checkInterval = 5 * time.Second, 15 * time.Second
+const (
+	catalogInterval = 2 * time.Second
+	probeInterval   = 5 * time.Second
+	checkInterval   = 15 * time.Second
+)
 
 // probed is the writable server that a new connection reached.
 type probed struct {
@@ -17,25 +22,46 @@ type probed struct {
 
 // probe finds what open connections would hide: a rotated password, a new primary, a revoked privilege.
 func (d *Daemon) probe(ctx context.Context) {
-	var err error
-	for checkedAt, pause := time.Now(), probeInterval; store.Sleep(ctx, pause); {
-		failed := err != nil
-		now := probed{at: time.Now()}
-		if now.Server, err = d.db.Probe(ctx); err == nil {
-			err = now.RequireWritable()
-		}
-		if err == nil {
-			if d.probed.Store(&now); failed || time.Since(checkedAt) >= checkInterval {
-				err, checkedAt = d.config.Check(ctx), time.Now()
-			}
+	nextCheck := time.Now().Add(checkInterval)
+	for pause := probeInterval; store.Sleep(ctx, pause); {
+		err := d.probeServer(ctx)
+		if err == nil && !time.Now().Before(nextCheck) {
+			err = d.checkUp.Require(ctx, store.ToStayReady)
+			nextCheck = time.Now().Add(checkInterval)
 		}
 		if ctx.Err() != nil {
 			return
 		}
-		if d.block(byProbe, err); err == nil {
-			pause = probeInterval
-		} else {
+		d.block(byProbe, err)
+		pause = probeInterval
+		if err != nil {
 			pause = standbyPoll
+			nextCheck = time.Now()
+		}
+	}
+}
+
+func (d *Daemon) probeServer(ctx context.Context) error {
+	began := time.Now()
+	server, err := d.db.Probe(ctx)
+	if err != nil {
+		return err
+	}
+	if err := server.RequireWritable(); err != nil {
+		return err
+	}
+	d.probed.Store(&probed{server, began})
+	return nil
+}
+
+// watchCatalog fails readiness during a restore, and after one that has lost the indexes. It only
+// tells: what keeps roles from moving during a restore is the check that each write begins with.
+func (d *Daemon) watchCatalog(ctx context.Context) {
+	for store.Tick(ctx, catalogInterval) {
+		err := d.checkUp.RequireWhole(ctx)
+		// Any other error is an outage, which the other loops report.
+		if kind := store.Classify(err).Kind; err == nil || kind == store.Restore || kind == store.Setup || kind == store.Tables {
+			d.block(byCatalog, err)
 		}
 	}
 }
@@ -62,7 +88,7 @@ func (d *Daemon) monitor(ctx context.Context) {
 
 func (d *Daemon) exportGauges() {
 	flag := func(is func(Health) bool) func() float64 {
-		return func() float64 { return map[bool]float64{true: 1}[is(d.Health())] }
+		return func() float64 { return metrics.OneIf(is(d.Health())) }
 	}
 	d.metrics.Derive("cdcwatch_leader", "1 while this replica streams or polls.", flag(func(h Health) bool { return h.State == Streaming || h.State == Polling }))
 	d.metrics.Derive("cdcwatch_automatic_migration_enabled", "1 if the opt-in is on.", flag(func(h Health) bool { return h.OptIn }))

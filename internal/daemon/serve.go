@@ -25,7 +25,8 @@ func (d *Daemon) serve(ctx context.Context) {
 		if ctx.Err() != nil {
 			return
 		}
-		if pause = standbyPoll; err == nil || time.Since(began) > time.Minute {
+		pause = standbyPoll
+		if err == nil || time.Since(began) > time.Minute {
 			pauses.Reset()
 		}
 		if err != nil {
@@ -54,7 +55,8 @@ func (d *Daemon) takeTurn(ctx context.Context) error {
 		if err := server.RequireWritable(); err != nil {
 			return err
 		}
-		if d.health.heard(time.Now()); !leads {
+		d.health.heard(time.Now())
+		if !leads {
 			d.block(byLease, nil)
 			d.standBy("another daemon leads")
 			return nil

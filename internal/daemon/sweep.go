@@ -12,11 +12,10 @@ import (
 
 const (
 	// Polling reads the cheap mark this often, and the dearer one less so. Beside a sound stream, both are read once a second.
-	pollInterval, totalsInterval = 100 * time.Millisecond, 600 * time.Millisecond
+	pollInterval   = 100 * time.Millisecond
+	totalsInterval = 600 * time.Millisecond
 	// streamGrace is how long a row may be in the tables before the stream is taken to have stalled.
 	streamGrace = 3 * time.Second
-	// maxUnsettled bounds memory: beyond it, the backlog stays in the tables.
-	maxUnsettled = 10_000
 	// blockedAfter outlasts the locks of the site's own schema migrations.
 	blockedAfter = 5 * time.Second
 )
@@ -28,31 +27,39 @@ type marks struct{ newest, totals string }
 func (t *term) watch(ctx context.Context) error {
 	var swept, now marks
 	var sweptAt, totalsAt time.Time
-	wellAt, failing := time.Now(), newTrouble(t.log, "cannot look for new overrides; will try again", "looking for new overrides again")
+	wellAt := time.Now()
+	failing := newTrouble(t.log, "cannot look for new overrides; will try again", "looking for new overrides again")
 	for pause := time.Nanosecond; store.Tick(ctx, pause); {
 		queries := []store.Query{store.ReadNewestRows(&now.newest)}
 		if time.Since(totalsAt) >= totalsInterval {
-			queries, totalsAt = append(queries, store.ReadRowTotals(&now.totals)), time.Now()
+			queries = append(queries, store.ReadRowTotals(&now.totals))
+			totalsAt = time.Now()
 		}
 		err := store.Do(ctx, t.db, store.Short, queries...)
 		if err == nil && (now != swept || time.Since(sweptAt) >= t.config.SweepInterval || t.feed.sweepNow.Swap(false)) {
-			var whole bool
-			if whole, err = t.sweep(ctx); whole {
-				swept, sweptAt = now, time.Now()
+			var isWhole bool
+			isWhole, err = t.sweep(ctx)
+			if isWhole {
+				swept = now
+				sweptAt = time.Now()
 			}
 		}
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}
-		if failing.report(err); err == nil {
+		failing.report(err)
+		switch {
+		case err == nil:
 			wellAt = time.Now()
-		}
-		if err == nil || time.Since(wellAt) > blockedAfter {
-			if t.block(bySweep, err); err != nil && store.Classify(err).Kind == store.Login {
+			t.block(bySweep, nil)
+		case time.Since(wellAt) > blockedAfter:
+			t.block(bySweep, err)
+			if store.Classify(err).Kind == store.Login {
 				return err // only the lease's connection is left, and a standby may have the right password
 			}
 		}
-		if pause = min(time.Second, t.config.SweepInterval); err == nil && !t.countsOnStream() {
+		pause = min(time.Second, t.config.SweepInterval)
+		if err == nil && !t.countsOnStream() {
 			pause = min(pause, pollInterval)
 		}
 	}
@@ -83,13 +90,14 @@ func (t *term) sweep(ctx context.Context) (whole bool, err error) {
 
 // readUnsettled leaves out what is in the inbox.
 func (t *term) readUnsettled(ctx context.Context) (found []store.Insert, whole bool, err error) {
-	waiting, count := t.inbox.rows(), 0
-	err = store.Do(ctx, t.db, store.Limits{Timeout: time.Minute}, store.ReadUnsettled(maxUnsettled, func(saved transition.Override, at *time.Time) {
-		if count++; !waiting[saved] {
+	waiting := t.inbox.rows()
+	admission := newAdmission()
+	err = store.Do(ctx, t.db, store.Limits{Timeout: time.Minute}, store.ReadUnsettled(func(saved transition.Override, at *time.Time) {
+		if admission.admits(t.db.Collations().Lane(saved.Scope)) && !waiting[saved] {
 			found = append(found, store.Insert{Override: saved, Source: store.FromPoll, CommittedAt: at})
 		}
 	}))
-	return found, count < maxUnsettled, err
+	return found, admission.isWhole, err
 }
 
 // missedByStream lets rows that are merely on their way go first, in commit order and with their own LSNs.
@@ -99,11 +107,13 @@ func (t *term) missedByStream(ctx context.Context, found []store.Insert) ([]stor
 	if err := store.Do(ctx, t.db, store.Short, stream.ReadPosition(&position)); err != nil {
 		return nil, err
 	}
+	deadline := time.Now().Add(streamGrace)
 	overdue := false
-	for deadline := time.Now().Add(streamGrace); !overdue && t.countsOnStream() && stream.Received() < position.LSN; overdue = time.Now().After(deadline) {
+	for !overdue && t.countsOnStream() && stream.Received() < position.LSN {
 		if !store.Sleep(ctx, pollInterval/4) {
 			return nil, ctx.Err()
 		}
+		overdue = time.Now().After(deadline)
 	}
 	remaining, _, err := t.readUnsettled(ctx)
 	still := map[transition.Override]bool{}
@@ -118,7 +128,9 @@ func (t *term) missedByStream(ctx context.Context, found []store.Insert) ([]stor
 		t.stall(position.LSN)
 	}
 	for i := range found {
-		found[i].Source, found[i].Position, found[i].CommittedAt = store.FromCatchUp, position, nil
+		found[i].Source = store.FromCatchUp
+		found[i].Position = position
+		found[i].CommittedAt = nil
 	}
 	return found, err
 }

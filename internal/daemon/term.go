@@ -22,8 +22,8 @@ type term struct {
 	over   <-chan struct{}
 	inbox  inbox
 	feed   feed
-	// looksByOrg is the looks that are in the lanes, and so are left out of the next reading.
-	looksByOrg counts[string]
+	// queuedByLane counts the entries of the queue that are in the lanes, and so are left out of the next reading.
+	queuedByLane counts[string]
 	// unsettledSince is when the tries to settle began to fail, if none has succeeded since.
 	unsettledSince atomic.Pointer[time.Time]
 }
@@ -51,7 +51,10 @@ func (t *term) run(ctx context.Context, lease store.Session) error {
 			group.Go(func() error { return t.follow(ctx) })
 		}
 		group.Go(func() error { return t.watch(ctx) })
-		group.Go(func() error { t.countDrift(ctx); return nil })
+		group.Go(func() error {
+			t.countDrift(ctx)
+			return nil
+		})
 		return t.keepHouse(ctx)
 	})
 	if err := group.Wait(); !errors.Is(err, errSourceChanged) {
@@ -70,7 +73,8 @@ func (t *term) open(ctx context.Context) error {
 	for id, count := range recorded {
 		t.interruptions.raiseTo(id, count)
 	}
-	if t.block(byLease, nil); t.source == store.Polled {
+	t.block(byLease, nil)
+	if t.source == store.Polled {
 		t.health.enter(Polling)
 		t.log.Info("polling")
 	}
@@ -90,7 +94,8 @@ func (t *term) keepLease(ctx context.Context, lease store.Session) error {
 		}
 		if err != nil {
 			known := store.Classify(err)
-			known.Err, known.Kind = fmt.Errorf("the leader's connection was lost: %w", err), store.Unreachable
+			known.Err = fmt.Errorf("the leader's connection was lost: %w", err)
+			known.Kind = store.Unreachable
 			return &known
 		}
 		if err := server.RequireWritable(); err != nil {
@@ -99,7 +104,8 @@ func (t *term) keepLease(ctx context.Context, lease store.Session) error {
 		if probed := t.probed.Load(); probed != nil && probed.at.After(t.began) && probed.Instance != t.server.Instance {
 			return store.ErrOtherServer
 		}
-		if t.health.pulse(); !t.feed.is(flowing) {
+		t.health.pulse()
+		if !t.feed.is(flowing) {
 			t.health.heard(time.Now())
 		}
 	}

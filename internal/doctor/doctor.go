@@ -27,27 +27,30 @@ type stage struct {
 	checks []store.Check
 }
 
-func (d Doctor) stages() (version, site, installation stage) {
-	const always = store.ToRead | store.ToSetUp
+func (d Doctor) stages() (server, site, installation stage) {
 	engine := d.DB.Checks(d.Wants)
-	version = stage{engine.Version, append(engine.Server, store.Check{Name: "writable", For: store.ToMove | store.ToSetUp, Run: d.writable})}
-	site = stage{store.Check{Name: "tables", For: always, Run: d.tables}, append([]store.Check{
-		{Name: "privileges", For: store.ToMove, Run: d.privileges}, {Name: "switch_grant", Run: d.switchGrant},
+	server = stage{engine.Version, slices.Concat([]store.Check{d.restoreCheck()}, engine.Server, []store.Check{
+		{Name: "writable", For: store.ToMove | store.ToSetUp, Kind: store.ReadOnly, Run: d.writable},
+	})}
+	site = stage{d.tablesCheck(), append([]store.Check{
+		{Name: "privileges", For: store.ToMove | store.ToStayReady, Kind: store.Privilege, Run: d.privileges},
+		{Name: "switch_grant", Run: d.switchGrant},
+		{Name: "late_revocations", Run: d.lateRevocations},
 	}, engine.Site...)}
-	installation = stage{store.Check{Name: "schema", For: store.ToReadJournal, Run: d.schema}, slices.Concat(
-		[]store.Check{{Name: "source", For: store.ToRun, Run: d.source}}, engine.Installation, []store.Check{{Name: "retries", Run: d.retries}})}
-	return version, site, installation
+	installation = stage{store.Check{Name: "schema", For: store.ToReadJournal, Kind: store.Setup, Run: d.schema}, slices.Concat(
+		[]store.Check{{Name: "source", For: store.ToRun, Kind: store.Setup, Run: d.source}}, engine.Installation, []store.Check{{Name: "retries", Run: d.retries}})}
+	return server, site, installation
 }
 
 // Require returns the first thing that stands in a command's way as an error, with its remedy.
 func (d Doctor) Require(ctx context.Context, need store.Need) error {
-	version, site, installation := d.stages()
-	for _, s := range []stage{version, site, installation} {
+	server, site, installation := d.stages()
+	for _, s := range []stage{server, site, installation} {
 		for i, check := range slices.Concat([]store.Check{s.gate}, s.checks) {
 			if check.For&need == 0 {
 				continue
 			}
-			if err := require(ctx, check, store.Other, i == 0); err != nil {
+			if err := require(ctx, check, i == 0); err != nil {
 				return err
 			}
 		}
@@ -55,60 +58,72 @@ func (d Doctor) Require(ctx context.Context, need store.Need) error {
 	return nil
 }
 
-// RequireTables is the part of Require that a running daemon repeats.
-func (d Doctor) RequireTables(ctx context.Context) error {
-	if err := require(ctx, store.Check{Name: "tables", Run: d.tables}, store.Tables, true); err != nil {
+// RequireWhole fails while a dump is loading, or if one has left the site without cdcwatch's indexes. It is cheap enough to repeat every few seconds.
+func (d Doctor) RequireWhole(ctx context.Context) error {
+	if err := require(ctx, d.restoreCheck(), false); err != nil {
 		return err
 	}
-	for _, check := range d.DB.Checks(d.Wants).Site {
-		if check.For&store.ToStayReady == 0 {
+	for _, check := range d.DB.Checks(d.Wants).Installation {
+		if check.Kind != store.Setup {
 			continue
 		}
-		if err := require(ctx, check, store.Privilege, false); err != nil {
-			return err
+		if err := require(ctx, check, false); err != nil {
+			// An index is missing with its table too, and setup would not bring that back.
+			return cmp.Or(require(ctx, d.tablesCheck(), true), err)
 		}
 	}
-	return require(ctx, store.Check{Name: "privileges", Run: d.privileges}, store.Privilege, true)
+	return nil
 }
 
 // require passes over a warning, unless it is a gate's.
-func require(ctx context.Context, check store.Check, kind store.Kind, gate bool) error {
+func require(ctx context.Context, check store.Check, isGate bool) error {
 	finding, err := check.Run(ctx)
 	if err != nil {
 		return fmt.Errorf("check %s: %w", check.Name, err)
 	}
-	if finding.Severity == store.Problem || gate && finding.Severity != store.OK {
-		return &store.Error{Err: fmt.Errorf("%s: %s", finding.Value, finding.Remedy), Kind: kind}
+	if finding.Severity == store.Problem || isGate && finding.Severity != store.OK {
+		return &store.Error{Err: fmt.Errorf("%s: %s", finding.Value, finding.Remedy), Kind: cmp.Or(check.Kind, store.Other)}
 	}
 	return nil
 }
 
 // Examine runs every check that applies. A check that cannot run is a problem.
-func (d Doctor) Examine(ctx context.Context) (findings []store.Finding) {
-	run := func(check store.Check) bool {
-		finding, err := check.Run(ctx)
-		if err != nil {
-			finding = store.Fail("could not check: "+printable.Error(err), "mend the problems above, and run doctor again")
+func (d Doctor) Examine(ctx context.Context) []store.Finding {
+	return d.examine(ctx, slices.Concat(d.siteChecks(), d.roleChecks(ctx)))
+}
+
+// BeforeRollout returns what Examine finds wrong, less what only a daemon needs, and what a rollout's own plan shows or mends.
+func (d Doctor) BeforeRollout(ctx context.Context) []store.Finding {
+	d.Source = store.Polled // which needs nothing of the server
+	return slices.DeleteFunc(d.examine(ctx, d.siteChecks()), func(f store.Finding) bool {
+		return f.Severity == store.OK || slices.Contains([]string{"source", "slot", "connections", "retries"}, f.Check)
+	})
+}
+
+func (d Doctor) examine(ctx context.Context, last []store.Check) (findings []store.Finding) {
+	run := func(checks ...store.Check) (isLastFine bool) {
+		for _, check := range checks {
+			finding, err := check.Run(ctx)
+			if err != nil {
+				finding = store.Fail("could not check: "+printable.Error(err), "mend the problems above, and run doctor again")
+			}
+			finding.Check = check.Name
+			findings = append(findings, finding)
+			isLastFine = finding.Severity == store.OK
 		}
-		finding.Check = check.Name
-		findings = append(findings, finding)
-		return finding.Severity == store.OK
+		return isLastFine
 	}
-	passes := func(s stage) bool {
+	server, site, installation := d.stages()
+	for _, s := range []stage{server, site} {
 		if !run(s.gate) {
-			return false
+			return findings
 		}
-		for _, check := range s.checks {
-			run(check)
-		}
-		return true
+		run(s.checks...)
 	}
-	if version, site, installation := d.stages(); passes(version) && passes(site) {
-		passes(installation)
-		for _, check := range d.rolloutChecks(ctx) {
-			run(check)
-		}
+	if run(installation.gate) {
+		run(installation.checks...)
 	}
+	run(last...)
 	return findings
 }
 

@@ -5,8 +5,19 @@ import (
 	"fmt"
 	"slices"
 
+	"cdcwatch/internal/restore"
 	"cdcwatch/internal/store"
 )
+
+func (d Doctor) restoreCheck() store.Check {
+	return store.Check{Name: "restore", For: store.ToMove | store.ToSetUp, Kind: store.Restore, Run: func(ctx context.Context) (store.Finding, error) {
+		err := restore.RequireNone(ctx, d.DB)
+		if hold := store.Classify(err); hold.Kind == store.Restore {
+			return store.Fail(hold.Error(), hold.Remedy), nil
+		}
+		return store.Fine("no dump is loading"), err
+	}}
+}
 
 // schema accepts a newer version: migrations only add, so old and new daemons can share a database.
 func (d Doctor) schema(ctx context.Context) (store.Finding, error) {

@@ -27,7 +27,14 @@ type walked struct {
 	driftByGlobal int
 }
 
-func (d Doctor) rolloutChecks(ctx context.Context) []store.Check {
+func (d Doctor) siteChecks() []store.Check {
+	return []store.Check{
+		{Name: "running_runs", Run: d.stuckRuns}, {Name: "django_handler", Run: d.djangoHandler}, {Name: "global_flag", Run: d.globalFlag}, {Name: "subjects", Run: d.subjects},
+	}
+}
+
+// roleChecks share one walk of the site.
+func (d Doctor) roleChecks(ctx context.Context) []store.Check {
 	walk := sync.OnceValues(func() (w walked, err error) {
 		w.Summary, err = survey.Walk(ctx, d.DB, scope.Scope{}, func(f survey.Finding) {
 			if _, level := f.Flag.Effective(); level == transition.GlobalLevel {
@@ -45,10 +52,7 @@ func (d Doctor) rolloutChecks(ctx context.Context) []store.Check {
 			return judge(w), nil
 		}
 	}
-	return []store.Check{
-		{Name: "running_runs", Run: d.stuckRuns}, {Name: "django_handler", Run: d.djangoHandler}, {Name: "global_flag", Run: d.globalFlag},
-		{Name: "policy", Run: ofWalk(policy)}, {Name: "drift", Run: ofWalk(drift)}, {Name: "access_gaps", Run: ofWalk(gaps)}, {Name: "subjects", Run: d.subjects},
-	}
+	return []store.Check{{Name: "policy", Run: ofWalk(policy)}, {Name: "drift", Run: ofWalk(drift)}, {Name: "access_gaps", Run: ofWalk(gaps)}}
 }
 
 func (d Doctor) stuckRuns(ctx context.Context) (store.Finding, error) {
@@ -110,7 +114,7 @@ func drift(w walked) store.Finding {
 
 func gaps(w walked) store.Finding {
 	if w.Gaps.GapCount > 0 {
-		return store.Warn(printable.Count(w.Gaps.GapCount, "access gap")+": "+roles.DescribeGapCounts(w.GapsByReason), "`cdcwatch verify` names each, with its remedy")
+		return store.Warn(printable.Count(w.Gaps.GapCount, "access gap")+": "+roles.DescribeGapCounts(w.GapsByReason()), "`cdcwatch verify` names each, with its remedy")
 	}
 	return store.Fine("nobody lacks access through the flag")
 }

@@ -19,29 +19,51 @@ func (d Doctor) writable(ctx context.Context) (store.Finding, error) {
 	return store.Fine("the database takes writes"), err
 }
 
+// unknownSchema is the remedy where the tables are there, in a form that this release has not met.
+const unknownSchema = "Open edX may be newer than cdcwatch: upgrade cdcwatch, or finish any schema migration that is under way"
+
+func (d Doctor) tablesCheck() store.Check {
+	return store.Check{Name: "tables", For: store.ToRead | store.ToSetUp | store.ToStayReady, Kind: store.Tables, Run: d.tables}
+}
+
 func (d Doctor) tables(ctx context.Context) (store.Finding, error) {
 	states, err := d.DB.Describe(ctx, store.SiteTables())
-	var missing, absentOptional []string
+	if err != nil {
+		return store.Finding{}, err
+	}
+	var missingTables, missingColumns, absentOptional []string
 	for _, s := range states {
 		switch {
 		case !s.Exists && s.Optional:
 			absentOptional = append(absentOptional, s.Name)
 		case !s.Exists:
-			missing = append(missing, "table "+s.Name)
+			missingTables = append(missingTables, "table "+s.Name)
 		}
 		for _, column := range s.MissingColumns {
-			missing = append(missing, fmt.Sprintf("column %s.%s", s.Name, column))
+			missingColumns = append(missingColumns, fmt.Sprintf("column %s.%s", s.Name, column))
 		}
 	}
-	switch {
-	case len(missing) > 0:
-		engine := d.DB.Checks(d.Wants)
-		return store.Fail(engine.Place+" lacks "+printable.SomeOf(missing, len(missing)),
-			"connect to the Open edX database"+engine.PlaceHint+", with the migrations of openedx-authz 1.12.0 or later applied"), err
+	engine := d.DB.Checks(d.Wants)
+	if missing := slices.Concat(missingTables, missingColumns); len(missing) > 0 {
+		remedy := "connect to the Open edX database" + engine.PlaceHint + ", with the migrations of openedx-authz 1.12.0 or later applied"
+		switch {
+		case len(missingTables) == 0:
+			remedy = unknownSchema
+		case len(missingTables) < len(states)/2:
+			remedy += "; if that is so, " + unknownSchema
+		}
+		return store.Fail(engine.Place+" lacks "+printable.SomeOf(missing, len(missing)), remedy), nil
+	}
+	var shape store.Shape
+	switch err := store.Do(ctx, d.DB, store.Short, store.ReadShape(&shape)); {
+	case err != nil:
+		return store.Finding{}, err
+	case !shape.ExternalKey && !shape.OverviewLink:
+		return store.Fail("a course's scope has neither openedx_authz_scope.external_key nor openedx_authz_coursescope.course_overview_id", unknownSchema), nil
 	case len(absentOptional) > 0:
-		return store.Fine("an older site, without %s", strings.Join(absentOptional, " and ")), err
+		return store.Fine("an older site, without %s", strings.Join(absentOptional, " and ")), nil
 	default:
-		return store.Fine("all %d are as expected", len(states)), err
+		return store.Fine("all %d are as expected", len(states)), nil
 	}
 }
 
@@ -85,4 +107,19 @@ func (d Doctor) switchGrant(ctx context.Context) (store.Finding, error) {
 		return store.Fine("role %q may not append overrides, which `switch` needs; to allow it, %s", account, grantRemedy(account, SwitchGrant)), err
 	}
 	return store.Fine("role %q may append overrides, so `switch` works", account), err
+}
+
+// lateRevocations only warns: the grants of earlier releases lack the privilege, and runs work without it.
+func (d Doctor) lateRevocations(ctx context.Context) (store.Finding, error) {
+	var shape store.Shape
+	var account string
+	err := store.Do(ctx, d.DB, store.Short, store.ReadShape(&shape), store.ReadAccount(&account))
+	switch {
+	case !shape.History:
+		return store.Fine("the site keeps no history of roles, so a revocation that races a move leaves no trace to honour"), err
+	case !shape.CanReadHistory:
+		return store.Warn(fmt.Sprintf("role %q lacks SELECT on student_courseaccessrolehistory, so it cannot honour a revocation that races a move", account), grantRemedy(account, "")), err
+	default:
+		return store.Fine("one that races a move is honoured"), err
+	}
 }

@@ -143,7 +143,8 @@ func (m *Metrics) UseSource(source store.Source) {
 	m.source.WithLabelValues(string(source)).Set(1)
 	m.using = source
 	for _, collector := range m.ofStream {
-		if m.registry.Unregister(collector); source == store.Streamed {
+		m.registry.Unregister(collector)
+		if source == store.Streamed {
 			m.registry.MustRegister(collector)
 		}
 	}
@@ -152,7 +153,7 @@ func (m *Metrics) UseSource(source store.Source) {
 // ShowBlocked takes the cause that keeps the replica from working, or "".
 func (m *Metrics) ShowBlocked(cause store.Kind) {
 	for _, kind := range store.BlockingKinds() {
-		m.blocked.WithLabelValues(string(kind)).Set(oneIf(kind == cause))
+		m.blocked.WithLabelValues(string(kind)).Set(OneIf(kind == cause))
 	}
 }
 

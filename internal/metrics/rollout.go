@@ -27,7 +27,7 @@ var (
 	forcedOff    = describe("cdcwatch_forced_off_scopes", "Courses and orgs whose override is Force Off; NaN until counted.")
 	globalFlag   = describe("cdcwatch_global_flag", "1 if the global flag is on; NaN until counted.")
 	step         = describe("cdcwatch_rollout_step", "What to do next: 1 reconcile, 2 switch the rest, 3 close the access gaps, 4 set the global flag, "+
-		"5 clear the org overrides, 6 bring over what is forced off, 7 nothing; NaN until counted.")
+		"5 clear the org overrides, 6 bring over what is forced off, 7 nothing, 8 clear what keeps roles from moving; NaN until counted.")
 )
 
 // rollout exports the leader's last count. It is swapped whole, so that no scrape sees parts of two.
@@ -51,9 +51,11 @@ func (c *rollout) Collect(out chan<- prometheus.Metric) {
 		out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value, labels...)
 	}
 	// unknown is added where a zero would mislead.
-	r, unknown := c.last.Load(), 0.0
+	var unknown float64
+	r := c.last.Load()
 	if r == nil {
-		r, unknown = &status.Rollout{}, math.NaN()
+		r = &status.Rollout{}
+		unknown = math.NaN()
 	}
 	gauge(drifted, float64(r.Drifted))
 	for _, reason := range roles.GapReasons() {
@@ -63,8 +65,8 @@ func (c *rollout) Collect(out chan<- prometheus.Metric) {
 	gauge(siteRoles, float64(r.AuthzRoles)+unknown, string(roles.Authz))
 	gauge(beforeGlobal, float64(r.BeforeGlobalFlag)+unknown)
 	gauge(forcedOff, float64(r.ForcedOffCount)+unknown)
-	gauge(globalFlag, oneIf(r.GlobalFlag)+unknown)
-	gauge(step, float64(r.Step)+unknown)
+	gauge(globalFlag, OneIf(r.GlobalFlag)+unknown)
+	gauge(step, float64(r.Stage)+unknown)
 	for _, org := range r.Orgs[:min(len(r.Orgs), listedOrgs)] {
 		if utf8.ValidString(org.Org) { // as a label must be, and a key in a SQL_ASCII database need not
 			gauge(orgRoles, float64(org.LegacyRoles), org.Org, string(roles.Legacy))
@@ -73,4 +75,10 @@ func (c *rollout) Collect(out chan<- prometheus.Metric) {
 	}
 }
 
-func oneIf(condition bool) float64 { return map[bool]float64{true: 1}[condition] }
+// OneIf is a condition as a gauge's value.
+func OneIf(condition bool) float64 {
+	if condition {
+		return 1
+	}
+	return 0
+}

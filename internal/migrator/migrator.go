@@ -1,5 +1,7 @@
 // Package migrator moves a scope's roles and keeps Open edX's record of the
 // run. The daemon, replay, switch and the manual commands all come through Run.
+//
+// Start with attempt.go, which has the steps of a run in order.
 package migrator
 
 import (
@@ -37,10 +39,6 @@ type Request struct {
 	Save *store.NewOverride
 	// Settle returns queries that commit together with the terminal status.
 	Settle func(Result) []store.Query
-	// WithOrg means, in a course's preview, that its org gets the same override.
-	WithOrg bool
-	// Except is the courses, folded, that an org's preview leaves to their own.
-	Except map[scope.Scope]bool
 }
 
 // Result is a run that has ended.
@@ -51,126 +49,109 @@ type Result struct {
 	Took  time.Duration `json:"-"`
 	// Saved is the override that was appended, if any.
 	Saved transition.Override `json:"-"`
-}
-
-// run is one request on its way to a terminal record.
-type run struct {
-	Request
-	Migrator
-	session store.Session
-	began   time.Time
-	id      int64 // zero until there is a record
-	shape   store.Shape
-	step    string
-}
-
-func (m Migrator) newRun(session store.Session, request Request) *run {
-	return &run{Request: request, Migrator: m, session: session, began: time.Now()}
+	// MayMissRevocations means that a revocation during the last step would have left no trace that cdcwatch can read.
+	MayMissRevocations bool `json:"-"`
 }
 
 // Run takes a request to a terminal record. A failed run is a Result; an error means that
 // nothing terminal is known to be recorded. The run's locks last until the session is given back.
 func (m Migrator) Run(ctx context.Context, session store.Session, request Request) (Result, error) {
-	return m.newRun(session, request).complete(ctx)
+	return m.runAlone(ctx, session, m.newRun(request))
 }
 
-func (r *run) complete(ctx context.Context) (Result, error) {
-	if err := r.Scope.Validate(); err != nil {
-		r.step = "check key"
-		result := r.failure(err)
-		result.Retry = false
-		return r.end(ctx, result)
+// RunTogether is Run for several orgs, or several courses of one org, whose requests agree in direction and in Copy.
+// They share a transaction; if anything goes wrong, each half is tried by itself. With an error, it returns those that had ended.
+func (m Migrator) RunTogether(ctx context.Context, session store.Session, requests []Request) ([]Result, error) {
+	var runs []*run
+	for _, request := range requests {
+		runs = append(runs, m.newRun(request))
 	}
-	if err := r.start(ctx); err != nil {
+	return m.runTogether(ctx, session, runs)
+}
+
+func (m Migrator) runTogether(ctx context.Context, session store.Session, runs []*run) ([]Result, error) {
+	switch len(runs) {
+	case 0:
+		return nil, nil
+	case 1:
+		result, err := m.runAlone(ctx, session, runs[0])
+		if err != nil {
+			return nil, err
+		}
+		return []Result{result}, nil
+	}
+	shape, err := m.start(ctx, session, runs)
+	if err != nil {
+		return nil, fmt.Errorf("start runs in %s: %w", scope.OfOrg(runs[0].Scope.Org()), err)
+	}
+	if allStarted(runs) {
+		results, err := attempt{Migrator: m, session: session, runs: runs, shape: shape}.perform(ctx)
+		if err == nil || isHeld(err) {
+			return results, err
+		}
+		if session.Rollback(context.WithoutCancel(ctx)) != nil {
+			return nil, fmt.Errorf("%w at step %q: %w", ErrInterrupted, stepOf(err), err)
+		}
+	}
+	half := len(runs) / 2
+	results, err := m.runTogether(ctx, session, runs[:half])
+	if err != nil {
+		return results, err
+	}
+	others, err := m.runTogether(ctx, session, runs[half:])
+	return append(results, others...), err
+}
+
+func (m Migrator) runAlone(ctx context.Context, session store.Session, r *run) (Result, error) {
+	if invalid := r.Scope.Validate(); invalid != nil {
+		result := r.failed(inStep("check key", invalid))
+		result.Retry = false
+		return r.end(ctx, session, result)
+	}
+	shape, err := m.startAlone(ctx, session, r)
+	if err != nil {
 		return Result{}, fmt.Errorf("start a run for %s: %w", r.Scope, err)
 	}
-	if r.id == 0 {
-		return r.end(ctx, r.skipped(errRival))
+	if !r.isStarted() {
+		return r.end(ctx, session, r.skipped(errRival))
 	}
-	result, err := r.perform(ctx)
-	if err == nil {
-		return result, nil
+	result, failure := m.attemptPatiently(ctx, session, r, shape)
+	if failure == nil || isHeld(failure) {
+		return result, failure
 	}
-	result = r.failure(err)
-	if why, skipped := errors.AsType[*skip](err); skipped {
+	result = r.failed(failure)
+	if why, isSkip := errors.AsType[*skip](failure); isSkip {
 		result = r.skipped(why)
 	}
 	// The record is owed even when the caller has given up.
-	result, endErr := r.end(context.WithoutCancel(ctx), result)
-	if endErr != nil {
-		return Result{}, fmt.Errorf("%w at step %q (run %d): %w", ErrInterrupted, r.step, r.id, err)
+	result, err = r.end(context.WithoutCancel(ctx), session, result)
+	if err != nil {
+		return Result{}, fmt.Errorf("%w at step %q (run %d): %w", ErrInterrupted, stepOf(failure), r.id, failure)
 	}
 	return result, nil
 }
 
-// triesPerRun is how often one run starts over after contention.
-const triesPerRun = 3
+// attemptsPerRun is how often one run starts over after a clash with the site.
+const attemptsPerRun = 3
 
-func (r *run) perform(ctx context.Context) (Result, error) {
+func (m Migrator) attemptPatiently(ctx context.Context, session store.Session, r *run, shape store.Shape) (Result, error) {
 	for try := 1; ; try++ {
-		results, err := newMove([]*run{r}, try > 1).perform(ctx)
+		results, err := attempt{Migrator: m, session: session, runs: []*run{r}, shape: shape, isRetry: try > 1}.perform(ctx)
 		if err == nil {
 			return results[0], nil
 		}
-		if try == triesPerRun || !isContention(err) || r.session.Rollback(ctx) != nil {
+		if try == attemptsPerRun || !isClash(err) {
+			return Result{}, err
+		}
+		// The clash may have been with a schema migration.
+		if session.Rollback(ctx) != nil || session.Do(ctx, store.Short, store.ReadShape(&shape)) != nil {
 			return Result{}, err
 		}
 	}
 }
 
-// RunTogether is Run for several courses of one org, in one direction. They share a transaction
-// unless anything goes wrong, and then each is tried alone. With an error, it returns those that had ended.
-func (m Migrator) RunTogether(ctx context.Context, session store.Session, requests []Request) ([]Result, error) {
-	runs := make([]*run, len(requests))
-	for i, request := range requests {
-		runs[i] = m.newRun(session, request)
-	}
-	allStarted, err := startTogether(ctx, runs)
-	if err != nil {
-		return nil, fmt.Errorf("start runs in %s: %w", scope.OfOrg(requests[0].Scope.Org()), err)
-	}
-	if allStarted {
-		results, err := newMove(runs, false).perform(ctx)
-		if err == nil {
-			return results, nil
-		}
-		if session.Rollback(context.WithoutCancel(ctx)) != nil {
-			return nil, fmt.Errorf("%w at step %q: %w", ErrInterrupted, runs[0].step, err)
-		}
-	}
-	var results []Result
-	for _, r := range runs {
-		result, err := r.complete(ctx)
-		if err != nil {
-			return results, err
-		}
-		results = append(results, result)
-	}
-	return results, nil
-}
-
 // Skip records that a request was overtaken, without starting it.
 func (m Migrator) Skip(ctx context.Context, session store.Session, request Request, reason string) (Result, error) {
-	r := m.newRun(session, request)
-	return r.end(ctx, r.skipped(&skip{reason: reason}))
-}
-
-// skip is a reason to end a run with nothing moved, and no fault.
-type skip struct {
-	reason string
-	retry  bool
-}
-
-func (s *skip) Error() string { return s.reason }
-
-var (
-	errRival = &skip{"Another run for this scope is under way.", true}
-	// errMeanwhile marks a change by the site that has outdated a try's moves.
-	errMeanwhile = errors.New("while the roles were moving")
-)
-
-// isContention reports a clash with one of the site's transactions, which a second try will see the end of.
-func isContention(err error) bool {
-	kind := store.Classify(err).Kind
-	return errors.Is(err, errMeanwhile) || kind == store.LockTimeout || kind == store.Conflict
+	r := m.newRun(request)
+	return r.end(ctx, session, r.skipped(&skip{reason: reason}))
 }

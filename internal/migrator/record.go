@@ -47,6 +47,22 @@ func (r Record) LockOut() (time.Duration, bool) {
 	return max(r.CompletedAt.Sub(*committed), 0), true
 }
 
+// LastStep returns how long a switch held the old rows. It is zero for any other run.
+func (r Record) LastStep() time.Duration {
+	if r.Metadata.Cdcwatch == nil {
+		return 0
+	}
+	return time.Duration(r.Metadata.Cdcwatch.LastStepSeconds * float64(time.Second))
+}
+
+// Revoked returns the roles that the run deleted because they had outlived their revocation.
+func (r Record) Revoked() []roles.Entry {
+	if r.Metadata.Cdcwatch == nil {
+		return nil
+	}
+	return r.Metadata.Cdcwatch.Revoked
+}
+
 // Gaps returns the access gaps that the run found.
 func (r Record) Gaps() roles.Gaps {
 	if r.Metadata.Cdcwatch == nil || r.Metadata.Cdcwatch.Gaps == nil {

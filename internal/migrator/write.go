@@ -3,6 +3,7 @@ package migrator
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/store"
@@ -10,121 +11,140 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-// write puts a batch's roles in the destination, and enters their source rows in the books.
-func (m *move) write(ctx context.Context, b batch) error {
-	b.addTo(m.previews)
-	// One team may be larger than any page.
-	const most = 2 * survey.PageSize
-	for from := 0; from < len(b.moves); from += most {
-		moves := b.moves[from:min(from+most, len(b.moves))]
-		put := m.putRules
-		if m.Direction == transition.Rollback {
-			put = m.putRows
+// rolesPerInsert bounds a statement, since one team may be larger than any page.
+const rolesPerInsert = 2 * survey.PageSize
+
+// write puts a page's roles in the destination, and enters their source rows in the books.
+func (a attempt) write(ctx context.Context, tx *transaction, page preparedPage, books *books) error {
+	page.addTo(books.effects)
+	if err := a.deleteRevokedRules(ctx, tx, page.teams, books.effects); err != nil {
+		return err
+	}
+	for verdicts := range slices.Chunk(page.verdicts, rolesPerInsert) {
+		var counterpartIDs []int64
+		var err error
+		if a.direction() == transition.Forward {
+			counterpartIDs, err = a.writeRules(ctx, tx, verdicts, page)
+		} else {
+			counterpartIDs, err = a.writeRows(ctx, tx, verdicts)
 		}
-		stored, err := put(ctx, moves, b)
 		if err != nil {
 			return err
 		}
-		for i, move := range moves {
-			m.books.enter(move, stored[i], b.of[from+i], b.repeats[from+i])
+		for i, v := range verdicts {
+			books.enter(v, counterpartIDs[i])
 		}
 	}
 	return nil
 }
 
-// changes is what some moves do to each system.
-type changes struct {
-	grants []roles.Grant
-	// rows is by whether they are vouched for, as store.PutRows takes it.
-	rows map[bool][]roles.Row
-}
-
-func (m *move) changesOf(moves []roles.Move) changes {
-	c, forward := changes{rows: map[bool][]roles.Row{}}, m.Direction == transition.Forward
-	for _, move := range moves {
-		leaves := move.Obstacle == nil && !move.Repeat && !m.Copy
-		if forward && move.Arrives() || !forward && leaves {
-			c.grants = append(c.grants, move.Rule.Grant)
-		}
-		if forward && leaves || !forward && move.Arrives() {
-			vouched := !m.Copy && (forward || move.Rule.Owner == move.Row.User)
-			c.rows[vouched] = append(c.rows[vouched], move.Row)
-		}
-	}
-	return c
-}
-
-// trail returns the audit and history rows of some changes, where the site keeps them.
-func (m *move) trail(c changes, ofRules, ofRows string) (queries []store.Query) {
-	if m.shape.Audit && len(c.grants) > 0 {
-		queries = append(queries, store.PutAudit(c.grants, ofRules))
-	}
-	for vouched, rows := range c.rows {
-		if m.shape.History {
-			queries = append(queries, store.PutHistory(rows, ofRows, vouched))
-		}
-	}
-	return queries
-}
-
-// putRules returns the id of the rule that each move added, if it did.
-func (m *move) putRules(ctx context.Context, moves []roles.Move, b batch) ([]int64, error) {
-	c, ids := m.changesOf(moves), map[roles.Grant]int64{}
-	queries := m.trail(c, store.Created, store.Deleted)
-	if len(c.grants) > 0 {
-		m.books.policyChanged = true
-		queries = append(queries, store.PutRules(c.grants, func(rule roles.Rule) { keepFirst(ids, rule.Grant, rule.ID) }).Counting(&m.books.meant.Inserted))
-	}
-	if err := m.send(ctx, queries...); err != nil {
-		return nil, err
-	}
-	stored, err := storedIDs(moves, func(move roles.Move) int64 { return ids[move.Rule.Grant] })
-	var extensions []store.Extension
-	for i, move := range moves {
-		if stored[i] == 0 {
+// deleteRevokedRules honours the revocations that lost a race with an earlier move. A copy deletes nothing.
+func (a attempt) deleteRevokedRules(ctx context.Context, tx *transaction, teams []survey.Team, effects []Effect) error {
+	for _, team := range teams {
+		if len(team.Revoked) == 0 || a.isCopy() {
 			continue
 		}
-		key := move.Rule.Line()
-		if folded := m.DB.Collations().RuleKey.Fold(key); !b.takenKeys[folded] {
-			b.takenKeys[folded] = true
-			extensions = append(extensions, store.Extension{Key: key, RuleID: stored[i], SubjectID: b.subjects[move.Row.User.ID], ScopeID: b.scopes[move.Row.CourseID]})
+		judged := map[int64]roles.Rule{}
+		var ids []int64
+		for _, rule := range team.Revoked {
+			judged[rule.ID] = rule
+			ids = append(ids, rule.ID)
+		}
+		deleted, err := tx.deleteRules(ctx, ids)
+		if err != nil {
+			return err
+		}
+		for _, rule := range deleted {
+			if rule.Grant != judged[rule.ID].Grant {
+				return fmt.Errorf("a rule of %s was edited %w", team.Key, errMeanwhile)
+			}
+			effects[team.Position].Revoked = append(effects[team.Position].Revoked, judged[rule.ID].Entry())
+		}
+		if err := tx.audit(ctx, grantsOf(deleted), store.Deleted); err != nil {
+			return err
 		}
 	}
-	if len(extensions) > 0 {
-		m.unsent = append(m.unsent, store.PutExtensions(extensions).Counting(&m.books.meant.Inserted))
-	}
-	return stored, err
+	return nil
 }
 
-// putRows returns the id of the legacy row that each move added, if it did.
-func (m *move) putRows(ctx context.Context, moves []roles.Move, _ batch) ([]int64, error) {
-	c, ids := m.changesOf(moves), map[roles.Row]int64{}
-	queries := m.trail(c, store.Deleted, store.Created)
-	m.books.policyChanged = m.books.policyChanged || len(c.grants) > 0
-	for vouched, rows := range c.rows {
-		queries = append(queries, store.PutRows(rows, vouched, func(row roles.Row) { keepFirst(ids, row.Values(), row.ID) }).Counting(&m.books.meant.Inserted))
+func grantsOf(rules []roles.Rule) (grants []roles.Grant) {
+	for _, rule := range rules {
+		grants = append(grants, rule.Grant)
 	}
-	if err := m.send(ctx, queries...); err != nil {
+	return grants
+}
+
+// leavesSource reports whether the last step will take a role out of the source.
+func (a attempt) leavesSource(v verdict) bool { return v.Obstacle == nil && !v.Repeat && !a.isCopy() }
+
+// writeRules is a forward run's writes. It returns, for each verdict, the id of the rule that it added, or zero.
+func (a attempt) writeRules(ctx context.Context, tx *transaction, verdicts []verdict, page preparedPage) ([]int64, error) {
+	var arriving []roles.Grant
+	var leaving legacyRows
+	for _, v := range verdicts {
+		if v.Arrives() {
+			arriving = append(arriving, v.Rule.Grant)
+		}
+		if a.leavesSource(v) {
+			leaving.ofHeldUsers = append(leaving.ofHeldUsers, v.Row)
+		}
+	}
+	if err := tx.audit(ctx, arriving, store.Created); err != nil {
 		return nil, err
 	}
-	return storedIDs(moves, func(move roles.Move) int64 { return ids[move.Row.Values()] })
+	if err := tx.addHistory(ctx, leaving, store.Deleted); err != nil {
+		return nil, err
+	}
+	stored, err := tx.insertRules(ctx, arriving)
+	if err != nil {
+		return nil, err
+	}
+	ruleIDs, err := storedIDs(verdicts, func(v verdict) int64 { return stored[v.Rule.Grant] })
+	if err != nil {
+		return nil, err
+	}
+	return ruleIDs, tx.insertExtensions(ctx, page.extensions(verdicts, ruleIDs, a.DB.Collations().RuleKey))
 }
 
-func keepFirst[K comparable](ids map[K]int64, key K, id int64) {
-	if ids[key] == 0 {
-		ids[key] = id
+// writeRows is a rollback's writes. It returns, for each verdict, the id of the legacy row that it added, or zero.
+func (a attempt) writeRows(ctx context.Context, tx *transaction, verdicts []verdict) ([]int64, error) {
+	var arriving legacyRows
+	var leaving []roles.Grant
+	for _, v := range verdicts {
+		switch {
+		case !v.Arrives():
+		case a.leavesSource(v) && v.Rule.Owner == v.Row.User:
+			arriving.ofHeldUsers = append(arriving.ofHeldUsers, v.Row)
+		default:
+			arriving.ofOtherUsers = append(arriving.ofOtherUsers, v.Row)
+		}
+		if a.leavesSource(v) {
+			leaving = append(leaving, v.Rule.Grant)
+		}
 	}
+	if err := tx.audit(ctx, leaving, store.Deleted); err != nil {
+		return nil, err
+	}
+	if err := tx.addHistory(ctx, arriving, store.Created); err != nil {
+		return nil, err
+	}
+	stored, err := tx.insertRows(ctx, arriving)
+	if err != nil {
+		return nil, err
+	}
+	return storedIDs(verdicts, func(v verdict) int64 { return stored[v.Row.Values()] })
 }
 
 // storedIDs fails unless the database stored every arriving role just as it was meant.
-func storedIDs(moves []roles.Move, idOf func(roles.Move) int64) ([]int64, error) {
-	ids := make([]int64, len(moves))
-	for i, move := range moves {
-		if !move.Arrives() {
+func storedIDs(verdicts []verdict, idOf func(verdict) int64) ([]int64, error) {
+	ids := make([]int64, len(verdicts))
+	for i, v := range verdicts {
+		if !v.Arrives() {
 			continue
 		}
-		if ids[i] = idOf(move); ids[i] == 0 {
-			return ids, fmt.Errorf("%w: a role of %s was stored with other values than were written", store.ErrUnbalanced, move.Scope)
+		ids[i] = idOf(v)
+		if ids[i] == 0 {
+			return nil, fmt.Errorf("%w: a role of %s was stored with other values than were written", store.ErrUnbalanced, v.Scope)
 		}
 	}
 	return ids, nil

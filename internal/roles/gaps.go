@@ -48,12 +48,16 @@ type Gap struct {
 	Role    string    `json:"role"`
 	Cause   string    `json:"cause"`
 	Remedy  string    `json:"remedy"`
+	// Latent means that the person has access for now, through a rule that is in the wrong system.
+	Latent bool `json:"-"`
 }
 
 // Gaps is a count of gaps, and the first ListLimit of them.
 type Gaps struct {
 	GapCount int64 `json:"access_gap_count"`
 	GapList  []Gap `json:"access_gaps,omitzero"`
+	// Causes covers them all, beyond the list too. It is not stored.
+	Causes Causes `json:"-"`
 }
 
 // NoGaps has a list that is empty rather than absent.
@@ -62,7 +66,10 @@ func NoGaps() Gaps { return Gaps{GapList: []Gap{}} }
 // Add counts and lists gaps.
 func (g *Gaps) Add(gaps ...Gap) {
 	g.GapCount += int64(len(gaps))
-	g.GapList = append(g.GapList, gaps[:min(len(gaps), ListLimit-len(g.GapList))]...)
+	g.GapList = appendUpTo(ListLimit, g.GapList, gaps...)
+	for _, gap := range gaps {
+		g.Causes.Add(gap)
+	}
 }
 
 // Policy is the roles that have permissions in casbin_rule.
@@ -142,12 +149,13 @@ func (t Team) Gaps(s Standing) []Gap {
 	if slices.ContainsFunc(t.Rules, func(r Rule) bool { return Equivalent(Authz, r.Role()) == "" }) {
 		moves = t.rollback(false)
 	}
-	if t.Scope().Type == scope.Course && s.orgIsOn() {
+	if t.Scope().Type == scope.Course && s.Flag.OfOrg().IsOn() {
 		moves = append(moves, s.OrgWide.rollback(false)...)
 	}
 	var gaps []Gap
 	for _, m := range moves {
-		gap := Gap{NoLegacyEquivalent, t.Key, m.Subject, m.Role, "Only openedx-authz has this role, and the flag is off.", "Grant a legacy role in its place and delete this rule, or turn the flag on."}
+		gap := t.gap(NoLegacyEquivalent, m.Subject, m.Role,
+			"Only openedx-authz has this role, and the flag is off.", "Grant a legacy role in its place and delete this rule, or turn the flag on.")
 		if m.Obstacle == NoEquivalent && m.Row.User.ID != 0 && !m.Repeat && (m.Scope == t.Key || !slices.Contains(gaps, gap)) {
 			gaps = append(gaps, gap)
 		}
@@ -155,9 +163,12 @@ func (t Team) Gaps(s Standing) []Gap {
 	return gaps
 }
 
-func (s Standing) orgIsOn() bool {
-	return s.Flag.With(scope.Course, transition.Row{}).Direction() == transition.Forward
+func (t Team) gap(reason GapReason, subject, role, cause, remedy string) Gap {
+	return Gap{Reason: reason, Scope: t.Key, Subject: subject, Role: role, Cause: cause, Remedy: remedy}
 }
+
+const unsupportedHarm = "With the flag on, the team of a CCX, library or old-style key keeps its access in the LMS but cannot be managed: " +
+	"it lists as empty or fails, and a revocation does nothing."
 
 func (t Team) unsupportedGaps(s Standing) (gaps []Gap) {
 	rows := slices.Concat(t.Rows, s.OrgWide.inLegacyWhenOff())
@@ -168,9 +179,8 @@ func (t Team) unsupportedGaps(s Standing) (gaps []Gap) {
 	}
 	for _, row := range rows {
 		if row.User.ID != 0 && (row.CourseID == "" || row.Org == t.Scope().Org()) {
-			gaps = append(gaps, Gap{UnsupportedKey, t.Key, row.User.Name, row.Role,
-				"The flag is on for this key, and openedx-authz cannot hold a CCX, library or old-style key.",
-				"Save a course override of Force Off for it: cdcwatch switch off '" + t.Key + "'"})
+			gaps = append(gaps, t.gap(UnsupportedKey, row.User.Name, row.Role, unsupportedHarm,
+				"Save a course override of Force Off for it: cdcwatch switch off '"+t.Key+"'"))
 		}
 	}
 	return gaps
@@ -184,7 +194,7 @@ func (t Team) gapsWhenOn(s Standing) (gaps []Gap) {
 	granted := map[holding]bool{}
 	grant := func(user User, role string) {
 		if !granted[holding{user.ID, role}] && s.Policy.Lacks(role) {
-			gaps = append(gaps, Gap{NoPolicy, t.Key, user.Name, role, "casbin_rule has no permission for this role, so its grant allows nothing.", PolicyRemedy})
+			gaps = append(gaps, t.gap(NoPolicy, user.Name, role, "casbin_rule has no permission for this role, so its grant allows nothing.", PolicyRemedy))
 		}
 		granted[holding{user.ID, role}] = true
 	}
@@ -199,20 +209,27 @@ func (t Team) gapsWhenOn(s Standing) (gaps []Gap) {
 		if m.Obstacle == nil {
 			grant(m.Row.User, m.Rule.Role())
 		} else if m.Drifted() && !m.Held {
-			gaps = append(gaps, Gap{UnmovableRole, t.Key, m.Subject, m.Role, m.Obstacle.Details, "Remove the cause and run cdcwatch reconcile, or keep the flag off here."})
+			gaps = append(gaps, t.gap(UnmovableRole, m.Subject, m.Role, m.Obstacle.Details, "Remove the cause and run cdcwatch reconcile, or keep the flag off here."))
 		}
 	}
-	if t.Scope().Type == scope.Org || s.orgIsOn() {
+	if t.Scope().Type == scope.Org || s.Flag.OfOrg().IsOn() {
 		return gaps
 	}
 	for _, row := range s.OrgWide.inLegacyWhenOff() {
-		if role := Equivalent(Legacy, row.Role); !granted[holding{row.User.ID, role}] {
-			gaps = append(gaps, Gap{OrgWideRole, t.Key, row.User.Name, row.Role,
-				"The role is org-wide and stays in the legacy table with its org, while this course reads openedx-authz alone.",
-				fmt.Sprintf("Turn on the whole org (cdcwatch switch on %s), or add this person to the course's team in the same role.", row.Org)})
+		role := Equivalent(Legacy, row.Role)
+		if granted[holding{row.User.ID, role}] {
+			continue
 		}
+		gap := t.gap(OrgWideRole, row.User.Name, row.Role,
+			"The role is org-wide and stays in the legacy table with its org, while this course reads openedx-authz alone.", orgWideRemedy(row.Org))
+		gap.Latent = slices.ContainsFunc(s.OrgWide.Rules, func(rule Rule) bool { return rule.names(row.User) && rule.Role() == role })
+		gaps = append(gaps, gap)
 	}
 	return gaps
+}
+
+func orgWideRemedy(org string) string {
+	return fmt.Sprintf("Turn on the whole org (cdcwatch switch on %s), turn the course off, or add this person to the course's team in the same role.", org)
 }
 
 func (r Rule) renamedGap() Gap {
@@ -221,6 +238,35 @@ func (r Rule) renamedGap() Gap {
 	if r.names(r.Named) {
 		cause += ", and lets in the account that has that name now"
 	}
-	return Gap{RenamedUser, r.Key(), cmp.Or(r.Holder().Name, oldName), r.Role(), cause + ".",
-		"Revoke the rule and grant the role again, or switch the scope off and on, which follows the rename."}
+	return Team{Key: r.Key()}.gap(RenamedUser, cmp.Or(r.Holder().Name, oldName), r.Role(), cause+".",
+		"Revoke the rule and grant the role again, or switch the scope off and on, which follows the rename.")
+}
+
+// Opened lists the gaps of then that take away access which someone has now.
+func Opened(now, then []Gap) []Gap {
+	type loss struct{ scope, subject, role string }
+	lacking := map[loss]bool{}
+	for _, gap := range now {
+		if !gap.Latent {
+			lacking[loss{gap.Scope, gap.Subject, gap.Role}] = true
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(then), func(gap Gap) bool { return lacking[loss{gap.Scope, gap.Subject, gap.Role}] })
+}
+
+// LimitedAndStaff lists who has both staff and limited_staff in the legacy table.
+// There the limit wins and keeps them out of Studio; in openedx-authz the roles add up.
+func (t Team) LimitedAndStaff() (both []Entry) {
+	staff := map[User]bool{}
+	for _, row := range t.Rows {
+		if row.Role == "staff" && row.obstacle(false) == nil {
+			staff[row.User] = true
+		}
+	}
+	for _, row := range t.Rows {
+		if row.Role == "limited_staff" && row.obstacle(false) == nil && staff[row.User] {
+			both = append(both, Entry{Subject: row.User.Name, Role: "staff", Scope: t.Key})
+		}
+	}
+	return both
 }

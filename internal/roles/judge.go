@@ -14,6 +14,15 @@ import (
 // The widths of casbin_rule_key and of the legacy table's org.
 const maxLine, maxOrg = 255, 64
 
+// UsualName is the length up to which a plain username is known to fit in a rule, under any key for which FitsUsualNames holds.
+const UsualName = 60
+
+// FitsUsualNames reports whether every role under a key can be stored for a user with a usual name.
+func FitsUsualNames(key string) bool {
+	const longestRole = "course_data_researcher"
+	return len(Grant{UserPrefix, RolePrefix + longestRole, ScopePrefix + key}.Line())+UsualName <= maxLine
+}
+
 // Entry is one role, under its name in the system that it was found in.
 type Entry struct {
 	Subject string `json:"subject"`
@@ -101,8 +110,9 @@ func (t Team) forward(spared bool) []Move {
 	for i, row := range t.Rows {
 		grant := Grant{UserPrefix + row.User.Name, RolePrefix + Equivalent(Legacy, row.Role), ScopePrefix + t.Key}
 		m := Move{Entry: Entry{Subject: row.User.Name, Role: row.Role, Scope: t.Key}, Row: row, Rule: Rule{Grant: grant}, Obstacle: row.obstacle(spared)}
-		var holder User
-		switch holder, m.Held = holders[grant]; {
+		holder, held := holders[grant]
+		m.Held = held
+		switch {
 		case m.Obstacle != nil:
 		case row.User.ID == 0:
 			m.Obstacle = NoUser
@@ -143,7 +153,8 @@ func (t Team) rollback(spared bool) []Move {
 		if holder.ID == 0 && m.Drifted() {
 			m.Obstacle = NoUser
 		}
-		m.Held, m.Repeat = held[m.Row.Values()], seen[role{holder.ID, m.Entry}]
+		m.Held = held[m.Row.Values()]
+		m.Repeat = seen[role{holder.ID, m.Entry}]
 		seen[role{holder.ID, m.Entry}] = true
 		moves[i] = m
 	}
@@ -155,28 +166,46 @@ func (r Row) Values() Row {
 	return Row{User: User{ID: r.User.ID}, Org: r.Org, CourseID: r.CourseID, Role: r.Role}
 }
 
-// StopLookalikes holds back each rollback that the legacy table's unique key would take for
-// one of these rows, or for an earlier move. That happens only where it ignores letter case.
-func StopLookalikes(moves []Move, rows []Row, key *scope.Collation) {
-	if key == nil {
+// LegacyKeys is the legacy table's unique key, as far as some rows fill it.
+type LegacyKeys struct {
+	collation *scope.Collation
+	rows      []Row
+	taken     map[Row]bool
+}
+
+// NewLegacyKeys takes every spelling of the rows that some teams have.
+func NewLegacyKeys(rows []Row, collation *scope.Collation) *LegacyKeys {
+	return &LegacyKeys{collation: collation, rows: rows}
+}
+
+// StopLookalikes holds back each rollback that the unique key would take for one of the
+// rows, or for an earlier move. That happens only where it ignores letter case.
+func (k *LegacyKeys) StopLookalikes(moves []Move) {
+	if k.collation == nil || len(moves) == 0 {
 		return
 	}
-	fold := func(r Row) Row {
-		return Row{User: User{ID: r.User.ID}, Org: key.Fold(r.Org), CourseID: key.Fold(r.CourseID), Role: key.Fold(r.Role)}
+	if k.taken == nil {
+		k.taken = map[Row]bool{}
+		for _, row := range k.rows {
+			k.taken[k.fold(row)] = true
+		}
 	}
-	taken, stopped := map[Row]bool{}, map[Row]bool{}
-	for _, row := range rows {
-		taken[fold(row)] = true
-	}
+	stopped := map[Row]bool{}
 	for i, m := range moves {
 		if m.Arrives() {
-			folded := fold(m.Row)
-			stopped[m.Row.Values()], taken[folded] = taken[folded], true
+			folded := k.fold(m.Row)
+			stopped[m.Row.Values()] = k.taken[folded]
+			k.taken[folded] = true
 		}
 		if m.Obstacle == nil && stopped[m.Row.Values()] {
 			moves[i].Obstacle = Lookalike
 		}
 	}
+}
+
+func (k *LegacyKeys) fold(r Row) Row {
+	fold := k.collation.Fold
+	return Row{User: User{ID: r.User.ID}, Org: fold(r.Org), CourseID: fold(r.CourseID), Role: fold(r.Role)}
 }
 
 // Holding is a role under a key, whoever holds it.
@@ -185,6 +214,12 @@ type Holding struct {
 	Row   Row   // if In is Legacy
 	Grant Grant // otherwise
 }
+
+// Holding returns the row as a role under its key.
+func (r Row) Holding() Holding { return Holding{In: Legacy, Row: r} }
+
+// Holding returns the rule as a role under its key.
+func (g Grant) Holding() Holding { return Holding{In: Authz, Grant: g} }
 
 // Key returns the key that the role is under, or "" if it is no course role.
 func (h Holding) Key() string {

@@ -120,7 +120,7 @@ func TestARoleInBothSystemsOrStoredTwiceIsOneRole(t *testing.T) {
 func TestARowThatTheUniqueKeyTakesForTheSameStopsARollback(t *testing.T) {
 	team := Team{Key: courseA, Rows: []Row{row(bo, "acme", courseA, "staff")}, Rules: []Rule{rule("ana", ana, "course_staff", courseA), rule("bo", bo, "course_staff", courseA)}}
 	moves := team.Judge(transition.Rollback, false)
-	StopLookalikes(moves, team.Rows, &scope.Collation{Weights: map[rune]string{'a': "A", 'A': "A"}})
+	NewLegacyKeys(team.Rows, &scope.Collation{Weights: map[rune]string{'a': "A", 'A': "A"}}).StopLookalikes(moves)
 	if moves[0].Obstacle != nil || moves[1].Obstacle != Lookalike {
 		t.Errorf("got %v and %v", moves[0].Obstacle, moves[1].Obstacle)
 	}

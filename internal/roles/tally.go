@@ -1,6 +1,9 @@
 package roles
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 // ListLimit caps each list of roles or gaps, and with it the size of a run record.
 const ListLimit = 1000
@@ -13,13 +16,14 @@ type Tally struct {
 	Successes    []Entry            `json:"successes,omitzero"`
 	Errors       map[string][]Entry `json:"errors,omitzero"`
 
-	listedRows []int64 // the source row of each of Successes
-	stayed     map[*Obstacle]int64
+	listedRows   []int64 // the source row of each of Successes
+	stayed       map[*Obstacle]int64
+	stayExamples map[*Obstacle][]Entry
 }
 
 // NewTally returns a tally of nothing, whose lists are empty rather than absent.
 func NewTally() *Tally {
-	return &Tally{Successes: []Entry{}, Errors: map[string][]Entry{}, stayed: map[*Obstacle]int64{}}
+	return &Tally{Successes: []Entry{}, Errors: map[string][]Entry{}, stayed: map[*Obstacle]int64{}, stayExamples: map[*Obstacle][]Entry{}}
 }
 
 // SourceID returns the id of the row that was judged.
@@ -32,13 +36,16 @@ func (t *Tally) Add(m Move) {
 	}
 	t.Total++
 	if m.Obstacle == nil {
-		if t.SuccessCount++; len(t.Successes) < ListLimit {
-			t.Successes, t.listedRows = append(t.Successes, m.Entry), append(t.listedRows, m.SourceID())
+		t.SuccessCount++
+		if len(t.Successes) < ListLimit {
+			t.Successes = append(t.Successes, m.Entry)
+			t.listedRows = append(t.listedRows, m.SourceID())
 		}
 		return
 	}
 	t.ErrorCount++
 	t.stayed[m.Obstacle]++
+	t.stayExamples[m.Obstacle] = appendUpTo(examplesPerCause, t.stayExamples[m.Obstacle], m.Entry)
 	if list := t.Errors[m.Obstacle.Reason]; len(list) < ListLimit {
 		m.Details = m.Obstacle.Details
 		t.Errors[m.Obstacle.Reason] = append(list, m.Entry)
@@ -50,7 +57,8 @@ func (t *Tally) Withdraw(sourceID int64) {
 	t.Total--
 	t.SuccessCount--
 	if at := slices.Index(t.listedRows, sourceID); at >= 0 {
-		t.Successes, t.listedRows = slices.Delete(t.Successes, at, at+1), slices.Delete(t.listedRows, at, at+1)
+		t.Successes = slices.Delete(t.Successes, at, at+1)
+		t.listedRows = slices.Delete(t.listedRows, at, at+1)
 	}
 }
 
@@ -83,5 +91,41 @@ func (t *Tally) WithoutEquivalent() int64 { return t.stayed[UnknownRole] + t.sta
 // Unmovable counts the roles that have an equivalent, are not spared, and still cannot move.
 func (t *Tally) Unmovable() int64 { return t.ErrorCount - t.WithoutEquivalent() - t.stayed[Spared] }
 
-// DropLists keeps only the counts.
-func (t *Tally) DropLists() { t.Successes, t.Errors, t.listedRows = nil, nil, nil }
+// Stays is the roles that stay for one reason.
+type Stays struct {
+	*Obstacle
+	Count    int64
+	Examples []Entry
+}
+
+// Stays groups the roles that stay, the commonest reason first. It outlasts DropLists.
+func (t *Tally) Stays() (all []Stays) {
+	for obstacle, count := range t.stayed {
+		all = append(all, Stays{Obstacle: obstacle, Count: count, Examples: t.stayExamples[obstacle]})
+	}
+	slices.SortFunc(all, func(a, b Stays) int { return cmp.Or(cmp.Compare(b.Count, a.Count), cmp.Compare(a.Details, b.Details)) })
+	return all
+}
+
+// Merge adds another tally's counts, and as much of its lists as there is room for.
+func (t *Tally) Merge(other *Tally) {
+	t.Total += other.Total
+	t.SuccessCount += other.SuccessCount
+	t.ErrorCount += other.ErrorCount
+	t.Successes = appendUpTo(ListLimit, t.Successes, other.Successes...)
+	for obstacle, count := range other.stayed {
+		t.stayed[obstacle] += count
+		t.stayExamples[obstacle] = appendUpTo(examplesPerCause, t.stayExamples[obstacle], other.stayExamples[obstacle]...)
+	}
+}
+
+func appendUpTo[T any](limit int, list []T, more ...T) []T {
+	return append(list, more[:min(len(more), limit-len(list))]...)
+}
+
+// DropLists keeps only the counts, and a few examples of each reason to stay.
+func (t *Tally) DropLists() {
+	t.Successes = nil
+	t.Errors = nil
+	t.listedRows = nil
+}

@@ -1,15 +1,15 @@
-// Package rollout works out which runs an operator's command needs, and performs them.
+// Package rollout turns an operator's command into a plan with previews, and performs it. Package plan decides the order.
 package rollout
 
 import (
 	"context"
-	"slices"
 
 	"cdcwatch/internal/migrator"
+	"cdcwatch/internal/overview"
+	"cdcwatch/internal/plan"
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
-	"cdcwatch/internal/survey"
 	"cdcwatch/internal/transition"
 )
 
@@ -22,17 +22,17 @@ type Step struct {
 	AgainstFlag bool         `json:"against_flag"`
 	Preview     *roles.Tally `json:"preview"`
 	roles.Gaps
+	// Revoked is the rules to delete because they outlive their revocation.
+	Revoked []roles.Entry `json:"revoked,omitempty"`
 
 	// Setting is a switch's, and InForce means that it has nothing to append.
 	Setting transition.Setting `json:"setting,omitempty"`
 	InForce bool               `json:"already_in_force,omitempty"`
 	// OverrideID is the row that the switch appended.
 	OverrideID int64 `json:"override_id,omitempty"`
-	// weight is the step's share of the work.
-	weight int64
-	// withOrg and except are a switch's, as in migrator.Request.
-	withOrg bool
-	except  map[scope.Scope]bool
+
+	// position is the step's in Plan.order.
+	position int
 }
 
 // Plan is the runs to make, and the scopes that their own override keeps out of it.
@@ -42,6 +42,12 @@ type Plan struct {
 	SparedCourses []string `json:"spared_courses,omitempty"`
 	// Idle is the scopes that get no run, because none of their roles would move.
 	Idle []Step `json:"nothing_to_move"`
+	// Causes sums up every step's gaps, beyond their lists too.
+	Causes roles.Causes `json:"access_gap_causes,omitempty"`
+	// Total sums up the previews.
+	Total *roles.Tally `json:"-"`
+
+	order plan.Plan
 }
 
 // Planner makes plans. It only reads.
@@ -51,116 +57,126 @@ type Planner struct {
 	WithRoles bool
 }
 
-func newPlan() Plan { return Plan{Steps: []Step{}, SparedOrgs: []string{}, Idle: []Step{}} }
-
-// Named plans a run for each scope.
-func (p Planner) Named(ctx context.Context, scopes []scope.Scope, direction transition.Direction) (Plan, error) {
-	plan := newPlan()
-	for _, s := range scopes {
-		if err := p.add(ctx, &plan, s, direction); err != nil {
-			return Plan{}, err
+func newPlan(order plan.Plan) Plan {
+	p := Plan{Steps: []Step{}, SparedOrgs: []string{}, Idle: []Step{}, Total: roles.NewTally(), order: order}
+	for _, spared := range order.Spared {
+		if spared.Type == scope.Org {
+			p.SparedOrgs = append(p.SparedOrgs, spared.Key)
+		} else {
+			p.SparedCourses = append(p.SparedCourses, spared.Key)
 		}
 	}
-	return plan, nil
+	return p
 }
 
-// All plans the whole site, org by org. Orgs with nothing left to move are left
-// out, so an interrupted command picks up where it stopped.
-func (p Planner) All(ctx context.Context, direction transition.Direction) (Plan, error) {
-	site, err := p.readSite(ctx)
+// newStep has an empty preview.
+func (p Plan) newStep(position int) Step {
+	s := p.order.Steps[position]
+	return Step{
+		Scope: s.Scope, Direction: s.Direction, Flag: s.Flag, AgainstFlag: s.Setting == "" && s.Flag.Direction() != s.Direction,
+		Preview: roles.NewTally(), Gaps: roles.NoGaps(), Setting: s.Setting, InForce: s.IsInForce(), position: position,
+	}
+}
+
+// take makes an effect, foreseen or real, the step's own.
+func (s *Step) take(effect migrator.Effect) {
+	s.Preview = effect.Tally
+	s.Gaps = effect.Gaps
+	s.Revoked = effect.Revoked
+}
+
+func (s Step) changes() int64 { return s.Preview.SuccessCount + int64(len(s.Revoked)) }
+
+// add puts a step in the plan, and in its totals.
+func (p *Plan) add(step Step, isIdle, keepLists bool) {
+	p.Total.Merge(step.Preview)
+	p.Causes.Merge(step.Causes...)
+	if !keepLists {
+		step.Preview.DropLists()
+	}
+	if isIdle {
+		p.Idle = append(p.Idle, step)
+	} else {
+		p.Steps = append(p.Steps, step)
+	}
+}
+
+// previewed returns a step with its preview, and corrects the planner's estimate of its size. The rest is as in migrator.Proposal.
+func (p Planner) previewed(ctx context.Context, of Plan, position int, saves []transition.Override, without []scope.Scope) (Step, error) {
+	step := of.newStep(position)
+	effect, err := p.Preview(ctx, migrator.Proposal{Scope: step.Scope, Direction: step.Direction, Saves: saves, Without: without})
+	if err != nil {
+		return Step{}, err
+	}
+	step.take(effect)
+	of.order.Steps[position].Roles = effect.SuccessCount
+	return step, nil
+}
+
+func (p Planner) previewAll(ctx context.Context, order plan.Plan) (Plan, error) {
+	result := newPlan(order)
+	for position := range order.Steps {
+		step, err := p.previewed(ctx, result, position, nil, nil)
+		if err != nil {
+			return Plan{}, err
+		}
+		result.add(step, false, p.WithRoles)
+	}
+	return result, nil
+}
+
+// siteOf is a site with only the flags of some scopes, which is all that a plan for them needs.
+func (p Planner) siteOf(ctx context.Context, scopes []scope.Scope) (plan.Site, error) {
+	site := plan.Site{Collations: p.DB.Collations(), Flags: transition.NewFlags(p.DB.Collations())}
+	query := store.ReadFlags("", site.Flags)
+	if len(scopes) == 1 && scopes[0].Type == scope.Course {
+		query = store.ReadCourseFlag(scopes[0], site.Flags)
+	}
+	return site, store.Do(ctx, p.DB, store.Report, query)
+}
+
+// Named plans a move for each scope.
+func (p Planner) Named(ctx context.Context, scopes []scope.Scope, direction transition.Direction) (Plan, error) {
+	site, err := p.siteOf(ctx, scopes)
 	if err != nil {
 		return Plan{}, err
 	}
-	plan, opposed := newPlan(), direction.Opposite().Setting()
-	var scopes []scope.Scope
-	for _, org := range site.orgs {
-		switch {
-		case org.roles[roles.Source(direction)] == 0:
-		case site.flags.Of(org.Scope).Org.Setting == opposed:
-			plan.SparedOrgs = append(plan.SparedOrgs, org.Key)
-		default:
-			scopes = append(scopes, org.Scope)
+	return p.previewAll(ctx, plan.ForMove(site, scopes, direction))
+}
+
+// All plans a move of the whole site, org by org. Orgs with nothing left to
+// move are left out, so an interrupted command picks up where it stopped.
+func (p Planner) All(ctx context.Context, direction transition.Direction) (Plan, error) {
+	site, err := overview.Read(ctx, p.DB, scope.Scope{}, nil)
+	if err != nil {
+		return Plan{}, err
+	}
+	result := newPlan(plan.ForMoveAll(site.Site, direction))
+	for position := range result.order.Steps {
+		step, err := p.previewed(ctx, result, position, nil, nil)
+		if err != nil {
+			return Plan{}, err
+		}
+		if step.changes()+step.Preview.ErrorCount > 0 {
+			result.add(step, step.changes() == 0, p.WithRoles)
 		}
 	}
-	// A course's own override outranks the one that spares its org.
-	for _, o := range site.flags.InForce() {
-		if o.Scope.Type == scope.Course && o.Scope.Validate() == nil && o.Setting == direction.Setting() && site.flags.Of(o.Scope).Org.Setting == opposed {
-			scopes = append(scopes, o.Scope)
-		}
-	}
-	every, err := p.Named(ctx, scopes, direction)
-	for _, step := range every.Steps {
-		if step.Preview.SuccessCount > 0 {
-			plan.Steps = append(plan.Steps, step)
-		} else if step.Preview.ErrorCount > 0 {
-			plan.Idle = append(plan.Idle, step)
-		}
-	}
-	return plan, err
+	return result, nil
 }
 
 // Reconcile plans the runs that mend the drift within a scope, or the site if that is zero.
 func (p Planner) Reconcile(ctx context.Context, within scope.Scope) (Plan, error) {
-	var steps []Step
-	orgOf := func(s scope.Scope) scope.Scope { return p.DB.Collations().Fold(scope.OfOrg(s.Org())) }
-	following := map[scope.Scope]int{} // per org, the step for scopes that follow its flag
-	_, err := survey.Walk(ctx, p.DB, within, func(f survey.Finding) {
-		if len(f.Drifted) == 0 {
-			return
-		}
-		if _, level := f.Flag.Effective(); level != transition.CourseLevel && within.Type != scope.Course {
-			if at, several := following[orgOf(f.Scope)]; several {
-				steps[at].Scope = scope.OfOrg(f.Scope.Org())
-				return
-			}
-			following[orgOf(f.Scope)] = len(steps)
-		}
-		steps = append(steps, Step{Scope: f.Scope, Direction: f.Flag.Direction()})
-	})
-	plan := newPlan()
-	for i := 0; err == nil && i < len(steps); i++ {
-		// An org's run also moves the courses whose own override agrees with it.
-		step := steps[i]
-		if at, found := following[orgOf(step.Scope)]; found && at != i && steps[at].Type == scope.Org && steps[at].Direction == step.Direction {
-			continue
-		}
-		err = p.add(ctx, &plan, step.Scope, step.Direction)
-	}
-	// If the flag has turned since the walk, that scope's roles are where they belong.
-	plan.Steps = slices.DeleteFunc(plan.Steps, func(s Step) bool { return s.AgainstFlag })
-	return plan, err
-}
-
-func (p Planner) add(ctx context.Context, plan *Plan, s scope.Scope, direction transition.Direction) error {
-	step := Step{Scope: s, Direction: direction}
-	if err := store.Do(ctx, p.DB, store.Short, store.ReadFlag(s, &step.Flag)); err != nil {
-		return err
-	}
-	step.AgainstFlag = step.Flag.Direction() != direction
-	err := p.preview(ctx, &step)
-	plan.Steps = append(plan.Steps, step)
-	return err
-}
-
-func (p Planner) preview(ctx context.Context, step *Step) error {
-	request := migrator.Request{Scope: step.Scope, Direction: step.Direction, WithOrg: step.withOrg, Except: step.except}
-	if step.Setting != "" {
-		request.Save = &store.NewOverride{Setting: step.Setting}
-	}
-	preview, err := p.Preview(ctx, request)
+	site, err := overview.Read(ctx, p.DB, within, nil)
 	if err != nil {
-		return err
+		return Plan{}, err
 	}
-	if step.Preview, step.Gaps, step.weight = preview.Tally, preview.Gaps, preview.SuccessCount; !p.WithRoles {
-		step.Preview.DropLists()
-	}
-	return nil
+	return p.previewAll(ctx, plan.ForReconcile(site.Site))
 }
 
-// Moving counts the roles that the plan would move. It is an upper bound for a switch with no preview.
+// Moving counts the roles that the plan would move. It is an estimate for a switch with no preview.
 func (p Plan) Moving() (moving int64) {
 	for _, step := range p.Steps {
-		moving += step.weight
+		moving += p.order.Steps[step.position].Roles
 	}
 	return moving
 }

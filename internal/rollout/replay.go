@@ -64,7 +64,7 @@ func (s Span) Read(ctx context.Context, db store.Store) (entries []store.Entry, 
 // CountUnseen counts the overrides in force that no daemon has journaled, and that replay therefore cannot see.
 func CountUnseen(ctx context.Context, db store.Store) (unseen int, err error) {
 	flags := transition.NewFlags(db.Collations())
-	err = store.Do(ctx, db, store.Report, store.ReadFlags("", flags), store.ReadUnsettled(math.MaxInt32, func(saved transition.Override, _ *time.Time) {
+	err = store.Do(ctx, db, store.Report, store.ReadFlags("", flags), store.ReadUnsettled(func(saved transition.Override, _ *time.Time) {
 		if flags.Of(saved.Scope).Own(saved.Scope.Type) == saved.Row {
 			unseen++
 		}
@@ -87,13 +87,17 @@ type Replayed struct {
 	Moved   int64        `json:"success_count"`
 	Stayed  int64        `json:"error_count"`
 	Preview *roles.Tally `json:"preview,omitempty"`
+	// Direction and Gaps go with Preview.
+	Direction transition.Direction `json:"-"`
+	Gaps      roles.Gaps           `json:"-"`
 	// Unfinished means that it had a run, which failed or was skipped.
 	Unfinished bool `json:"-"`
 }
 
 // Replay handles the entries again, in order.
 func (p Performer) Replay(entries []store.Entry, dryRun bool) ([]Replayed, error) {
-	all, previewed := []Replayed{}, map[scope.Scope]bool{}
+	all := []Replayed{}
+	previewed := map[scope.Scope]bool{}
 	for _, entry := range entries {
 		if err := p.Stop.Err(); err != nil {
 			return all, err
@@ -108,12 +112,18 @@ func (p Performer) Replay(entries []store.Entry, dryRun bool) ([]Replayed, error
 		}
 		switch folded := p.DB.Collations().Fold(entry.Scope); {
 		case r.Run != nil:
-			one.Outcome, one.RunID, one.Why = string(r.Run.Status), r.Run.ID, r.Run.Metadata.Error+r.Run.Metadata.SkipReason
+			one.Outcome = string(r.Run.Status)
+			one.RunID = r.Run.ID
+			one.Why = r.Run.Metadata.Error + r.Run.Metadata.SkipReason
 			one.Moved, one.Stayed = r.Run.Counts()
 			one.Unfinished = !r.Run.Status.Finished()
 		case r.Verdict == settle.Due && !previewed[folded]: // the scope's first run would move them all
 			previewed[folded] = true
-			one.Moved, one.Stayed, one.Preview = r.Preview.SuccessCount, r.Preview.ErrorCount, r.Preview
+			one.Moved = r.Preview.SuccessCount
+			one.Stayed = r.Preview.ErrorCount
+			one.Preview = r.Preview.Tally
+			one.Direction = r.Decision.Direction
+			one.Gaps = r.Preview.Gaps
 		}
 		all = append(all, one)
 	}

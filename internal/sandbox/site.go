@@ -107,10 +107,10 @@ func (s *Site) Roles(ctx context.Context) ([]Role, error) {
 	return roles, rows.Err()
 }
 
-// SaveCommand is a shell command that saves Force On for a course of the sample site.
+// SaveCommand is a shell command that saves Force Off for a course of the sample site.
 func (s *Site) SaveCommand(courseKey string) string {
 	key := "'" + strings.ReplaceAll(courseKey, "'", "''") + "'"
-	insert := strings.NewReplacer("$1", key, "$2", "true", "$3", "'on'").Replace(s.engine.SaveSQL(scope.Course))
+	insert := strings.NewReplacer("$1", key, "$2", "true", "$3", "'off'").Replace(s.engine.SaveSQL(scope.Course))
 	quoted := `"` + strings.NewReplacer(`\`, `\\`, `"`, `\"`, "$", `\$`, "`", "\\`").Replace(insert) + `"`
 	if s.engine == Postgres {
 		return fmt.Sprintf("psql '%s' -c %s", s.URL(), quoted)

@@ -11,12 +11,13 @@ import (
 
 // decide settles an insert that needs no role moved, and otherwise returns the run that is due.
 func (s *Settler) decide(ctx context.Context, session store.Session, d Delivery, now situation) (Settled, *dueRun, error) {
-	if duplicate, err := isDuplicate(ctx, session, d, now); duplicate || err != nil {
-		return Settled{Entry: now.entry, Duplicate: true}, nil, err
+	if now.isJournaled || !now.isSaved {
+		return Settled{Entry: now.entry, Duplicate: true}, nil, nil
 	}
 	decision := transition.Decide(d.Override, now.prior, now.present)
 	entry := store.Entry{Insert: d.Insert, Decision: decision.Name()}
-	// An old row keeps its entry until the new one's is committed, in case it is delivered again meanwhile.
+	// A truncated or restored table gives old ids to new rows.
+	// The old row keeps its entry until the new one's is committed, in case it is delivered again meanwhile.
 	var retire []store.Query
 	if now.entry.Exists() {
 		retire = append(retire, store.RetireEntry(d.Scope.Type, d.ID))
@@ -25,17 +26,17 @@ func (s *Settler) decide(ctx context.Context, session store.Session, d Delivery,
 		entry.Outcome = outcome
 		return Settled{Entry: entry}, nil, session.Do(ctx, store.Short, slices.Concat(retire, also, []store.Query{store.AddEntry(entry)})...)
 	}
-	owed := store.Look{Scope: d.Scope, Direction: decision.Direction, Attempts: d.Interruptions + 1, OverrideID: d.ID}
+	owed := store.Queued{Scope: d.Scope, Direction: decision.Direction, Attempts: d.Interruptions + 1, OverrideID: d.ID}
 	overtaken := transition.Overtaken(d.Scope.Type, decision.Direction, now.present)
 	migratable := d.Scope.Validate() == nil
-	looking := decision.Action == transition.Look
+	needsCheck := decision.Action == transition.Check
 
 	switch {
-	case decision.Action == transition.Nothing, looking && (!s.OptIn || !migratable || overtaken != ""):
+	case decision.Action == transition.Nothing, needsCheck && (!s.OptIn || !migratable || overtaken != ""):
 		return withoutRun(store.NoRun)
 	case !s.OptIn:
 		return withoutRun(store.Observed)
-	case looking && s.inPlace(ctx, session, d.Scope, decision.Direction):
+	case needsCheck && s.isInPlace(ctx, session, d.Scope, decision.Direction):
 		return withoutRun(store.NoRun, store.PayDebt(d.Scope, decision.Direction, store.Mended, 0),
 			store.Schedule(recheck(d.Scope, decision.Direction), s.RecheckDelay))
 	case d.Interruptions >= maxInterruptions && overtaken == "":
@@ -51,18 +52,8 @@ func (s *Settler) decide(ctx context.Context, session store.Session, d Delivery,
 	return Settled{Entry: entry, Run: &run}, nil, err
 }
 
-// isDuplicate is false for a new row to which a truncated or restored table has given an old id.
-func isDuplicate(ctx context.Context, session store.Session, d Delivery, now situation) (bool, error) {
-	if now.same || !now.entry.Exists() {
-		return now.same, nil
-	}
-	var isPresentRow bool // if not, the stream has brought the old row again
-	err := session.Do(ctx, store.Short, store.ReadIsSaved(d.Override, &isPresentRow))
-	return !isPresentRow, err
-}
-
 // requestFor returns a run that completes the entry and commits it with its own end.
-func (s *Settler) requestFor(entry *store.Entry, owed store.Look, retire []store.Query) migrator.Request {
+func (s *Settler) requestFor(entry *store.Entry, owed store.Queued, retire []store.Query) migrator.Request {
 	trigger := migrator.ByOverride
 	if entry.Source == store.FromCatchUp {
 		trigger = migrator.ByCatchUp
@@ -70,7 +61,9 @@ func (s *Settler) requestFor(entry *store.Entry, owed store.Look, retire []store
 	return migrator.Request{
 		Scope: owed.Scope, Direction: owed.Direction, Origin: origin(trigger, entry.Insert, owed.Attempts),
 		Settle: func(run migrator.Result) []store.Query {
-			entry.Outcome, entry.RunID, owed.RunID = store.Outcome(run.Status), run.ID, run.ID
+			entry.Outcome = store.Outcome(run.Status)
+			entry.RunID = run.ID
+			owed.RunID = run.ID
 			queries := slices.Clone(retire)
 			switch {
 			case run.Status.Finished():

@@ -14,8 +14,8 @@ import (
 
 const (
 	visibilityWait = 3 * time.Second
-	// After maxInterruptions runs that were cut short, the scope itself
-	// is suspect, and goes to the queue so that it stops holding the WAL.
+	// After maxInterruptions runs that were cut short, the scope itself may be
+	// the cause, and goes to the queue so that it stops holding the WAL.
 	maxInterruptions = 3
 	// MaxGroup is the most runs of a backlog that share a transaction, and minGroup the fewest.
 	MaxGroup = 50
@@ -34,49 +34,65 @@ type Delivery struct {
 // Settled is how an insert ended.
 type Settled struct {
 	store.Entry
-	// Duplicate means that it had been settled before, and nothing was done.
+	// Duplicate means that nothing was done: it had been settled before, or its row is gone.
 	Duplicate bool
 	Run       *migrator.Result
 }
 
 // situation is what a decision rests on.
 type situation struct {
-	// entry has the insert's id, and same says whether it is of this very row.
-	entry   store.Entry
-	same    bool
+	// entry has the insert's id, and isJournaled says whether it is of this very row.
+	entry       store.Entry
+	isJournaled bool
+	// isSaved is false for a row that a restore or a truncation has removed since it was found.
+	isSaved bool
 	prior   transition.Row
 	present transition.Flag
 }
 
 func (now *situation) read(saved transition.Override) []store.Query {
 	*now = situation{}
-	return []store.Query{store.ReadEntryOf(saved, &now.entry, &now.same), store.ReadPrior(saved, &now.prior), store.ReadFlag(saved.Scope, &now.present)}
+	return []store.Query{
+		store.ReadEntryOf(saved, &now.entry, &now.isJournaled), store.ReadIsSaved(saved, &now.isSaved),
+		store.ReadPrior(saved, &now.prior), store.ReadFlag(saved.Scope, &now.present),
+	}
 }
 
 // Group returns the first of an org's waiting inserts, and those after it that can be settled with it in any order.
 func (s *Settler) Group(waiting []Delivery) []Delivery {
-	size, seen, ids := 0, map[scope.Scope]bool{}, map[int64]bool{}
+	courses := map[scope.Scope]bool{}
+	ids := map[int64]bool{}
 	for _, d := range waiting[:min(len(waiting), MaxGroup)] {
 		course := s.DB.Collations().Fold(d.Scope)
-		if d.Scope.Type != scope.Course || d.Scope.Validate() != nil || d.Interruptions > 0 || seen[course] || ids[d.ID] {
+		if d.Scope.Type != scope.Course || d.Scope.Validate() != nil || d.Interruptions > 0 || courses[course] || ids[d.ID] {
 			break
 		}
-		size, seen[course], ids[d.ID] = size+1, true, true
+		courses[course] = true
+		ids[d.ID] = true
 	}
-	if size < minGroup {
-		size = 1
+	if len(courses) < minGroup {
+		return waiting[:1]
 	}
-	return waiting[:size]
+	return waiting[:len(courses)]
+}
+
+// dueRun is the run that an insert calls for.
+type dueRun struct {
+	migrator.Request
+	// entry is completed by the run's Settle.
+	entry *store.Entry
+	// position is the insert's, in its group.
+	position int
 }
 
 // Inserts settles a Group, and reports each insert as it ends. After an error the others must be tried again.
-func (s *Settler) Inserts(ctx context.Context, group []Delivery, report func(int, Settled)) error {
-	return s.DB.WithSession(ctx, func(session store.Session) error {
+func (s *Settler) Inserts(ctx context.Context, group []Delivery, report func(position int, settled Settled)) error {
+	return s.withSession(ctx, func(session store.Session) error {
 		situations, err := s.readOnceVisible(ctx, session, group)
 		if err != nil {
 			return err
 		}
-		var due []*dueRun
+		due := map[transition.Direction][]*dueRun{}
 		for i, d := range group {
 			settled, run, err := s.decide(ctx, session, d, situations[i])
 			switch {
@@ -85,36 +101,36 @@ func (s *Settler) Inserts(ctx context.Context, group []Delivery, report func(int
 			case run == nil:
 				report(i, settled)
 			default:
-				run.report = func(settled Settled) { report(i, settled) }
-				due = append(due, run)
+				run.position = i
+				due[run.Direction] = append(due[run.Direction], run)
 			}
 		}
-		for _, direction := range []transition.Direction{transition.Forward, transition.Rollback} {
-			if err := s.runAll(ctx, session, slices.DeleteFunc(slices.Clone(due), func(r *dueRun) bool { return r.Direction != direction })); err != nil {
-				return err
-			}
+		if err := s.runAll(ctx, session, due[transition.Forward], report); err != nil {
+			return err
 		}
-		return nil
+		return s.runAll(ctx, session, due[transition.Rollback], report)
 	})
 }
 
 // readOnceVisible waits because a commit is streamed before other connections
 // can see it; a synchronous standby stretches that to seconds.
 func (s *Settler) readOnceVisible(ctx context.Context, session store.Session, group []Delivery) ([]situation, error) {
-	situations, visible := make([]situation, len(group)), make([]bool, len(group))
+	situations := make([]situation, len(group))
+	isVisible := make([]bool, len(group))
 	deadline := time.Now().Add(visibilityWait)
 	for pause := time.Duration(0); store.Sleep(ctx, pause); pause = min(2*pause+100*time.Microsecond, 50*time.Millisecond) {
-		queries := s.holdOrg(group[0].Scope)
+		var reads []store.Query
 		for i, d := range group {
-			if visible[i] = d.XID == 0; !visible[i] {
-				queries = append(queries, s.DB.Stream().ReadVisible(d.XID, &visible[i]))
+			isVisible[i] = d.XID == 0
+			if !isVisible[i] {
+				reads = append(reads, s.DB.Stream().ReadVisible(d.XID, &isVisible[i]))
 			}
-			queries = append(queries, situations[i].read(d.Override)...)
+			reads = append(reads, situations[i].read(d.Override)...)
 		}
-		if err := session.Do(ctx, orgLimits, queries...); err != nil {
+		if err := readUnlessLoading(ctx, session, s.orgLocks(group[0].Scope), reads...); err != nil {
 			return nil, fmt.Errorf("read the flag for %s: %w", group[0].Scope, err)
 		}
-		hidden := slices.Index(visible, false)
+		hidden := slices.Index(isVisible, false)
 		if hidden < 0 {
 			return situations, nil
 		}
@@ -125,31 +141,14 @@ func (s *Settler) readOnceVisible(ctx context.Context, session store.Session, gr
 	return nil, ctx.Err()
 }
 
-// dueRun is the run that an insert calls for.
-type dueRun struct {
-	migrator.Request
-	entry  *store.Entry
-	report func(Settled)
-}
-
-func (s *Settler) runAll(ctx context.Context, session store.Session, due []*dueRun) (err error) {
+func (s *Settler) runAll(ctx context.Context, session store.Session, due []*dueRun, report func(int, Settled)) error {
 	var requests []migrator.Request
 	for _, run := range due {
 		requests = append(requests, run.Request)
 	}
-	var results []migrator.Result
-	switch len(due) {
-	case 0:
-	case 1:
-		var result migrator.Result
-		if result, err = s.Run(ctx, session, requests[0]); err == nil {
-			results = append(results, result)
-		}
-	default:
-		results, err = s.RunTogether(ctx, session, requests)
-	}
+	results, err := s.RunTogether(ctx, session, requests)
 	for i := range results {
-		due[i].report(Settled{Entry: *due[i].entry, Run: &results[i]})
+		report(due[i].position, Settled{Entry: *due[i].entry, Run: &results[i]})
 	}
 	return err
 }

@@ -8,13 +8,29 @@ import (
 	"cdcwatch/internal/store"
 )
 
-// Manual performs a run that an operator asked for.
-func (s *Settler) Manual(ctx context.Context, request migrator.Request) (run migrator.Result, err error) {
-	err = s.DB.WithSession(ctx, func(session store.Session) error {
-		run, err = s.Run(ctx, session, s.manual(request))
+// Manual performs runs that an operator asked for, in one transaction if it can. They must suit RunTogether.
+func (s *Settler) Manual(ctx context.Context, requests ...migrator.Request) (runs []migrator.Result, err error) {
+	for i, request := range requests {
+		requests[i] = s.manual(request)
+	}
+	err = s.withSession(ctx, func(session store.Session) error {
+		if err := readUnlessLoading(ctx, session, nil); err != nil {
+			return err
+		}
+		runs, err = s.RunTogether(ctx, session, requests)
 		return err
 	})
-	return run, err
+	return s.confirmRest(ctx, runs, len(requests), err)
+}
+
+// confirmRest adds the runs whose commit was made though its reply was lost. The error stands unless that accounts for them all.
+func (s *Settler) confirmRest(ctx context.Context, ended []migrator.Result, wanted int, err error) ([]migrator.Result, error) {
+	confirmed, committed := s.Confirm(ctx, err)
+	ended = append(ended, confirmed...)
+	if committed && len(ended) == wanted {
+		return ended, nil
+	}
+	return ended, err
 }
 
 // manual queues nothing for a run that fails, since the operator hears of it.
@@ -45,5 +61,5 @@ func (s *Settler) Abandon(ctx context.Context, run migrator.Record) error {
 		return nil
 	}
 	// The org is held, or a daemon could write the old count back.
-	return store.Do(ctx, s.DB, orgLimits, s.holdOrg(run.Scope, store.Rearm(run.Scope))...)
+	return store.Do(ctx, s.DB, orgLimits, append(s.orgLocks(run.Scope), store.Rearm(run.Scope))...)
 }

@@ -1,7 +1,6 @@
 package settle
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -12,9 +11,9 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-// Looked is what came of an entry in the queue.
-type Looked struct {
-	store.Look
+// Handled is what came of an entry in the queue.
+type Handled struct {
+	store.Queued
 	Run *migrator.Result
 	// Exhausted means that its attempts have just run out.
 	Exhausted bool
@@ -24,131 +23,125 @@ type Looked struct {
 	RevertedBy int64
 }
 
-// Look handles the scope's entry in the queue, if it is still due.
-func (s *Settler) Look(ctx context.Context, target scope.Scope) (looked Looked, err error) {
-	err = s.DB.WithSession(ctx, func(session store.Session) error {
+// HandleQueued handles the scope's entry in the queue, if it is still due.
+func (s *Settler) HandleQueued(ctx context.Context, target scope.Scope) (handled Handled, err error) {
+	err = s.withSession(ctx, func(session store.Session) error {
+		var queued store.Queued
 		var present transition.Flag
 		var running migrator.Underway
-		look := &looked.Look
-		err := session.Do(ctx, orgLimits, s.holdOrg(target, running.Read(), store.ReadLookIfDue(target, look), store.ReadFlag(target, &present))...)
-		if err != nil || look.Kind == "" {
+		err := readUnlessLoading(ctx, session, s.orgLocks(target), running.Read(), store.ReadQueuedIfDue(target, &queued), store.ReadFlag(target, &present))
+		if err != nil || queued.Kind == "" {
 			return err
 		}
-		// No other kind can be under way while the org is held.
-		manualRun := slices.ContainsFunc(running.Live, func(run migrator.Record) bool {
+		// Only a manual run can be under way while the org is held.
+		hasManualRun := slices.ContainsFunc(running.Live, func(run migrator.Record) bool {
 			return s.DB.Collations().Lane(run.Scope) == s.DB.Collations().Lane(target)
 		})
-		switch {
-		case manualRun && look.Kind != store.Recheck:
-			// It may be doing this very work, so it costs no attempt and causes no revert.
-			return session.Do(ctx, store.ShortVolatile, store.Postpone(target, s.RetryDelay))
-		case present.Direction() != look.Direction:
-			looked.Cleared = true
-			return session.Do(ctx, store.ShortVolatile, store.Drop(target))
-		case look.Kind == store.Retry && look.Attempts >= s.MaxAttempts:
-			look.Kind, looked.Exhausted = store.Exhausted, true
-			return session.Do(ctx, store.Short, store.Schedule(*look, 0))
-		case look.Kind != store.Retry && s.inPlace(ctx, session, target, look.Direction):
-			looked.Cleared = true
-			return session.Do(ctx, store.ShortVolatile, store.PayDebt(target, look.Direction, store.Mended, 0), store.Drop(target))
-		case look.Kind == store.Exhausted:
-			if err := session.Do(ctx, store.ShortVolatile, store.Schedule(*look, s.RecheckDelay)); err != nil {
-				return err
-			}
-			looked.RevertedBy, err = s.revert(ctx, session, *look)
-			return err
-		default:
-			looked.Run, err = s.attempt(ctx, session, *look)
-			return err
-		}
+		handled, err = s.handle(ctx, session, queued, present, hasManualRun)
+		return err
 	})
 	if err != nil {
-		return Looked{}, fmt.Errorf("look again at %s: %w", target, err)
+		return Handled{}, fmt.Errorf("look again at %s: %w", target, err)
 	}
-	return looked, nil
+	return handled, nil
 }
 
-func (s *Settler) attempt(ctx context.Context, session store.Session, look store.Look) (*migrator.Result, error) {
+func (s *Settler) handle(ctx context.Context, session store.Session, queued store.Queued, present transition.Flag, hasManualRun bool) (Handled, error) {
+	target := queued.Scope
+	switch {
+	case hasManualRun && queued.Kind != store.Recheck:
+		// It may be doing this very work, so it costs no attempt and causes no revert.
+		return Handled{Queued: queued}, session.Do(ctx, store.ShortVolatile, store.Postpone(target, s.RetryDelay))
+	case present.Direction() != queued.Direction:
+		return Handled{Queued: queued, Cleared: true}, session.Do(ctx, store.ShortVolatile, store.Drop(target))
+	case queued.Kind == store.Retry && queued.Attempts >= s.MaxAttempts:
+		queued.Kind = store.Exhausted
+		return Handled{Queued: queued, Exhausted: true}, session.Do(ctx, store.Short, store.Schedule(queued, 0))
+	case queued.Kind != store.Retry && s.isInPlace(ctx, session, target, queued.Direction):
+		err := session.Do(ctx, store.ShortVolatile, store.PayDebt(target, queued.Direction, store.Mended, 0), store.Drop(target))
+		return Handled{Queued: queued, Cleared: true}, err
+	case queued.Kind == store.Exhausted:
+		if err := session.Do(ctx, store.ShortVolatile, store.Schedule(queued, s.RecheckDelay)); err != nil {
+			return Handled{}, err
+		}
+		appendedID, err := s.revert(ctx, session, queued)
+		return Handled{Queued: queued, RevertedBy: appendedID}, err
+	default:
+		run, err := s.retry(ctx, session, queued)
+		return Handled{Queued: queued, Run: &run}, err
+	}
+}
+
+func (s *Settler) retry(ctx context.Context, session store.Session, queued store.Queued) (migrator.Result, error) {
 	trigger := migrator.ByRetry
-	if look.Kind == store.Recheck {
+	if queued.Kind == store.Recheck {
 		trigger = migrator.ByRecheck
 	}
 	// The attempt is counted first, and durably, so that one which crashes the server counts too.
-	look.Attempts++
+	queued.Attempts++
 	var entry store.Entry
-	if err := session.Do(ctx, store.Short, s.scheduleRetry(look), store.ReadEntry(look.Type, look.OverrideID, &entry)); err != nil {
-		return nil, err
+	if err := session.Do(ctx, store.Short, s.scheduleRetry(queued), store.ReadEntry(queued.Type, queued.OverrideID, &entry)); err != nil {
+		return migrator.Result{}, err
 	}
-	run, err := s.Run(ctx, session, migrator.Request{
-		Scope: look.Scope, Direction: look.Direction, Origin: origin(trigger, entry.Insert, look.Attempts),
+	return s.Run(ctx, session, migrator.Request{
+		Scope: queued.Scope, Direction: queued.Direction, Origin: origin(trigger, entry.Insert, queued.Attempts),
 		Settle: func(run migrator.Result) []store.Query {
 			if run.Status.Finished() {
 				return s.afterFinished(run)
 			}
-			next := store.Drop(look.Scope)
-			if look.RunID = run.ID; run.Retry {
-				next = s.scheduleRetry(look)
+			queued.RunID = run.ID
+			next := store.Drop(queued.Scope)
+			if run.Retry {
+				next = s.scheduleRetry(queued)
 			}
-			return []store.Query{store.AmendEntry(look.Type, look.OverrideID, store.Outcome(run.Status), run.ID), next}
+			return []store.Query{store.AmendEntry(queued.Type, queued.OverrideID, store.Outcome(run.Status), run.ID), next}
 		},
 	})
-	return &run, err
 }
 
 // revert restores the state before an override whose roles never moved.
-func (s *Settler) revert(ctx context.Context, session store.Session, look store.Look) (appendedID int64, err error) {
-	if !s.RevertFlag || look.OverrideID == 0 {
+func (s *Settler) revert(ctx context.Context, session store.Session, queued store.Queued) (appendedID int64, err error) {
+	if !s.RevertFlag || queued.OverrideID == 0 {
 		return 0, nil
 	}
+	level := queued.Type
 	var entry store.Entry
-	if err := session.Do(ctx, store.Short, store.ReadEntry(look.Type, look.OverrideID, &entry)); err != nil || !entry.Exists() {
+	if err := session.Do(ctx, store.Short, store.ReadEntry(level, queued.OverrideID, &entry)); err != nil || !entry.Exists() {
 		return 0, err
 	}
 	var now situation
 	var isRevert bool
-	if err := session.Do(ctx, store.Short, append(now.read(entry.Override), store.ReadIsRevert(look.Type, entry.ID, &isRevert))...); err != nil {
+	if err := session.Do(ctx, store.Short, append(now.read(entry.Override), store.ReadIsRevert(level, entry.ID, &isRevert))...); err != nil {
 		return 0, err
 	}
-	if isRevert || now.present.Own(look.Type).ID != entry.ID || now.present.With(look.Type, now.prior).Direction() == look.Direction {
-		return 0, nil // there is a newer row, or the prior state asks for the same move
+	isOvertaken := now.present.Own(level).ID != entry.ID
+	priorAsksTheSame := now.present.With(level, now.prior).Direction() == queued.Direction
+	if isRevert || isOvertaken || priorAsksTheSame {
+		return 0, nil
 	}
-	note := fmt.Sprintf("cdcwatch restored the state before override row %d, because its roles could not be moved. See migration run %d.", entry.ID, look.RunID)
-	restore := store.NewOverride{Scope: entry.Scope, Setting: cmp.Or(now.prior.Setting, transition.Inherit), Note: note, After: entry.ID, Backdated: true}
+	note := fmt.Sprintf("cdcwatch restored the state before override row %d, because its roles could not be moved. See migration run %d.", entry.ID, queued.RunID)
+	prior := store.NewOverride{Scope: entry.Scope, Setting: now.prior.InEffect(), Note: note, After: entry.ID, Backdated: true}
 	var appended transition.Override
-	if err := session.Begin(ctx, store.Short, store.AppendOverride(restore, &appended)); err != nil {
+	if err := session.Begin(ctx, store.Short, store.AppendOverride(prior, &appended)); err != nil {
 		return 0, err
 	}
-	return appended.ID, session.Commit(ctx, store.NoteRevert(look.Type, entry.ID, appended.ID))
+	return appended.ID, session.Commit(ctx, store.NoteRevert(level, entry.ID, appended.ID))
 }
 
-// CloseOrphans fails the runs of dead processes and makes their work due.
-func (s *Settler) CloseOrphans(ctx context.Context) (closed []migrator.Record, err error) {
-	err = s.DB.WithSession(ctx, func(session store.Session) error {
-		var running migrator.Underway
-		if err := session.Do(ctx, store.Short, running.Read()); err != nil {
+// RecheckForward queues a re-check of each scope, unless it has an entry. Like any other, that lapses if the flag turns.
+func (s *Settler) RecheckForward(ctx context.Context, targets []scope.Scope) error {
+	if len(targets) == 0 {
+		return nil
+	}
+	return s.DB.WithSession(ctx, func(session store.Session) error {
+		if err := readUnlessLoading(ctx, session, nil); err != nil {
 			return err
 		}
-		for _, run := range running.Orphans {
-			var ours bool
-			if err := session.Begin(ctx, store.ShortVolatile, migrator.CloseOrphan(run.ID, &ours)); err != nil {
-				return err
-			}
-			// An unsettled insert comes again by itself, a switch has left the flag alone, and a copy must not be redone as a move.
-			var redo []store.Query
-			if details := run.Metadata.Cdcwatch; ours && !details.Copy && !slices.Contains([]migrator.Trigger{migrator.ByOverride, migrator.ByCatchUp, migrator.BySwitch}, details.Trigger) {
-				redo = append(redo, store.Redo(run.Scope, run.Direction, run.ID))
-			}
-			if err := session.Commit(ctx, redo...); err != nil {
-				return err
-			}
-			if ours {
-				closed = append(closed, run)
+		for _, target := range targets {
+			if err := session.Do(ctx, store.ShortVolatile, store.RequestRecheck(target, transition.Forward)); err != nil {
+				return fmt.Errorf("queue a re-check of %s: %w", target, err)
 			}
 		}
 		return nil
 	})
-	if err != nil {
-		return closed, fmt.Errorf("close the runs of dead processes: %w", err)
-	}
-	return closed, nil
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 
 	"cdcwatch/internal/migrator"
-	"cdcwatch/internal/roles"
 	"cdcwatch/internal/store"
 	"cdcwatch/internal/transition"
 )
@@ -26,23 +25,27 @@ type Replayed struct {
 	Decision transition.Decision
 	Verdict  Verdict
 	Why      string
-	Preview  *roles.Tally
-	Run      *migrator.Result
+	// Preview is there once the roles have been read.
+	Preview migrator.Effect
+	Run     *migrator.Result
 }
 
 // Replay decides a journaled insert again, against the flag as it stands. It
 // runs only if that would move a role or put a record right, so it can be repeated.
 func (s *Settler) Replay(ctx context.Context, in store.Insert, dryRun bool) (replayed Replayed, err error) {
-	err = s.DB.WithSession(ctx, func(session store.Session) error {
+	err = s.withSession(ctx, func(session store.Session) error {
 		var now situation
-		queries := now.read(in.Override)
-		if !dryRun {
-			queries = s.holdOrg(in.Scope, queries...)
+		var err error
+		if dryRun {
+			err = session.Do(ctx, store.Short, now.read(in.Override)...)
+		} else {
+			err = readUnlessLoading(ctx, session, s.orgLocks(in.Scope), now.read(in.Override)...)
 		}
-		if err := session.Do(ctx, orgLimits, queries...); err != nil {
+		if err != nil {
 			return err
 		}
-		if replayed, err = s.judge(ctx, session, in, now); err != nil || dryRun || replayed.Verdict != Due {
+		replayed, err = s.judge(ctx, in, now)
+		if err != nil || dryRun || replayed.Verdict != Due {
 			return err
 		}
 		run, err := s.Run(ctx, session, migrator.Request{
@@ -57,6 +60,10 @@ func (s *Settler) Replay(ctx context.Context, in store.Insert, dryRun bool) (rep
 		replayed.Run = &run
 		return err
 	})
+	if confirmed, committed := s.Confirm(ctx, err); committed {
+		replayed.Run = &confirmed[0]
+		return replayed, nil
+	}
 	return replayed, err
 }
 
@@ -66,26 +73,24 @@ func withoutTime(in store.Insert) store.Insert {
 	return in
 }
 
-func (s *Settler) judge(ctx context.Context, session store.Session, in store.Insert, now situation) (Replayed, error) {
-	r := Replayed{Decision: transition.Decide(in.Override, now.prior, now.present), Verdict: Unchanged}
-	if r.Decision.Action == transition.Nothing {
-		return r, nil
+func (s *Settler) judge(ctx context.Context, in store.Insert, now situation) (Replayed, error) {
+	decision := transition.Decide(in.Override, now.prior, now.present)
+	if decision.Action == transition.Nothing {
+		return Replayed{Decision: decision, Verdict: Unchanged}, nil
 	}
 	if invalid := in.Scope.Validate(); invalid != nil {
-		r.Verdict, r.Why = Unmigratable, invalid.Error()
-		return r, nil //nolint:nilerr // the key is the finding
+		return Replayed{Decision: decision, Verdict: Unmigratable, Why: invalid.Error()}, nil //nolint:nilerr // the key is the finding
 	}
-	if r.Why = transition.Overtaken(in.Scope.Type, r.Decision.Direction, now.present); r.Why != "" {
-		r.Verdict = Overtaken
-		return r, nil
+	if why := transition.Overtaken(in.Scope.Type, decision.Direction, now.present); why != "" {
+		return Replayed{Decision: decision, Verdict: Overtaken, Why: why}, nil
 	}
-	var err error
-	if r.Preview, err = s.TallyOn(ctx, session, in.Scope, r.Decision.Direction); err != nil {
-		return r, err
+	preview, err := s.Preview(ctx, migrator.Proposal{Scope: in.Scope, Direction: decision.Direction})
+	if err != nil {
+		return Replayed{}, err
 	}
-	r.Verdict = InPlace
-	if was := now.entry.Outcome; r.Preview.SuccessCount > 0 || was == store.Observed || was == store.Outcome(migrator.Failed) {
-		r.Verdict = Due
+	hasWrongRecord := now.entry.Outcome == store.Observed || now.entry.Outcome == store.Outcome(migrator.Failed)
+	if preview.Changes() > 0 || hasWrongRecord {
+		return Replayed{Decision: decision, Verdict: Due, Preview: preview}, nil
 	}
-	return r, nil
+	return Replayed{Decision: decision, Verdict: InPlace, Preview: preview}, nil
 }

@@ -4,11 +4,15 @@ package settle
 
 import (
 	"context"
+	"maps"
+	"slices"
 	"time"
 
 	"cdcwatch/internal/migrator"
+	"cdcwatch/internal/restore"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
+	"cdcwatch/internal/survey"
 	"cdcwatch/internal/transition"
 )
 
@@ -38,30 +42,57 @@ type Settler struct {
 	migrator.Migrator
 }
 
-// holdOrg makes daemons, replays and switches take turns within an org. What is
-// read after it therefore includes all that an old leader's last run did.
-func (s *Settler) holdOrg(target scope.Scope, then ...store.Query) []store.Query {
-	return append([]store.Query{store.Hold(store.Lock{Purpose: "settle", Object: s.DB.Collations().Lane(target)}, false, orgWait)}, then...)
+// withSession lends a session that stays alive, and so keeps its locks, however long the work takes.
+func (s *Settler) withSession(ctx context.Context, use func(store.Session) error) error {
+	return store.WithLiveSession(ctx, s.DB, use)
 }
 
-// inPlace reports whether a run is known to have nothing to move. When the
+func (s *Settler) readerOn(ctx context.Context, session store.Session) survey.Read {
+	return func(queries ...store.Query) error {
+		return session.Do(ctx, store.Limits{Timeout: s.Timeout}, queries...)
+	}
+}
+
+// orgLocks makes daemons, replays and switches take turns within each scope's org. What is
+// read after them therefore includes all that an old leader's last run did.
+func (s *Settler) orgLocks(targets ...scope.Scope) (locks []store.Query) {
+	lanes := map[string]bool{}
+	for _, target := range targets {
+		lanes[s.DB.Collations().Lane(target)] = true
+	}
+	for _, lane := range slices.Sorted(maps.Keys(lanes)) { // in one order, so that two processes cannot deadlock
+		locks = append(locks, store.Hold(store.Lock{Purpose: "settle", Object: lane}, false, orgWait))
+	}
+	return locks
+}
+
+// readUnlessLoading takes the locks and runs the reads, and then fails if a dump is loading. Whatever may write begins with it.
+func readUnlessLoading(ctx context.Context, session store.Session, locks []store.Query, reads ...store.Query) error {
+	var load restore.Check
+	if err := session.Do(ctx, orgLimits, slices.Concat(locks, reads, []store.Query{load.Query()})...); err != nil {
+		return err
+	}
+	return load.Err(func(queries ...store.Query) error { return session.Do(ctx, store.Short, queries...) })
+}
+
+// isInPlace reports whether a run is known to have nothing to do. When the
 // roles cannot be read, a run is the way to record that and retry.
-func (s *Settler) inPlace(ctx context.Context, session store.Session, target scope.Scope, direction transition.Direction) bool {
-	tally, err := s.TallyOn(ctx, session, target, direction)
-	return err == nil && tally.SuccessCount == 0
+func (s *Settler) isInPlace(ctx context.Context, session store.Session, target scope.Scope, direction transition.Direction) bool {
+	hasWork, err := s.HasWork(s.readerOn(ctx, session), target, direction)
+	return err == nil && !hasWork
 }
 
-func recheck(target scope.Scope, direction transition.Direction) store.Look {
-	return store.Look{Scope: target, Kind: store.Recheck, Direction: direction}
+func recheck(target scope.Scope, direction transition.Direction) store.Queued {
+	return store.Queued{Scope: target, Kind: store.Recheck, Direction: direction}
 }
 
 // scheduleRetry queues the next attempt. With none left it is due at once, to be declared exhausted.
-func (s *Settler) scheduleRetry(look store.Look) store.Query {
-	look.Kind = store.Retry
-	if look.Attempts >= s.MaxAttempts {
-		return store.Schedule(look, 0)
+func (s *Settler) scheduleRetry(owed store.Queued) store.Query {
+	owed.Kind = store.Retry
+	if owed.Attempts >= s.MaxAttempts {
+		return store.Schedule(owed, 0)
 	}
-	return store.Schedule(look, s.backoff(look.Attempts))
+	return store.Schedule(owed, s.backoff(owed.Attempts))
 }
 
 func (p Policy) backoff(attempts int) time.Duration {

@@ -3,10 +3,11 @@ package status
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"slices"
 
-	"cdcwatch/internal/printable"
+	"cdcwatch/internal/doctor"
+	"cdcwatch/internal/overview"
+	"cdcwatch/internal/plan"
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
@@ -36,7 +37,8 @@ func (p Progress) Percent() int {
 }
 
 func (p *Progress) add(key survey.Key) {
-	p.LegacyRoles, p.AuthzRoles = p.LegacyRoles+int64(key.Legacy.Counting), p.AuthzRoles+int64(key.Authz.Counting)
+	p.LegacyRoles += int64(key.Legacy.Counting)
+	p.AuthzRoles += int64(key.Authz.Counting)
 	p.AuthzShare = float64(p.AuthzRoles) / float64(max(p.Roles(), 1))
 }
 
@@ -46,20 +48,6 @@ type OrgProgress struct {
 	On  bool   `json:"flag_on"`
 	Progress
 }
-
-// Step is what the operator should do next. The numbers are the values of a metric.
-type Step int
-
-// The steps, most urgent first.
-const (
-	Reconcile Step = iota + 1
-	SwitchTheRest
-	CloseGaps
-	SetGlobalFlag
-	ClearOverrides
-	BringOverForcedOff
-	Complete
-)
 
 // Rollout is how far along the site is. It holds no username.
 type Rollout struct {
@@ -71,10 +59,7 @@ type Rollout struct {
 	BeforeGlobalOff  int64 `json:"roles_before_global_off"`
 	// Safe means that with the global flag on, every role would be where it is read, and nobody would lack access.
 	Safe bool `json:"safe_to_set_global_flag"`
-	// NextStep is Step as a sentence, and NextCommand the command that it is about, if there is one.
-	Step        Step   `json:"-"`
-	NextStep    string `json:"next_step"`
-	NextCommand string `json:"next_command"`
+	plan.Advice
 	// ForcedOff lists the newest, up to roles.ListLimit.
 	ForcedOffCount int64         `json:"forced_off_count"`
 	ForcedOff      []scope.Scope `json:"forced_off"`
@@ -83,51 +68,74 @@ type Rollout struct {
 
 	// standings has every scope with an override row, newest first.
 	standings []Standing
+	site      plan.Site
 }
 
 // OfRollout reads the whole site, from one snapshot.
 func OfRollout(ctx context.Context, db store.Store) (Rollout, error) {
 	collations := db.Collations()
 	found := map[scope.Scope]Progress{} // by folded scope
-	sum, err := survey.Walk(ctx, db, scope.Scope{}, func(f survey.Finding) {
-		within := []scope.Scope{scope.OfOrg(f.Scope.Org())}
+	addFinding := func(s scope.Scope, f survey.Finding) {
+		progress := found[collations.Fold(s)]
+		progress.Drifted += int64(len(f.Drifted))
+		progress.GapCount += int64(len(f.Gaps))
+		found[collations.Fold(s)] = progress
+	}
+	site, err := overview.Forecast(ctx, db, plan.GoalOf, func(f survey.Finding) {
+		addFinding(scope.OfOrg(f.Scope.Org()), f)
 		if f.Flag.Course.Exists() {
-			within = append(within, f.Scope)
+			addFinding(f.Scope, f)
 		}
-		for _, s := range within {
-			p := found[collations.Fold(s)]
-			found[collations.Fold(s)] = Progress{Drifted: p.Drifted + int64(len(f.Drifted)), GapCount: p.GapCount + int64(len(f.Gaps))}
-		}
-	})
+	}, nil)
 	if err != nil {
 		return Rollout{}, err
 	}
-	r := Rollout{GlobalFlag: sum.Flags.Global, GapsByReason: sum.GapsByReason, ForcedOff: []scope.Scope{}, Orgs: []OrgProgress{}}
-	r.Drifted, r.GapCount = sum.Drifted, sum.Gaps.GapCount
-	r.countRoles(sum.Survey, collations, found)
-	redundant := false
-	for _, saved := range sum.Flags.InForce() {
-		s, wrong := standing(saved.Scope, sum.Flags.Of(saved.Scope)), found[collations.Fold(saved.Scope)]
-		s.Drifted, s.GapCount = wrong.Drifted, wrong.GapCount
-		r.standings = append(r.standings, s)
-		redundant = redundant || saved.Scope.Type == scope.Org && saved.Setting == transition.On
-		if saved.Setting == transition.Off {
-			if r.ForcedOffCount++; len(r.ForcedOff) < roles.ListLimit {
-				r.ForcedOff = append(r.ForcedOff, saved.Scope)
-			}
-		}
+	if site.Site.Blocker, err = findBlocker(ctx, db); err != nil {
+		return Rollout{}, err
 	}
-	// Setting the flag is itself the cure of a partial one.
-	r.Safe = r.BeforeGlobalFlag == 0 && r.Drifted == 0 && r.GapCount == r.GapsByReason[roles.PartialFlag]
-	r.Step, r.NextStep, r.NextCommand = r.next(redundant)
+	r := Rollout{
+		Progress: Progress{Drifted: site.Drifted, GapCount: site.Gaps.GapCount}, GlobalFlag: site.Flags.Global, GapsByReason: site.GapsByReason(),
+		Advice: plan.Advise(site.Site), ForcedOff: []scope.Scope{}, Orgs: []OrgProgress{}, site: site.Site,
+	}
+	r.countRoles(site.Inventory, collations, found)
+	r.listOverrides(site.Flags, collations, found)
+	r.Safe = r.BeforeGlobalFlag == 0 && r.Drifted == 0 && site.Site.Gaps == 0
 	return r, nil
 }
 
-func (r *Rollout) countRoles(s *survey.Survey, collations scope.Collations, found map[scope.Scope]Progress) {
-	at := map[scope.Scope]int{}
-	for _, key := range s.Keys {
+func findBlocker(ctx context.Context, db store.Store) (plan.Task, error) {
+	err := doctor.Doctor{DB: db}.RequireWhole(ctx)
+	switch store.Classify(err).Kind {
+	case store.Restore:
+		return plan.FinishRestore, nil
+	case store.Setup:
+		return plan.RunSetup, nil
+	default:
+		return "", err
+	}
+}
+
+func (r *Rollout) listOverrides(flags *transition.Flags, collations scope.Collations, found map[scope.Scope]Progress) {
+	for _, saved := range flags.InForce() {
+		s := standing(saved.Scope, flags.Of(saved.Scope))
+		s.Drifted = found[collations.Fold(saved.Scope)].Drifted
+		s.GapCount = found[collations.Fold(saved.Scope)].GapCount
+		r.standings = append(r.standings, s)
+		if saved.Setting != transition.Off {
+			continue
+		}
+		r.ForcedOffCount++
+		if len(r.ForcedOff) < roles.ListLimit {
+			r.ForcedOff = append(r.ForcedOff, saved.Scope)
+		}
+	}
+}
+
+func (r *Rollout) countRoles(inventory survey.Inventory, collations scope.Collations, found map[scope.Scope]Progress) {
+	positions := map[scope.Scope]int{}
+	for _, key := range inventory.Keys {
 		target := scope.OfKey(key.Name)
-		if on, level := s.Flags.Of(target).Effective(); level == transition.GlobalLevel {
+		if on, level := inventory.Flags.Of(target).Effective(); level == transition.GlobalLevel {
 			switch {
 			case on:
 				r.BeforeGlobalOff += int64(key.Authz.Counting)
@@ -142,38 +150,18 @@ func (r *Rollout) countRoles(s *survey.Survey, collations scope.Collations, foun
 		}
 		org := scope.OfOrg(target.Org())
 		folded := collations.Fold(org)
-		if _, listed := at[folded]; !listed {
-			at[folded], r.Orgs = len(r.Orgs), append(r.Orgs, OrgProgress{Org: org.Key, On: standing(org, s.Flags.Of(org)).On, Progress: found[folded]})
+		if _, listed := positions[folded]; !listed {
+			positions[folded] = len(r.Orgs)
+			r.Orgs = append(r.Orgs, OrgProgress{Org: org.Key, On: inventory.Flags.Of(org).IsOn(), Progress: found[folded]})
 		}
 		r.add(key)
-		r.Orgs[at[folded]].add(key)
+		r.Orgs[positions[folded]].add(key)
 	}
 	slices.SortStableFunc(r.Orgs, func(a, b OrgProgress) int { return cmp.Compare(b.Roles(), a.Roles()) })
 }
 
-func (r Rollout) next(hasRedundantOverrides bool) (step Step, sentence, command string) {
-	movable := slices.IndexFunc(r.ForcedOff, func(s scope.Scope) bool { return s.Validate() == nil })
-	switch {
-	case r.Drifted > r.GapsByReason[roles.UnmovableRole]:
-		return Reconcile, fmt.Sprintf("Move the %s in the wrong system.", printable.Count(r.Drifted, "role")), "cdcwatch reconcile"
-	case r.BeforeGlobalFlag > 0:
-		return SwitchTheRest, fmt.Sprintf("Switch the rest: the global flag would strand %s.", printable.Count(r.BeforeGlobalFlag, "role")), "cdcwatch switch on --all"
-	case !r.Safe:
-		return CloseGaps, fmt.Sprintf("Close the %s; each is listed with its remedy.", printable.Count(r.GapCount, "access gap")), "cdcwatch verify"
-	case !r.GlobalFlag && r.AuthzRoles == 0 && r.LegacyRoles > 0:
-		return SwitchTheRest, "Every role is in a scope that is forced off, so the global flag would change nothing.", "cdcwatch switch on --all"
-	case !r.GlobalFlag:
-		return SetGlobalFlag, "Set the global flag's Everyone to Yes in Django Admin: nothing is left to move.", ""
-	case r.AuthzRoles == 0 && r.LegacyRoles > 0:
-		return BringOverForcedOff, "Every role is in a scope that is forced off. To finish going back, set the global flag's Everyone to No; or else switch again.", "cdcwatch switch on --all"
-	case hasRedundantOverrides:
-		return ClearOverrides, "Clear the org overrides that the global flag has made needless.", "cdcwatch switch inherit --all"
-	case movable >= 0:
-		return BringOverForcedOff, "Bring over the scopes that are forced off, when they are ready.", "cdcwatch switch inherit " + r.ForcedOff[movable].Key
-	default:
-		return Complete, "None: the rollout is complete.", ""
-	}
-}
+// StrayLegacyRoles lists the scopes with legacy roles under an override that is on. What the global flag decides is left out.
+func (r Rollout) StrayLegacyRoles() []scope.Scope { return plan.StrayLegacyRoles(r.site) }
 
 // Overridden is the scopes that have an override row.
 type Overridden struct {

@@ -34,39 +34,43 @@ type Scope struct {
 	LegacyRoles  int64           `json:"legacy_roles"`
 	AuthzRoles   int64           `json:"authz_roles"`
 	NoEquivalent int64           `json:"roles_without_equivalent"`
-	Queued       *store.Look     `json:"queued"`
+	Queued       *store.Queued   `json:"queued"`
 	Runs         []Run           `json:"recent_runs"`
 }
 
 // OfScope reads one scope's state, with that many recent runs.
 func OfScope(ctx context.Context, m migrator.Migrator, target scope.Scope, runs int) (Scope, error) {
-	var look store.Look
+	var queued store.Queued
 	var records []migrator.Record
-	if err := store.Do(ctx, m.DB, store.Report, store.ReadLook(target, &look), migrator.ReadRecords(store.RunFilter{Scope: target, Limit: runs}, &records)); err != nil {
+	if err := store.Do(ctx, m.DB, store.Report, store.ReadQueued(target, &queued), migrator.ReadRecords(store.RunFilter{Scope: target, Limit: runs}, &records)); err != nil {
 		return Scope{}, err
 	}
 	sum, err := survey.Walk(ctx, m.DB, target, nil)
 	if err != nil {
 		return Scope{}, err
 	}
-	s := Scope{Flag: sum.Flags.Of(target), Runs: Summarize(records...)}
-	if s.Standing = standing(target, s.Flag); look.Kind != "" {
-		s.Queued = &look
+	flag := sum.Flags.Of(target)
+	s := Scope{Standing: standing(target, flag), Flag: flag, Runs: Summarize(records...)}
+	s.Drifted = sum.Drifted
+	s.Gaps = sum.Gaps
+	if queued.Kind != "" {
+		s.Queued = &queued
 	}
-	s.Drifted, s.Gaps = sum.Drifted, sum.Gaps
-	for direction, held := range map[transition.Direction]*int64{transition.Forward: &s.LegacyRoles, transition.Rollback: &s.AuthzRoles} {
-		tally, err := m.Tally(ctx, target, direction)
-		if err != nil {
-			return Scope{}, err
-		}
-		*held = tally.Total
-		s.NoEquivalent += tally.WithoutEquivalent()
+	read := survey.On(ctx, m.DB, store.Report)
+	forward, err := m.Tally(read, target, transition.Forward)
+	if err != nil {
+		return Scope{}, err
 	}
-	if target.Unsupported() { // no run counts these
-		for _, key := range sum.Keys {
-			if sum.Covering(key.Name) >= 0 {
-				s.LegacyRoles += int64(key.Legacy.All)
-			}
+	rollback, err := m.Tally(read, target, transition.Rollback)
+	if err != nil {
+		return Scope{}, err
+	}
+	s.LegacyRoles = forward.Total
+	s.AuthzRoles = rollback.Total
+	s.NoEquivalent = forward.WithoutEquivalent() + rollback.WithoutEquivalent()
+	for _, key := range sum.Keys {
+		if target.Unsupported() && sum.Contains(key.Name) { // no run counts these
+			s.LegacyRoles += int64(key.Legacy.All)
 		}
 	}
 	return s, nil

@@ -52,9 +52,9 @@ func ofSettlement(ctx context.Context, db store.Store, target scope.Scope) (Sett
 	s := Settlement{Scope: target, Gaps: roles.NoGaps()}
 	var flag transition.Flag
 	var unsettled []transition.Override
-	var owed []store.Look
+	var owed []store.Queued
 	if err := store.Do(ctx, db, store.Report, store.ReadFlag(target, &flag),
-		store.ReadUnsettled(math.MaxInt32, func(saved transition.Override, _ *time.Time) { unsettled = append(unsettled, saved) }),
+		store.ReadUnsettled(func(saved transition.Override, _ *time.Time) { unsettled = append(unsettled, saved) }),
 		store.ReadOwed(math.MaxInt32, &owed)); err != nil {
 		return s, err
 	}
@@ -70,20 +70,23 @@ func ofSettlement(ctx context.Context, db store.Store, target scope.Scope) (Sett
 		}
 	}
 
-	for _, look := range owed {
-		if look.Kind == store.Retry {
-			unsettled = append(unsettled, transition.Override{Scope: look.Scope})
+	for _, queued := range owed {
+		if queued.Kind == store.Retry {
+			unsettled = append(unsettled, transition.Override{Scope: queued.Scope})
 		}
 	}
 	coursesOwed := target.Type == scope.Org && slices.ContainsFunc(unsettled, func(u transition.Override) bool {
 		return u.Scope.Type == scope.Course && db.Collations().Covers(target, u.Scope)
 	})
 	sum, err := survey.Walk(ctx, db, target, nil)
-	if s.Drifted, s.Gaps = sum.Drifted, sum.Gaps; err != nil || coursesOwed && s.Drifted > 0 {
+	s.Drifted = sum.Drifted
+	s.Gaps = sum.Gaps
+	if err != nil || coursesOwed && s.Drifted > 0 {
 		return s, err
 	}
 	gaveUp := s.Outcome == reverted || s.Outcome == store.Outcome(migrator.Failed) || s.Outcome == store.Outcome(migrator.Skipped)
-	s.Settled, s.OK = true, !gaveUp && s.Drifted == 0
+	s.Settled = true
+	s.OK = !gaveUp && s.Drifted == 0
 	return s, nil
 }
 
@@ -109,17 +112,20 @@ func bearingOn(ctx context.Context, db store.Store, target scope.Scope, flag tra
 // readOutcome reads how far the row in force at one level has got, and whether the daemon is retrying it.
 func (s *Settlement) readOutcome(ctx context.Context, db store.Store, level scope.Scope, flag transition.Flag) (retrying bool, err error) {
 	var entry store.Entry
-	var look store.Look
+	var queued store.Queued
 	s.OverrideID = flag.Own(level.Type).ID
 	// The entry comes last, so that it is final if nothing was owed.
-	err = store.Do(ctx, db, store.Short, store.ReadLook(level, &look), store.ReadEntry(level.Type, s.OverrideID, &entry))
-	s.Outcome, s.RunID, s.LSN = entry.Outcome, entry.RunID, entry.LSN.Text()
+	err = store.Do(ctx, db, store.Short, store.ReadQueued(level, &queued), store.ReadEntry(level.Type, s.OverrideID, &entry))
+	s.Outcome = entry.Outcome
+	s.RunID = entry.RunID
+	s.LSN = entry.LSN.Text()
 	// A retry against the flag has lapsed, though only a daemon with the opt-in clears it.
-	if err != nil || look.Kind == store.Retry && look.Direction == flag.Direction() {
+	if err != nil || queued.Kind == store.Retry && queued.Direction == flag.Direction() {
 		return true, err
 	}
 	var isRevert bool
-	if err = store.Do(ctx, db, store.Report, store.ReadIsRevert(level.Type, s.OverrideID, &isRevert)); isRevert {
+	err = store.Do(ctx, db, store.Report, store.ReadIsRevert(level.Type, s.OverrideID, &isRevert))
+	if isRevert {
 		s.Outcome = reverted
 	}
 	return false, err

@@ -4,7 +4,6 @@ package status
 import (
 	"cmp"
 	"context"
-	"math"
 	"time"
 
 	"cdcwatch/internal/migrator"
@@ -23,6 +22,7 @@ type Run struct {
 	Moved          int64            `json:"success_count"`
 	Stayed         int64            `json:"error_count"`
 	GapCount       int64            `json:"access_gap_count"`
+	Revoked        int              `json:"revoked_count,omitempty"`
 	LSN            string           `json:"lsn,omitempty"`
 	CreatedAt      time.Time        `json:"created_at"`
 	LockOutSeconds *float64         `json:"lockout_seconds,omitempty"`
@@ -35,6 +35,7 @@ func Summarize(records ...migrator.Record) []Run {
 		run := Run{ID: r.ID, Direction: r.Direction, Scope: r.Scope, Status: r.Status, Trigger: r.Origin().Trigger, LSN: r.Origin().LSN, CreatedAt: r.CreatedAt.UTC()}
 		run.Moved, run.Stayed = r.Counts()
 		run.GapCount = r.Gaps().GapCount
+		run.Revoked = len(r.Revoked())
 		if window, known := r.LockOut(); known {
 			run.LockOutSeconds = new(window.Seconds())
 		}
@@ -65,29 +66,31 @@ type Site struct {
 	LastSettledLSN string        `json:"last_settled_lsn,omitempty"`
 	Unsettled      int64         `json:"unsettled_inserts"`
 	store.QueueSize
-	Retries []store.Look `json:"retries"`
-	Runs    []Run        `json:"recent_runs"`
-	Rollout Rollout      `json:"rollout"`
+	Retries []store.Queued `json:"retries"`
+	Runs    []Run          `json:"recent_runs"`
+	Rollout Rollout        `json:"rollout"`
 }
 
 // OfSite reads the site's state, with that many recent runs.
 func OfSite(ctx context.Context, db store.Store, name store.SlotName, runs int) (Site, error) {
 	const listedRetries = 50
-	s := Site{Retries: []store.Look{}}
+	s := Site{Retries: []store.Queued{}}
 	var installed store.Installation
 	var records []migrator.Record
 	err := store.Do(ctx, db, store.Report, store.ReadInstallation(name, &installed), store.ReadIsLed(name, &s.Led),
-		store.ReadUnsettled(math.MaxInt32, func(transition.Override, *time.Time) { s.Unsettled++ }), store.CountQueue(&s.QueueSize),
+		store.ReadUnsettled(func(transition.Override, *time.Time) { s.Unsettled++ }), store.CountQueue(&s.QueueSize),
 		store.ReadOwed(listedRetries, &s.Retries), migrator.ReadRecords(store.RunFilter{Limit: runs}, &records))
 	if err != nil {
 		return s, err
 	}
-	if s.Runs = Summarize(records...); installed.Leader.Since != nil {
+	s.Runs = Summarize(records...)
+	if installed.Leader.Since != nil {
 		s.Leader = &installed.Leader
 		s.Leader.Since = new(s.Leader.Since.UTC())
 	}
 	// A daemon may have been told another source than setup's.
-	if s.Source = cmp.Or(installed.Source, store.Streamed); s.Led && s.Leader != nil {
+	s.Source = cmp.Or(installed.Source, store.Streamed)
+	if s.Led && s.Leader != nil {
 		s.Source = s.Leader.Source
 	}
 	if s.Source == store.Streamed && db.Stream() != nil {

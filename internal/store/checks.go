@@ -25,6 +25,9 @@ type Finding struct {
 	Remedy   string   `json:"remedy,omitempty"`
 }
 
+// IsProblem reports a finding that must be mended.
+func (f Finding) IsProblem() bool { return f.Severity == Problem }
+
 // Fine is a finding that needs no remedy.
 func Fine(format string, args ...any) Finding {
 	return Finding{Severity: OK, Value: fmt.Sprintf(format, args...)}
@@ -62,7 +65,9 @@ type Check struct {
 	Name string
 	// For is the commands that refuse to start while it finds a Problem. With none, only the doctor runs it.
 	For Need
-	Run func(context.Context) (Finding, error)
+	// Kind is what its Problem is to a daemon that waits for it to pass. None is Other.
+	Kind Kind
+	Run  func(context.Context) (Finding, error)
 }
 
 // Checks is an engine's checks, by what they take for granted.
@@ -123,7 +128,7 @@ func SiteTables() []Table {
 		{Name: "openedx_authz_subject", Privileges: "SELECT INSERT", Columns: "id"},
 		{Name: "openedx_authz_usersubject", Privileges: "SELECT INSERT", Columns: "subject_ptr_id user_id"},
 		{Name: "openedx_authz_scope", Privileges: "SELECT INSERT UPDATE", Columns: "id"},
-		{Name: "openedx_authz_coursescope", Privileges: "SELECT INSERT UPDATE", Columns: "scope_ptr_id course_overview_id"},
+		{Name: "openedx_authz_coursescope", Privileges: "SELECT INSERT UPDATE", Columns: "scope_ptr_id"},
 		{Name: "openedx_authz_roleassignmentaudit", Privileges: "INSERT", Columns: "operation subject role scope timestamp", Optional: true},
 		{Name: "openedx_authz_policycachecontrol", Privileges: "SELECT INSERT UPDATE", Columns: "id version"},
 		{Name: RunTable, Privileges: "SELECT INSERT UPDATE", Columns: "id migration_type scope_type scope_key status created_at updated_at completed_at metadata"},

@@ -15,11 +15,16 @@ const (
 	ReadOnly    Kind = "read_only"
 	Privilege   Kind = "privilege"
 	Tables      Kind = "tables"
-	Other       Kind = "other"
+	// Setup is for what `cdcwatch setup` makes, and Restore for a dump that is being loaded.
+	Setup   Kind = "setup"
+	Restore Kind = "restore"
+	Other   Kind = "other"
 )
 
 // BlockingKinds lists them.
-func BlockingKinds() []Kind { return []Kind{Unreachable, Login, ReadOnly, Privilege, Tables, Other} }
+func BlockingKinds() []Kind {
+	return []Kind{Unreachable, Login, ReadOnly, Privilege, Tables, Setup, Restore, Other}
+}
 
 // The kinds of clash with another transaction, which a second try will see the end of.
 const (

@@ -32,6 +32,20 @@ func ReadFlag(s scope.Scope, into *transition.Flag) Query {
 	})
 }
 
+// ReadCourseFlag is ReadFlag for one of several courses.
+func ReadCourseFlag(course scope.Scope, into *transition.Flags) Query {
+	return each(Named("flag", course.Org(), course.Key, true), (*savedRow).fields, func(r savedRow) {
+		switch r.Scope.Type {
+		case scope.Course:
+			into.Put(transition.Override{Scope: course, Row: r.override().Row})
+		case scope.Org:
+			into.Put(transition.Override{Scope: scope.OfOrg(course.Org()), Row: r.override().Row})
+		default:
+			into.Global = r.enabled
+		}
+	})
+}
+
 // ReadFlags reads, from one snapshot, the flag of an org and all its keys, or of the site if org is empty. It may read others too.
 func ReadFlags(org string, into *transition.Flags) Query {
 	return each(Named("flags", org), (*savedRow).fields, func(r savedRow) {

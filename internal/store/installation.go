@@ -35,7 +35,7 @@ func ReadSchemaVersion(into *int) Query { return Named("schema version").Scan(in
 func ReadInstallations(into *[]Installation) Query {
 	return each(Named("installations"), func(i *Installation) []any {
 		return []any{&i.Slot, &i.Source, &i.SystemID, &i.Timeline, &i.Leader.Since, &i.Leader.Version, &i.Leader.OptIn, &i.Leader.Source}
-	}, appendTo(into))
+	}, AppendTo(into))
 }
 
 // ReadInstallation reads what setup made for one slot name; into.Slot stays empty if it made nothing.

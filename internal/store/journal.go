@@ -12,11 +12,15 @@ type Finder string
 
 // Rows that were there at the first setup are journaled as "baseline".
 const (
-	FromStream    Finder = "stream"
-	FromCatchUp   Finder = "catch_up"
-	FromPoll      Finder = "poll"
-	FromSwitch    Finder = "switch"
+	FromStream  Finder = "stream"
+	FromCatchUp Finder = "catch_up"
+	FromPoll    Finder = "poll"
+	// FromSwitch is a scope that an operator named.
+	FromSwitch Finder = "switch"
+	// FromSwitchAll is an org that was turned with the whole site, which the next such command may turn back.
 	FromSwitchAll Finder = "switch_all"
+	// FromRolloutHold is a scope that a rollout held back, which only the way back clears.
+	FromRolloutHold Finder = "rollout_hold"
 )
 
 // Outcome is a run's terminal status, or one of the constants here.
@@ -84,7 +88,7 @@ func RetireEntry(level scope.Type, overrideID int64) Query {
 }
 
 // Entries appends a query's rows to a list of entries.
-func Entries(q Query, into *[]Entry) Query { return each(q, (*Entry).fields, appendTo(into)) }
+func Entries(q Query, into *[]Entry) Query { return each(q, (*Entry).fields, AppendTo(into)) }
 
 // ReadEntriesSince lists the entries that were saved or settled at or after a time, oldest first.
 func ReadEntriesSince(since time.Time, into *[]Entry) Query {
@@ -112,23 +116,29 @@ func ReadIsRevert(level scope.Type, overrideID int64, into *bool) Query {
 	return Named("is revert", level, overrideID).Scan(into)
 }
 
-// ReadOrgRowsFrom lists the ids of the org overrides that were journaled from one source.
-func ReadOrgRowsFrom(source Finder, into *[]int64) Query {
-	return Column(Named("org rows from", source), into)
+// RowID is a row of one of the override tables.
+type RowID struct {
+	Level scope.Type
+	ID    int64
 }
 
-// RelabelOrgRow changes an org override's source, if it has the one given.
-func RelabelOrgRow(overrideID int64, from, to Finder) Query {
-	return Named("relabel org row", overrideID, from, to)
+// ReadRowsFrom notes the overrides that were journaled from one source.
+func ReadRowsFrom(source Finder, into map[RowID]Finder) Query {
+	return each(Named("rows from", source), func(r *RowID) []any { return []any{&r.Level, &r.ID} }, func(r RowID) { into[r] = source })
 }
 
-// ReadUnsettled visits the oldest rows of the flag that have no entry. Ids commit out of order, so it compares them all.
-func ReadUnsettled(limit int, visit func(saved transition.Override, at *time.Time)) Query {
+// Relabel changes an override's source, if it has the one given.
+func Relabel(row RowID, from, to Finder) Query {
+	return Named("relabel row", row.Level, row.ID, from, to)
+}
+
+// ReadUnsettled visits the rows of the flag that have no entry, oldest first. Ids commit out of order, so it compares them all.
+func ReadUnsettled(visit func(saved transition.Override, at *time.Time)) Query {
 	type dated struct {
 		savedRow
 		at *time.Time
 	}
-	return each(Named("unsettled rows", limit), func(r *dated) []any { return append(r.fields(), &r.ChangeDate, &r.at) },
+	return each(Named("unsettled rows"), func(r *dated) []any { return append(r.fields(), &r.ChangeDate, &r.at) },
 		func(r dated) { visit(r.override(), r.at) })
 }
 

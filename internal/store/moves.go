@@ -7,18 +7,21 @@ import (
 	"cdcwatch/internal/roles"
 )
 
-// Shape says which of the parts that older sites lack are present.
+// Shape says which of the parts that differ between releases of Open edX are present.
 type Shape struct {
-	History     bool
-	Audit       bool
-	ExternalKey bool
-	// Meddled means that a trigger, rule or cascade may act on the role tables.
-	Meddled bool
+	History bool
+	// CanReadHistory means that this account has the optional privilege that shows late revocations.
+	CanReadHistory bool
+	Audit          bool
+	// A course's scope is found by its ExternalKey, by its OverviewLink, or by both.
+	ExternalKey, OverviewLink bool
+	// HasTriggers means that a trigger, rule or cascade may act on the role tables.
+	HasTriggers bool
 }
 
 // ReadShape asks the catalog. Each run does, so an upgrade of the site needs no restart.
 func ReadShape(into *Shape) Query {
-	return Named("shape").Scan(&into.History, &into.Audit, &into.ExternalKey, &into.Meddled)
+	return Named("shape").Scan(&into.History, &into.CanReadHistory, &into.Audit, &into.ExternalKey, &into.OverviewLink, &into.HasTriggers)
 }
 
 // Writes counts rows of the legacy table, the rules and their extensions.
@@ -45,7 +48,8 @@ func ReadWrites(into *Writes) Query {
 func (q Query) Counting(total *int64) Query {
 	check := q.Wrote
 	q.Wrote = func(count int64) error {
-		if *total += count; check != nil {
+		*total += count
+		if check != nil {
 			return check(count)
 		}
 		return nil
@@ -53,8 +57,9 @@ func (q Query) Counting(total *int64) Query {
 	return q
 }
 
-// CheckAtOnce makes the rest of the transaction check each constraint with its statement, and not at the commit.
-func CheckAtOnce() Query { return Named("check at once") }
+// BeginMoves readies a transaction for writing roles: each constraint is checked with
+// its statement and not at the commit, and the history rows and extensions share one date.
+func BeginMoves() Query { return Named("begin moves") }
 
 // CourseScope is a course key and the id of a scope, which is zero for an overview that has none.
 type CourseScope struct {
@@ -81,8 +86,12 @@ func NameScope(c CourseScope) Query { return Named("name scope", c.ID, c.Key) }
 func LinkScope(c CourseScope) Query { return Named("link scope", c.ID, c.Key) }
 
 // CreateScopes creates a scope pair for each course.
-func CreateScopes(keys []string, visit func(CourseScope)) Query {
-	return each(Named("create scopes", keys), (*CourseScope).fields, visit)
+func CreateScopes(shape Shape, keys []string, visit func(CourseScope)) Query {
+	q := Named("create scopes", keys)
+	if !shape.OverviewLink {
+		q = Named("create unlinked scopes", keys)
+	}
+	return each(q, (*CourseScope).fields, visit)
 }
 
 // CreateUnnamedScope creates the scope pair of a course that has an overview, on a site without external keys.
@@ -119,10 +128,10 @@ func PutRules(grants []roles.Grant, visit func(roles.Rule)) Query {
 }
 
 // PutRows inserts legacy rows and visits them as the database stored them. It may visit others too.
-// Vouched means that each user has a row in a role table that the transaction will delete, so that
-// the user cannot be deleted meanwhile, and an engine may spare the site the foreign key's locks.
-func PutRows(rows []roles.Row, vouched bool, visit func(roles.Row)) Query {
-	return each(Named("put rows", append(rowColumns(rows), vouched)...), rowFields, visit).exactly(len(rows))
+// SkipUserCheck lets an engine spare the site the foreign key's locks. It is for users who have
+// a row in a role table that the transaction will delete, and so cannot be deleted meanwhile.
+func PutRows(rows []roles.Row, skipUserCheck bool, visit func(roles.Row)) Query {
+	return each(Named("put rows", append(rowColumns(rows), skipUserCheck)...), rowFields, visit).exactly(len(rows))
 }
 
 // Extension is what openedx-authz keeps beside a rule.
@@ -153,9 +162,9 @@ func PutAudit(grants []roles.Grant, operation string) Query {
 	return Named("put audit", append(grantColumns(grants), operation)...).exactly(len(grants))
 }
 
-// PutHistory records a change of legacy rows. See PutRows for vouched.
-func PutHistory(rows []roles.Row, action string, vouched bool) Query {
-	return Named("put history", append(rowColumns(rows), action, vouched)...).exactly(len(rows))
+// PutHistory records a change of legacy rows. See PutRows for skipUserCheck.
+func PutHistory(rows []roles.Row, action string, skipUserCheck bool) Query {
+	return Named("put history", append(rowColumns(rows), action, skipUserCheck)...).exactly(len(rows))
 }
 
 // TakeRows deletes legacy rows of some orgs by id, and visits them as they were when deleted.
@@ -173,7 +182,10 @@ func TakeRules(ids []int64, visit func(roles.Rule)) Query {
 
 func taking[T any](q Query, fields func(*T) []any, visit func(T)) Query {
 	var shown int64
-	q = each(q, fields, func(row T) { shown++; visit(row) })
+	q = each(q, fields, func(row T) {
+		shown++
+		visit(row)
+	})
 	q.Wrote = func(deleted int64) error {
 		if deleted != shown {
 			return fmt.Errorf("%w: %q showed %d rows and deleted %d", ErrUnbalanced, q.Name, shown, deleted)

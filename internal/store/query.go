@@ -54,11 +54,12 @@ func each[T any](q Query, fields func(*T) []any, visit func(T)) Query {
 	})
 }
 
-func appendTo[T any](list *[]T) func(T) { return func(row T) { *list = append(*list, row) } }
+// AppendTo returns a visitor that lists the rows.
+func AppendTo[T any](list *[]T) func(T) { return func(row T) { *list = append(*list, row) } }
 
 // Column appends the query's only column to list.
 func Column[T any](q Query, list *[]T) Query {
-	return each(q, func(value *T) []any { return []any{value} }, appendTo(list))
+	return each(q, func(value *T) []any { return []any{value} }, AppendTo(list))
 }
 
 // exactly makes the query fail unless it writes that many rows.

@@ -8,23 +8,23 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-// LookKind says why a scope is in the queue.
-type LookKind string
+// QueueKind says why a scope is in the queue.
+type QueueKind string
 
 const (
 	// Retry follows a run that failed or met another run.
-	Retry LookKind = "retry"
+	Retry QueueKind = "retry"
 	// Recheck follows a finished run, for roles that requests in flight left behind.
-	Recheck LookKind = "recheck"
+	Recheck QueueKind = "recheck"
 	// Exhausted is a retry with no attempts left. It stays until roles and flag agree.
-	Exhausted LookKind = "exhausted"
+	Exhausted QueueKind = "exhausted"
 )
 
-// Look is a scope's one entry in the queue. It holds a direction and lapses if
+// Queued is a scope's one entry in the queue. It holds a direction and lapses if
 // the flag turns, so a change of the global flag never starts a run through it.
-type Look struct {
+type Queued struct {
 	scope.Scope
-	Kind       LookKind             `json:"kind"`
+	Kind       QueueKind            `json:"kind"`
 	Direction  transition.Direction `json:"direction"`
 	Attempts   int                  `json:"attempts"`
 	DueAt      time.Time            `json:"due_at"`
@@ -32,26 +32,26 @@ type Look struct {
 	RunID      int64                `json:"run_id,omitempty"`
 }
 
-func (l *Look) fields() []any {
+func (l *Queued) fields() []any {
 	return []any{&l.Type, &l.Key, &l.Kind, &l.Direction, &l.Attempts, &l.DueAt, &l.OverrideID, &l.RunID}
 }
 
-// ReadLook reads a scope's entry; into.Kind stays empty if it has none.
-func ReadLook(s scope.Scope, into *Look) Query {
-	return Named("look", s.Type, s.Key, false).Scan(into.fields()...)
+// ReadQueued reads a scope's entry; into.Kind stays empty if it has none.
+func ReadQueued(s scope.Scope, into *Queued) Query {
+	return Named("queued", s.Type, s.Key, false).Scan(into.fields()...)
 }
 
-// ReadLookIfDue is ReadLook for an entry whose time has come.
-func ReadLookIfDue(s scope.Scope, into *Look) Query {
-	return Named("look", s.Type, s.Key, true).Scan(into.fields()...)
+// ReadQueuedIfDue is ReadQueued for an entry whose time has come.
+func ReadQueuedIfDue(s scope.Scope, into *Queued) Query {
+	return Named("queued", s.Type, s.Key, true).Scan(into.fields()...)
 }
 
 // ReadDue visits the entries whose time has come, oldest first.
-func ReadDue(visit func(Look)) Query { return each(Named("due looks"), (*Look).fields, visit) }
+func ReadDue(visit func(Queued)) Query { return each(Named("due entries"), (*Queued).fields, visit) }
 
 // ReadOwed lists the retries, pending and exhausted, soonest first.
-func ReadOwed(limit int, into *[]Look) Query {
-	return each(Named("owed looks", limit), (*Look).fields, appendTo(into))
+func ReadOwed(limit int, into *[]Queued) Query {
+	return each(Named("owed entries", limit), (*Queued).fields, AppendTo(into))
 }
 
 // QueueSize counts the queue by kind.
@@ -67,10 +67,10 @@ func CountQueue(into *QueueSize) Query {
 }
 
 // Schedule replaces the scope's entry with one that is due after the delay.
-func Schedule(l Look, delay time.Duration) Query { return ScheduleAfterRun(math.MaxInt64, l, delay) }
+func Schedule(l Queued, delay time.Duration) Query { return ScheduleAfterRun(math.MaxInt64, l, delay) }
 
 // ScheduleAfterRun is Schedule, but keeps an entry that a later run left in the other direction.
-func ScheduleAfterRun(runID int64, l Look, delay time.Duration) Query {
+func ScheduleAfterRun(runID int64, l Queued, delay time.Duration) Query {
 	return Named("schedule", l.Type, l.Key, l.Direction, l.Kind, l.Attempts, delay.Microseconds(), l.OverrideID, l.RunID, runID)
 }
 
@@ -78,6 +78,11 @@ func ScheduleAfterRun(runID int64, l Look, delay time.Duration) Query {
 // keeps its count, so a run that kills its process still runs out of attempts.
 func Redo(s scope.Scope, direction transition.Direction, runID int64) Query {
 	return Named("redo", s.Type, s.Key, direction, runID)
+}
+
+// RequestRecheck makes a re-check due now, unless the scope has an entry.
+func RequestRecheck(s scope.Scope, direction transition.Direction) Query {
+	return Named("request recheck", s.Type, s.Key, direction)
 }
 
 // Rearm gives the scope's retry, if it has one, a fresh set of attempts.
@@ -89,7 +94,7 @@ func Postpone(s scope.Scope, delay time.Duration) Query {
 }
 
 // Drop removes the scope's entry.
-func Drop(s scope.Scope) Query { return Named("drop look", s.Type, s.Key) }
+func Drop(s scope.Scope) Query { return Named("drop queued", s.Type, s.Key) }
 
 // PayDebt gives an outcome to the insert, if any, that the scope's entry is
 // retrying in this direction. It must come before the entry is replaced.

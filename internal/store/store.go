@@ -45,6 +45,8 @@ type Session interface {
 	Commit(ctx context.Context, queries ...Query) error
 	// Rollback ends the open transaction, if there is one.
 	Rollback(ctx context.Context) error
+	// Ping shows the server that the client is alive, and changes nothing.
+	Ping(ctx context.Context) error
 }
 
 // Do runs the queries as one transaction on any connection.

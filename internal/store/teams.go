@@ -5,11 +5,17 @@ import (
 	"cdcwatch/internal/scope"
 )
 
+func orgOrSite(org string) string {
+	if org == "" {
+		return "the site"
+	}
+	return "an org"
+}
+
 // ReadHoldings visits the course roles of an org in one system, or those of the site if org is
 // empty. It may visit other keys too.
 func ReadHoldings(in roles.System, org string, visit func(roles.Holding)) Query {
-	name := "holdings of " + map[bool]string{true: "the site", false: "an org"}[org == ""] + " in " + string(in)
-	return each(Named(name, org), func(h *roles.Holding) []any {
+	return each(Named("holdings of "+orgOrSite(org)+" in "+string(in), org), func(h *roles.Holding) []any {
 		if in == roles.Legacy {
 			return []any{&h.Row.Org, &h.Row.CourseID, &h.Row.Role}
 		}
@@ -22,12 +28,11 @@ func ReadHoldings(in roles.System, org string, visit func(roles.Holding)) Query 
 
 // ReadMisnamed visits the scope of each rule whose name is not that of its subject's user, in an org or the site.
 func ReadMisnamed(org string, visit func(roles.Grant)) Query {
-	name := "misnamed rules of " + map[bool]string{true: "the site", false: "an org"}[org == ""]
-	return each(Named(name, org), func(g *roles.Grant) []any { return []any{&g.V2} }, visit)
+	return each(Named("misnamed rules of "+orgOrSite(org), org), func(g *roles.Grant) []any { return []any{&g.V2} }, visit)
 }
 
-// ReadRows lists the legacy rows under some keys. It may list other spellings too.
-func ReadRows(keys []string, into *[]roles.Row) Query {
+// ReadRows visits the legacy rows under some keys. It may visit other spellings too.
+func ReadRows(keys []string, visit func(roles.Row)) Query {
 	var orgs []string
 	for _, key := range keys {
 		if s := scope.OfKey(key); s.Type == scope.Org {
@@ -36,14 +41,14 @@ func ReadRows(keys []string, into *[]roles.Row) Query {
 	}
 	return each(Named("rows", keys, orgs), func(r *roles.Row) []any {
 		return []any{&r.ID, &r.User.ID, &r.User.Name, &r.Org, &r.CourseID, &r.Role, &r.SubjectID}
-	}, appendTo(into))
+	}, visit)
 }
 
-// ReadRules lists the rules under some keys. It may list other spellings too.
-func ReadRules(keys []string, into *[]roles.Rule) Query {
+// ReadRules visits the rules under some keys. It may visit other spellings too.
+func ReadRules(keys []string, visit func(roles.Rule)) Query {
 	return each(Named("rules", column(keys, func(key string) string { return roles.ScopePrefix + key })), func(r *roles.Rule) []any {
 		return []any{&r.ID, &r.V0, &r.V1, &r.V2, &r.ExtensionKey, &r.SubjectID, &r.Owner.ID, &r.Owner.Name, &r.Named.ID, &r.Named.Name}
-	}, appendTo(into))
+	}, visit)
 }
 
 // ReadPolicy reads which of the course roles have a permission.
@@ -51,6 +56,20 @@ func ReadPolicy(into roles.Policy) Query {
 	wanted := column(roles.PolicyRoles(), func(role string) string { return roles.RolePrefix + role })
 	return each(Named("policy", wanted), func(g *roles.Grant) []any { return []any{&g.V1} }, func(g roles.Grant) { into[g.Role()] = true })
 }
+
+// ReadUnusualNames visits the legacy rows of users whose names may not fit in a rule: those longer than
+// roles.UsualName, with a comma or bracket, or that end in anything but a visible ASCII character. It gives only their keys.
+func ReadUnusualNames(visit func(roles.Row)) Query {
+	return each(Named("keys of unusual names", roles.UsualName), func(r *roles.Row) []any { return []any{&r.Org, &r.CourseID} }, visit)
+}
+
+// ReadLimitedAndStaff visits the keys under which one user has both the legacy roles staff and limited_staff.
+func ReadLimitedAndStaff(visit func(roles.Row)) Query {
+	return each(Named("keys with limited staff"), func(r *roles.Row) []any { return []any{&r.Org, &r.CourseID} }, visit)
+}
+
+// CountOtherRules counts the rules that are no course roles, which every web worker loads too.
+func CountOtherRules(into *int64) Query { return Named("other rules").Scan(into) }
 
 // ReadIsKnown reads whether any course or role has the scope's key.
 func ReadIsKnown(s scope.Scope, into *bool) Query {

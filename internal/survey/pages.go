@@ -11,198 +11,150 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-// PageSize is about how many roles are read, judged and written at a time. Pages
-// grow to it from firstPage, so that a small org too is written while it is being read.
-const PageSize, firstPage = 2500, 250
+// PageSize is about how many roles are read, judged and written at a time.
+const PageSize = 2500
 
-// Page is some keys whose teams are read together.
+// pageGrowth is how much larger each page is than the last, up to PageSize, so that a small org too is written while it is being read.
+const pageGrowth = 250
+
+// Page is some keys whose teams are read together. It can be read once.
 type Page struct {
 	keys []string
-	// The keys to look up in each system.
-	inLegacy, inAuthz   []string
-	rowCount, ruleCount int32 // as the census found
-	rows                []roles.Row
-	rules               []roles.Rule
+	// keysWithRules spares casbin_rule the others: before setup, it has no index to find a key by.
+	keysWithRules []string
+	// rowCount and ruleCount are as the inventory found them.
+	rowCount, ruleCount int32
+
+	isFetched bool
+	rows      []roles.Row
+	rules     []roles.Rule
 }
 
-func (s *Survey) pageOfCourses() *Page {
-	var keys []string
-	for _, course := range s.within {
-		keys = append(keys, course.Key)
-		if orgWide := scope.OrgWideKey(course.Org()); s.only == "" && !slices.Contains(keys, orgWide) {
-			keys = append(keys, orgWide)
-		}
-	}
-	p := &Page{}
-	if s.counts(roles.Legacy) {
-		p.inLegacy = keys
-	}
-	if s.counts(roles.Authz) {
-		p.inAuthz = keys
-	}
-	return p
-}
-
-func (p *Page) queries() (queries []store.Query) {
-	p.rows, p.rules = make([]roles.Row, 0, p.rowCount), make([]roles.Rule, 0, p.ruleCount)
-	if len(p.inLegacy) > 0 {
-		queries = append(queries, store.ReadRows(p.inLegacy, &p.rows))
-	}
-	if len(p.inAuthz) > 0 {
-		queries = append(queries, store.ReadRules(p.inAuthz, &p.rules))
-	}
-	return queries
-}
-
-func (p *Page) holdings(visit func(roles.Holding)) {
-	for _, row := range p.rows {
-		visit(roles.Holding{In: roles.Legacy, Row: row})
-	}
-	for _, rule := range p.rules {
-		visit(roles.Holding{In: roles.Authz, Grant: rule.Grant})
-	}
-}
-
-// Pages divides up the keys that are wanted, and unless the survey is of one system,
-// those that may have drift or a gap. Any change to Flags must come before it.
-func (s *Survey) Pages(read Read, wanted func(*Key) bool) ([]*Page, error) {
-	if s.whole != nil {
-		for _, key := range s.Keys {
-			s.whole.keys = append(s.whole.keys, key.Name)
-		}
-		return []*Page{s.whole}, nil
-	}
-	if err := s.markMisnamed(read); err != nil {
-		return nil, err
-	}
-	var pages []*Page
+// paginate divides sorted keys into pages. Spellings of one key share a page, and every key
+// comes after its org's org-wide key, which puts CCX, library and old-style keys last.
+func paginate(keys []Key, order keyOrder, wanted, mayHaveRules func(*Key) bool) (pages []*Page) {
 	var page *Page
 	size := 0
-	for key := range s.inReadingOrder {
-		if !wanted(key) && (s.only != "" || !s.isSuspect(key)) {
+	for key := range courseKeysFirst(keys) {
+		if !wanted(key) {
 			continue
 		}
-		if page == nil || size >= min(firstPage*len(pages), PageSize) && s.compareLoosely(key.Name, page.keys[len(page.keys)-1]) != 0 {
-			page, size = &Page{}, 0
+		isFull := size >= min(pageGrowth*len(pages), PageSize)
+		if page == nil || isFull && order.compareLoosely(key.Name, page.keys[len(page.keys)-1]) != 0 {
+			page = &Page{}
 			pages = append(pages, page)
+			size = 0
 		}
-		size += max(int(key.Legacy.All+key.Authz.All), 2)
-		page.add(key, key.Authz.All > 0 || !s.counts(roles.Authz))
+		page.add(key, mayHaveRules(key))
+		size += max(int(key.Legacy.All+key.Authz.All), 2) // an empty team costs something too
 	}
-	return pages, nil
+	return pages
 }
 
-// add looks for rules only where there may be some: before setup, casbin_rule has no index to find a key by.
-func (p *Page) add(key *Key, hasRules bool) {
-	p.keys = append(p.keys, key.Name)
-	p.inLegacy, p.rowCount, p.ruleCount = p.keys, p.rowCount+key.Legacy.All, p.ruleCount+key.Authz.All
-	if hasRules && len(p.inAuthz) == len(p.keys)-1 {
-		p.inAuthz = slices.Clip(p.keys) // one copy less of a large site's keys
-	} else if hasRules {
-		p.inAuthz = append(p.inAuthz, key.Name)
-	}
-}
-
-// inReadingOrder puts CCX, library and old-style keys last, so that every key comes after its org's org-wide one.
-func (s *Survey) inReadingOrder(yield func(*Key) bool) {
-	for _, usual := range []bool{true, false} {
-		for i := range s.Keys {
-			if strings.HasPrefix(s.Keys[i].Name, scope.CoursePrefix) == usual && !yield(&s.Keys[i]) {
-				return
+func courseKeysFirst(keys []Key) func(yield func(*Key) bool) {
+	return func(yield func(*Key) bool) {
+		for _, ofCourses := range []bool{true, false} {
+			for i := range keys {
+				if strings.HasPrefix(keys[i].Name, scope.CoursePrefix) == ofCourses && !yield(&keys[i]) {
+					return
+				}
 			}
 		}
 	}
 }
 
-func (s *Survey) isOn(key string) bool {
-	return s.Flags.Of(scope.OfKey(key)).Direction() == transition.Forward
-}
-
-func (s *Survey) markMisnamed(read Read) error {
-	if s.only != "" || !slices.ContainsFunc(s.Keys, func(key Key) bool { return key.Authz.All > 0 && s.isOn(key.Name) }) {
-		return nil
-	}
-	return read(store.ReadMisnamed(s.org(), func(g roles.Grant) { s.find(g.Key()).doubtful = true }))
-}
-
-// isSuspect is false only for a key that the rule book would find nothing wrong with.
-func (s *Survey) isSuspect(key *Key) bool {
-	target := scope.OfKey(key.Name)
-	flag := s.Flags.Of(target)
-	on := flag.Direction() == transition.Forward
+func (p *Page) add(key *Key, mayHaveRules bool) {
+	allHaveRules := len(p.keysWithRules) == len(p.keys)
+	p.keys = append(p.keys, key.Name)
+	p.rowCount += key.Legacy.All
+	p.ruleCount += key.Authz.All
 	switch {
-	case target.Type == scope.Org, !on && key.Authz.All > 0, on && (key.doubtful || key.Legacy.Counting > 0), on && target.Unsupported() && key.Legacy.All > 0:
-		return true
-	case on && target.Unsupported(), flag.With(scope.Course, transition.Row{}).Direction() != flag.Direction():
-		_, hasOrgWide := s.orgWide[s.collations.Org.Fold(target.Org())]
-		return hasOrgWide
-	default:
-		return false
+	case mayHaveRules && allHaveRules:
+		p.keysWithRules = slices.Clip(p.keys) // one copy less of a large site's keys
+	case mayHaveRules:
+		p.keysWithRules = append(p.keysWithRules, key.Name)
 	}
 }
 
-// Teams is a page that has been read.
-type Teams struct {
-	// List has the teams within the survey's scopes, sorted, and each team's roles by id.
-	List []roles.Team
-	// Rows is every legacy row that was found, in any spelling.
-	Rows []roles.Row
-}
-
-// Read reads a page, once. Pages must be read in order.
-func (s *Survey) Read(read Read, p *Page) (Teams, error) {
-	if err := s.fetch(read, p); err != nil {
-		return Teams{}, err
+// queries fill the page with its rows and rules.
+func (p *Page) queries() []store.Query {
+	p.isFetched = true
+	p.rows = make([]roles.Row, 0, p.rowCount)
+	p.rules = make([]roles.Rule, 0, p.ruleCount)
+	queries := []store.Query{store.ReadRows(p.keys, store.AppendTo(&p.rows))}
+	if len(p.keysWithRules) > 0 {
+		queries = append(queries, store.ReadRules(p.keysWithRules, store.AppendTo(&p.rules)))
 	}
-	return s.teamsOf(p), nil
+	return queries
 }
 
-func (s *Survey) fetch(read Read, p *Page) error {
-	if p == s.whole {
+func (p *Page) fetch(read Read) error {
+	if p.isFetched {
 		return nil
 	}
 	return read(p.queries()...)
 }
 
-func (s *Survey) teamsOf(p *Page) Teams {
-	rows, rules := p.rows, p.rules
-	p.rows, p.rules = nil, nil
-	list, byKey := make([]roles.Team, len(p.keys)), make(map[string]*roles.Team, len(p.keys))
+// takeTeams empties a fetched page. It returns a team for each key, with its roles by id, and the legacy rows of every spelling.
+func (p *Page) takeTeams() (teams []roles.Team, allRows []roles.Row) {
+	teams = make([]roles.Team, len(p.keys))
+	byKey := make(map[string]*roles.Team, len(p.keys))
 	for i, key := range p.keys {
-		list[i].Key, byKey[key] = key, &list[i]
+		teams[i].Key = key
+		byKey[key] = &teams[i]
 	}
-	for _, row := range rows {
+	for _, row := range p.rows {
 		if team := byKey[row.Key()]; team != nil {
 			team.Rows = append(team.Rows, row)
 		}
 	}
-	for _, rule := range rules {
+	for _, rule := range p.rules {
 		if team := byKey[rule.Key()]; team != nil {
 			team.Rules = append(team.Rules, rule)
 		}
 	}
-	for _, team := range list {
+	for _, team := range teams {
 		slices.SortFunc(team.Rows, func(a, b roles.Row) int { return cmp.Compare(a.ID, b.ID) })
 		slices.SortFunc(team.Rules, func(a, b roles.Rule) int { return cmp.Compare(a.ID, b.ID) })
-		if org := team.Scope(); org.Type == scope.Org {
-			folded := s.collations.Org.Fold(org.Key)
-			s.orgWide[folded] = append(s.orgWide[folded], team)
-		}
 	}
-	return Teams{List: slices.DeleteFunc(list, func(t roles.Team) bool { return s.Covering(t.Key) < 0 }), Rows: rows}
+	allRows = p.rows
+	p.rows = nil
+	p.rules = nil
+	return teams, allRows
 }
 
-// Gaps lists who lacks access to a team that was just read.
-func (s *Survey) Gaps(team roles.Team) []roles.Gap {
-	if s.only != "" {
-		return nil
+// Team is a team that has been read, with what is known of it.
+type Team struct {
+	roles.Team
+	// Position says which of the area's scopes governs it.
+	Position int
+	Flag     transition.Flag
+	// Revoked is the rules that outlive their revocation. They are not among Rules.
+	Revoked []roles.Rule
+	// Gaps is who lacks access under Flag. A SourceReader cannot tell.
+	Gaps []roles.Gap
+
+	// legacyKeys is shared by the teams of a page.
+	legacyKeys *roles.LegacyKeys
+}
+
+// Judge gives a verdict on each of the team's rows in the system that d empties. It may be called once.
+func (t Team) Judge(d transition.Direction, spared bool) []roles.Move {
+	moves := t.Team.Judge(d, spared)
+	if d == transition.Rollback {
+		t.legacyKeys.StopLookalikes(moves)
 	}
-	standing, org := roles.Standing{Flag: s.Flags.Of(team.Scope()), Policy: s.Policy}, team.Scope().Org()
-	for _, orgWide := range s.orgWide[s.collations.Org.Fold(org)] {
-		// A team with no role has only its override's spelling to go by.
-		if orgWide.Scope().Key == org || standing.OrgWide.Key == "" && len(team.Rows)+len(team.Rules) == 0 {
-			standing.OrgWide = orgWide
+	return moves
+}
+
+// inside places the teams of a page that are within the area.
+func (inv *Inventory) inside(teams []roles.Team, allRows []roles.Row) []Team {
+	legacyKeys := roles.NewLegacyKeys(allRows, inv.collations.Legacy)
+	placed := make([]Team, 0, len(teams))
+	for _, team := range teams {
+		if position, isInside := inv.Position(team.Key); isInside {
+			placed = append(placed, Team{Team: team, Position: position, Flag: inv.Flags.Of(team.Scope()), legacyKeys: legacyKeys})
 		}
 	}
-	return team.Gaps(standing)
+	return placed
 }

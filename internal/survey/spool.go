@@ -19,7 +19,8 @@ type Spool struct {
 
 // Add keeps a finding. Nothing here can fail: the level is valid, and the bytes stay in memory.
 func (s *Spool) Add(f Finding) {
-	if s.Len++; s.packer == nil {
+	s.Len++
+	if s.packer == nil {
 		s.packer, _ = flate.NewWriter(&s.packed, flate.BestSpeed)
 		s.encoder = gob.NewEncoder(s.packer)
 	}

@@ -21,128 +21,119 @@ type Finding struct {
 	Gaps    []roles.Gap
 }
 
-// DriftedRole is a role in the system that Open edX does not read.
+// DriftedRole is a role in the system that Open edX does not read, or one that outlives its revocation.
 type DriftedRole struct {
 	Subject string `json:"subject"`
 	Role    string `json:"role"` // as openedx-authz spells it
 	// FoundIn is a system, or "both".
 	FoundIn string `json:"found_in"`
+	// Revoked means that its revocation lost a race with its move.
+	Revoked bool `json:"revoked,omitempty"`
+	// Stuck says why no run can move it, if none can.
+	Stuck string `json:"cannot_move,omitempty"`
 }
 
-// Summary is a walk's totals, and the survey that it took.
+// Summary is a walk's totals, and the inventory that it took.
 type Summary struct {
-	*Survey
+	Inventory
+	Policy  roles.Policy
 	Drifted int64
 	Gaps    roles.Gaps
-	// GapsByReason has an entry for every reason.
-	GapsByReason map[roles.GapReason]int64
+}
+
+// GapsByReason has an entry for every reason.
+func (s Summary) GapsByReason() map[roles.GapReason]int64 {
+	counts := map[roles.GapReason]int64{}
+	for _, reason := range roles.GapReasons() {
+		counts[reason] = 0
+	}
+	for _, cause := range s.Gaps.Causes {
+		counts[cause.Reason] += cause.Count
+	}
+	return counts
 }
 
 // Walk visits the drift and the gaps within a scope, or the site if that is zero, from one snapshot. Visit may be nil.
 func Walk(ctx context.Context, db store.Store, within scope.Scope, visit func(Finding)) (Summary, error) {
-	sum := Summary{Survey: New(db.Collations()), Gaps: roles.NoGaps(), GapsByReason: map[roles.GapReason]int64{}}
-	if within.Type != "" {
-		sum.Survey = New(db.Collations(), within)
-	}
-	for _, reason := range roles.GapReasons() {
-		sum.GapsByReason[reason] = 0
-	}
-	note := func(f Finding) {
+	return walk(ctx, db, within, visit, func(read Read, c *comparison, examine func(Team)) error {
+		pages, err := c.pages(read, func(*Key) bool { return false })
+		if err != nil {
+			return err
+		}
+		return c.visitTeams(read, pages, examine)
+	})
+}
+
+// walk opens a snapshot, and sums up the teams that readTeams gives it to examine.
+func walk(ctx context.Context, db store.Store, within scope.Scope, visit func(Finding), readTeams func(read Read, c *comparison, examine func(Team)) error) (Summary, error) {
+	sum := Summary{Gaps: roles.NoGaps()}
+	add := func(f Finding) {
 		sum.Drifted += int64(len(f.Drifted))
 		sum.Gaps.Add(f.Gaps...)
-		for _, gap := range f.Gaps {
-			sum.GapsByReason[gap.Reason]++
-		}
 		if visit != nil && len(f.Drifted)+len(f.Gaps) > 0 {
 			visit(f)
 		}
 	}
-	err := db.WithSession(ctx, func(session store.Session) error {
-		if err := session.Begin(ctx, store.Limits{Timeout: store.Report.Timeout, Snapshot: true}); err != nil {
+	err := store.WithLiveSession(ctx, db, func(session store.Session) error {
+		var shape store.Shape
+		if err := session.Begin(ctx, store.Limits{Timeout: store.Report.Timeout, Snapshot: true}, store.ReadShape(&shape)); err != nil {
 			return err
 		}
-		return sum.walk(func(queries ...store.Query) error { return session.Continue(ctx, queries...) }, note)
+		read := func(queries ...store.Query) error { return session.Continue(ctx, queries...) }
+		c, err := compare(read, NewArea(db.Collations(), within), shape)
+		if err != nil {
+			return err
+		}
+		sum.Inventory = c.Inventory
+		sum.Policy = c.Policy
+		return readTeams(read, c, func(team Team) {
+			add(Finding{Scope: team.Scope(), Flag: team.Flag, Drifted: driftOf(team), Gaps: team.Gaps})
+		})
 	})
-	var general Finding
-	if err == nil {
-		general.Gaps, err = GlobalGaps(ctx, db, sum.Flags.Of(within))
-	}
 	if err != nil {
 		return Summary{}, fmt.Errorf("compare roles with the flag: %w", err)
 	}
-	note(general)
+	ofSite, err := GlobalGaps(ctx, db, sum.Flags.Of(within))
+	if err != nil {
+		return Summary{}, fmt.Errorf("read the global flag: %w", err)
+	}
+	add(Finding{Gaps: ofSite})
 	return sum, nil
 }
 
-func (s *Survey) walk(read Read, visit func(Finding)) error {
-	if err := s.Open(read); err != nil {
-		return err
-	}
-	pages, err := s.Pages(read, func(*Key) bool { return false })
-	// The server finds the next page while this one is judged.
-	fetched := make(chan *Page)
-	go func() {
-		defer close(fetched)
-		for i := 0; err == nil && i < len(pages); i++ {
-			if err = s.fetch(read, pages[i]); err == nil {
-				fetched <- pages[i]
-			}
+// visitTeams has the server find the next page while this one is judged.
+func (c *comparison) visitTeams(read Read, pages []*Page, visit func(Team)) error {
+	for page, err := range Prefetch(pages, func(page *Page) (*Page, error) { return page, page.fetch(read) }) {
+		if err != nil {
+			return err
 		}
-	}()
-	for page := range fetched {
-		for _, team := range s.teamsOf(page).List {
-			flag := s.Flags.Of(team.Scope())
-			visit(Finding{Scope: team.Scope(), Flag: flag, Drifted: drifted(team, flag.Direction()), Gaps: s.Gaps(team)})
+		for _, team := range c.teams(page) {
+			visit(team)
 		}
 	}
-	return err
+	return nil
 }
 
-func drifted(team roles.Team, d transition.Direction) (found []DriftedRole) {
-	for _, m := range team.Judge(d, false) {
-		if !m.Drifted() {
+func driftOf(team Team) (found []DriftedRole) {
+	direction := team.Flag.Direction()
+	for _, move := range team.Judge(direction, false) {
+		if !move.Drifted() {
 			continue
 		}
-		role := DriftedRole{Subject: m.Subject, Role: m.Rule.Role(), FoundIn: string(roles.Source(d))}
-		if m.Held {
+		role := DriftedRole{Subject: move.Subject, Role: move.Rule.Role(), FoundIn: string(roles.Source(direction))}
+		if move.Held {
 			role.FoundIn = "both"
 		}
+		if move.Obstacle != nil {
+			role.Stuck = move.Obstacle.Details
+		}
 		found = append(found, role)
+	}
+	for _, rule := range team.Revoked {
+		found = append(found, DriftedRole{Subject: rule.Holder().Name, Role: rule.Role(), FoundIn: string(roles.Authz), Revoked: true})
 	}
 	slices.SortFunc(found, func(a, b DriftedRole) int {
 		return cmp.Or(cmp.Compare(a.Subject, b.Subject), cmp.Compare(a.Role, b.Role))
 	})
 	return found
-}
-
-// GlobalGaps returns the gap, if there is one, of whatever follows the global flag.
-func GlobalGaps(ctx context.Context, db store.Store, flag transition.Flag) ([]roles.Gap, error) {
-	if on, level := flag.Effective(); on || level != transition.GlobalLevel {
-		return nil, nil
-	}
-	ways, _, err := PartialFlag(ctx, db)
-	if len(ways) == 0 {
-		return nil, err
-	}
-	return []roles.Gap{roles.PartialFlagGap(ways)}, err
-}
-
-// PartialFlag lists the ways in which the global flag is on for some requests only. Denied means that this account may not read its users or groups.
-func PartialFlag(ctx context.Context, db store.Store) (ways []string, denied bool, err error) {
-	var flagID int64
-	if err := store.Do(ctx, db, store.Short, store.ReadPartialFlag(&flagID, &ways)); err != nil || flagID == 0 {
-		return nil, false, err
-	}
-	var users, groups int64
-	err = store.Do(ctx, db, store.Short, store.CountFlagUsers(flagID, &users), store.CountFlagGroups(flagID, &groups))
-	if users > 0 {
-		ways = append(ways, fmt.Sprint("users = ", users))
-	}
-	if groups > 0 {
-		ways = append(ways, fmt.Sprint("groups = ", groups))
-	}
-	if kind := store.Classify(err).Kind; kind == store.Privilege || kind == store.Tables {
-		return ways, kind == store.Privilege, nil
-	}
-	return ways, false, err
 }

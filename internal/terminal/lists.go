@@ -6,8 +6,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"iter"
-
-	"cdcwatch/internal/printable"
 )
 
 // List is a member of a JSON object that may be too long to hold in memory.
@@ -18,8 +16,8 @@ type List struct {
 
 // JSONWithLists is JSON for an object that has some members of its own, followed by the lists.
 func (o *Output) JSONWithLists(object any, lists ...List) {
-	buffered := bufio.NewWriter(o.file)
-	out := printable.Writer(buffered)
+	buffered := bufio.NewWriter(o.writer)
+	out := o.forJSON(buffered)
 	encode := func(value any, indent string) []byte {
 		text, err := json.MarshalIndent(value, indent, "  ")
 		o.keep(err)

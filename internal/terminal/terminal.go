@@ -18,7 +18,12 @@ import (
 
 // Output is stdout or stderr.
 type Output struct {
-	file   *os.File
+	// Speller respells the commands in all that is written.
+	Speller printable.Speller
+	// IsTerminal means that a person reads it as it is written.
+	IsTerminal bool
+
+	writer io.Writer
 	colour bool
 
 	mu  sync.Mutex
@@ -27,8 +32,11 @@ type Output struct {
 
 // New colours its output only on a terminal, and honours NO_COLOR.
 func New(file *os.File) *Output {
-	return &Output{file: file, colour: Is(file) && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb"}
+	return &Output{writer: file, IsTerminal: Is(file), colour: Is(file) && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb"}
 }
+
+// Plain writes to something that is no terminal.
+func Plain(writer io.Writer) *Output { return &Output{writer: writer} }
 
 // Is reports whether file is a terminal.
 func Is(file *os.File) bool { return term.IsTerminal(int(file.Fd())) }
@@ -50,12 +58,17 @@ func Heading(value any) Styled { return Styled{fmt.Sprint(value), "1"} }
 
 func (o *Output) render(value any) (text string, width int) {
 	styled, isStyled := value.(Styled)
-	if plain, isText := value.(string); isText {
-		styled.text = plain
-	} else if !isStyled {
-		styled.text = fmt.Sprint(value)
+	switch value := value.(type) {
+	case string:
+		text = value
+	case Styled:
+		text = value.text
+	default:
+		text = fmt.Sprint(value)
 	}
-	if text, width = styled.text, len(styled.text); !printable.IsPlain(text) {
+	text = o.Speller.Text(text)
+	width = len(text)
+	if !printable.IsPlain(text) {
 		text = printable.Line(text)
 		width = uniseg.StringWidth(text)
 	}
@@ -74,7 +87,16 @@ func (o *Output) Prompt(layout string, values ...any) {
 	for i, value := range values {
 		texts[i], _ = o.render(value)
 	}
-	o.write(fmt.Sprintf(layout, texts...))
+	o.write(fmt.Sprintf(o.respellLayout(layout), texts...))
+}
+
+// respellLayout keeps a percent sign in an operator's spelling from being taken for a verb.
+func (o *Output) respellLayout(layout string) string {
+	parts := strings.Split(layout, "%v")
+	for i, part := range parts {
+		parts[i] = strings.ReplaceAll(o.Speller.Text(part), "%", "%%")
+	}
+	return strings.Join(parts, "%v")
 }
 
 // Table writes aligned columns under a header of names separated by spaces; an empty header is left out.
@@ -107,13 +129,17 @@ func (o *Output) Table(indent, header string, rows [][]any) {
 
 // JSON writes one document.
 func (o *Output) JSON(value any) {
-	encoder := json.NewEncoder(printable.Writer(o.file))
+	encoder := json.NewEncoder(o.forJSON(o.writer))
 	encoder.SetIndent("", "  ")
 	o.keep(encoder.Encode(value))
 }
 
+func (o *Output) forJSON(writer io.Writer) io.Writer {
+	return printable.Respelling(printable.Writer(writer), o.Speller.JSON)
+}
+
 func (o *Output) write(text string) {
-	_, err := io.WriteString(o.file, text)
+	_, err := io.WriteString(o.writer, text)
 	o.keep(err)
 }
 

@@ -20,10 +20,10 @@ type Action int
 const (
 	// Nothing is due: the row repeats the one before it, or keeps a key off that openedx-authz cannot hold.
 	Nothing Action = iota
-	// Look is due when the setting changed and the effective state did not.
+	// Check is due when the setting changed and the effective state did not.
 	// The level above may have been overtaken, or never migrated, so roles
 	// can be misplaced all the same. A run is due only if some are.
-	Look
+	Check
 	// Run is due: the effective state changed, or this is the scope's first row.
 	Run
 )
@@ -45,7 +45,7 @@ func Decide(saved Override, prior Row, present Flag) Decision {
 	case !prior.Exists() || before != after:
 		return Decision{Run, after}
 	case prior.Setting != saved.Setting:
-		return Decision{Look, after}
+		return Decision{Check, after}
 	default:
 		return Decision{Nothing, after}
 	}

@@ -36,7 +36,7 @@ func TestDecideOverEveryState(t *testing.T) {
 				for _, inForce := range rows {
 					d := Decide(Override{Scope: scope.Scope{Type: level}, Row: saved}, prior, above.With(level, inForce))
 					got := map[Decision]byte{
-						{Run, Forward}: 'F', {Run, Rollback}: 'R', {Look, Forward}: 'f', {Look, Rollback}: 'r',
+						{Run, Forward}: 'F', {Run, Rollback}: 'R', {Check, Forward}: 'f', {Check, Rollback}: 'r',
 						{Nothing, Forward}: '.', {Nothing, Rollback}: '.',
 					}[d]
 					if want := tables[aboveIsOn][p][s]; got != want {

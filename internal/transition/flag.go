@@ -3,6 +3,7 @@
 package transition
 
 import (
+	"cmp"
 	"fmt"
 
 	"cdcwatch/internal/scope"
@@ -39,7 +40,10 @@ type Row struct {
 func (r Row) Exists() bool { return r.Setting != "" }
 
 // Says reports whether r has the setting. No row leaves the choice to the level above.
-func (r Row) Says(s Setting) bool { return r.Setting == s || !r.Exists() && s == Inherit }
+func (r Row) Says(s Setting) bool { return r.InEffect() == s }
+
+// InEffect returns the row's setting, or Inherit for no row.
+func (r Row) InEffect() Setting { return cmp.Or(r.Setting, Inherit) }
 
 func (r Row) decides() bool { return r.Setting == On || r.Setting == Off }
 
@@ -72,9 +76,18 @@ func (f Flag) Effective() (on bool, level Level) {
 	}
 }
 
+// IsOn returns the value that Open edX sees.
+func (f Flag) IsOn() bool {
+	on, _ := f.Effective()
+	return on
+}
+
+// OfOrg returns the flag that a course's org has.
+func (f Flag) OfOrg() Flag { return f.With(scope.Course, Row{}) }
+
 // Direction returns the way roles must move to agree with the flag.
 func (f Flag) Direction() Direction {
-	if on, _ := f.Effective(); on {
+	if f.IsOn() {
 		return Forward
 	}
 	return Rollback

@@ -32,11 +32,16 @@ func (f *Flags) Put(o Override) {
 	f.inForce[f.collations.Fold(o.Scope)] = ranked{o, f.rows}
 }
 
-// Adopt takes over what was read for one course.
-func (f *Flags) Adopt(course scope.Scope, flag Flag) {
-	f.Global = flag.Global
-	f.Put(Override{Scope: scope.OfOrg(course.Org()), Row: flag.Org})
-	f.Put(Override{Scope: course, Row: flag.Course})
+// Clone returns flags that can be changed without changing these.
+func (f *Flags) Clone() *Flags {
+	clone := *f
+	clone.inForce = maps.Clone(f.inForce)
+	return &clone
+}
+
+// Set is Put for a setting that has yet to be saved.
+func (f *Flags) Set(s scope.Scope, setting Setting) {
+	f.Put(Override{Scope: s, Row: Row{Setting: setting}})
 }
 
 // Of returns the flag for one scope.
@@ -51,7 +56,7 @@ func (f *Flags) Of(s scope.Scope) Flag {
 // Assume turns a scope's flag in a direction, unless it points there already.
 func (f *Flags) Assume(s scope.Scope, d Direction) {
 	if f.Of(s).Direction() != d {
-		f.Put(Override{Scope: s, Row: Row{Setting: d.Setting()}})
+		f.Set(s, d.Setting())
 	}
 }
 

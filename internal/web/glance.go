@@ -20,13 +20,15 @@ func newGlance(r status.Rollout, all bool) glance {
 	if all {
 		return g
 	}
-	g.Orgs, g.ForcedOff = nil, r.ForcedOff[:min(len(r.ForcedOff), newestForcedOff)]
+	g.Orgs = nil
+	g.ForcedOff = r.ForcedOff[:min(len(r.ForcedOff), newestForcedOff)]
 	for _, org := range r.Orgs {
 		if len(g.Orgs) < largestOrgs || org.Drifted+org.GapCount > 0 && len(g.Orgs) < largestOrgs+troubledOrgs {
 			g.Orgs = append(g.Orgs, org)
 			continue
 		}
-		switch g.Unlisted.Orgs++; {
+		g.Unlisted.Orgs++
+		switch {
 		case org.LegacyRoles == 0:
 			g.Unlisted.Done++
 		case org.AuthzRoles > 0:
@@ -46,7 +48,7 @@ func explain(reason roles.GapReason) string {
 	return map[roles.GapReason]string{
 		roles.OrgWideRole:        "a course is on while its org's org-wide roles stay legacy",
 		roles.NoPolicy:           "the role has no permissions in openedx-authz",
-		roles.UnsupportedKey:     "the flag is on for a CCX, library or old-style key",
+		roles.UnsupportedKey:     "the flag is on for a CCX, library or old-style key, so its team cannot be managed",
 		roles.RenamedUser:        "a rule has its user's old name",
 		roles.UnmovableRole:      "the role cannot be stored where the flag says",
 		roles.NoLegacyEquivalent: "the flag is off, and only openedx-authz has the role",

@@ -7,6 +7,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"io"
 	"net/http"
 	"sync"
 	"time"
@@ -14,6 +15,7 @@ import (
 	"go.uber.org/zap"
 
 	"cdcwatch/internal/daemon"
+	"cdcwatch/internal/printable"
 	"cdcwatch/internal/status"
 	"cdcwatch/internal/store"
 )
@@ -27,12 +29,13 @@ const (
 type Server struct {
 	Version string
 	Slot    store.SlotName
-	DB      store.Store
+	Speller printable.Speller
 	Health  func() daemon.Health
 	Metrics http.Handler
 	Log     *zap.Logger
 
 	mu      sync.Mutex
+	db      store.Store
 	cached  *Database
 	expires time.Time
 }
@@ -52,16 +55,23 @@ type Database struct {
 	status.Overridden
 }
 
+// Use gives the server its database. Until then, the status has none.
+func (s *Server) Use(db store.Store) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.db = db
+}
+
 // Handler returns the routes. Reads of the database end when ctx does.
 func (s *Server) Handler(ctx context.Context) http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", s.Metrics)
 	mux.HandleFunc("GET /healthz", s.probe(func(h daemon.Health) bool { return h.Alive }))
 	mux.HandleFunc("GET /readyz", s.probe(func(h daemon.Health) bool { return h.Ready }))
-	mux.HandleFunc("GET /api/v1/status", s.report(ctx, "application/json", func(body *bytes.Buffer, st Status, _ *http.Request) error {
+	mux.HandleFunc("GET /api/v1/status", s.report(ctx, "application/json", s.Speller.JSON, func(body *bytes.Buffer, st Status, _ *http.Request) error {
 		return json.NewEncoder(body).Encode(st)
 	}))
-	mux.HandleFunc("GET /{$}", s.report(ctx, "text/html; charset=utf-8", renderPage))
+	mux.HandleFunc("GET /{$}", s.report(ctx, "text/html; charset=utf-8", s.Speller.HTML, renderPage))
 	return mux
 }
 
@@ -71,13 +81,14 @@ func (s *Server) probe(passes func(daemon.Health) bool) http.HandlerFunc {
 		if !passes(health) {
 			w.WriteHeader(http.StatusServiceUnavailable)
 		}
-		if fmt.Fprintln(w, health.State); !passes(health) && health.Blocked != "" {
-			fmt.Fprintln(w, health.Cause())
+		fmt.Fprintln(w, health.State)
+		if !passes(health) && health.Blocked != "" {
+			fmt.Fprintln(w, s.Speller.Text(health.Cause()))
 		}
 	}
 }
 
-func (s *Server) report(ctx context.Context, contentType string, render func(*bytes.Buffer, Status, *http.Request) error) http.HandlerFunc {
+func (s *Server) report(ctx context.Context, contentType string, respell func(string) string, render func(*bytes.Buffer, Status, *http.Request) error) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		st := Status{Version: s.Version, Database: s.database(ctx), Replica: s.Health()}
 		var body bytes.Buffer
@@ -93,7 +104,7 @@ func (s *Server) report(ctx context.Context, contentType string, render func(*by
 		if st.Database == nil {
 			w.WriteHeader(http.StatusServiceUnavailable)
 		}
-		_, _ = body.WriteTo(w) // the client has gone
+		_, _ = io.WriteString(w, respell(body.String())) // the client has gone
 	}
 }
 
@@ -103,20 +114,22 @@ func (s *Server) database(ctx context.Context) *Database {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	began := time.Now()
-	if began.Before(s.expires) {
+	if s.db == nil || began.Before(s.expires) {
 		return s.cached
 	}
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
 	db := &Database{ReadAt: began.UTC()}
 	var err error
-	if db.Site, err = status.OfSite(ctx, s.DB, s.Slot, listedRuns); err == nil {
+	if db.Site, err = status.OfSite(ctx, s.db, s.Slot, listedRuns); err == nil {
 		db.Overridden = db.Rollout.Overridden(listedScopes)
 	}
-	s.cached, s.expires = db, time.Now().Add(max(time.Second, 10*time.Since(began)))
+	s.cached = db
+	s.expires = time.Now().Add(max(time.Second, 10*time.Since(began)))
 	if err != nil {
 		s.Log.Warn("cannot read the status", zap.Error(err))
-		s.cached, s.expires = nil, time.Now().Add(5*time.Second)
+		s.cached = nil
+		s.expires = time.Now().Add(5 * time.Second)
 	}
 	return s.cached
 }

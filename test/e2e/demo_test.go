@@ -21,7 +21,7 @@ func TestDemo(t *testing.T) {
 		told.WantExit(0, "the slot advanced from")
 	}
 
-	demo := s.Start("demo", engine, "--keep").AwaitOutput(" switch on --all")
+	demo := s.Start("demo", engine, "--keep").AwaitOutput(" rollout --back")
 	printed := regexp.MustCompile(`(?s)page: http://127.0.0.1:\d+/.*URL='([^']+(?:host|socket)=([^&']+)[^']*)'.* -[ce] "([^"]+)"`).FindStringSubmatch(demo.Output())
 	if printed == nil {
 		t.Fatal("the demo printed no page, URL and statement to try")

@@ -20,10 +20,9 @@ var columnCollations = []string{
 	"utf16_general_ci", "utf32_bin", "utf8mb4_general_ci", "utf8mb4_unicode_ci", "utf8mb4_bin",
 }
 
-// tiedTo names the columns that share an earlier one's collation: by a foreign key, and as setup made them.
+// tiedTo names the columns that share an earlier one's collation, by a foreign key.
 var tiedTo = map[string]string{
 	"openedx_authz_coursescope.course_overview_id": "course_overviews_courseoverview.id",
-	"cdcwatch_queue.scope_type":                    "cdcwatch_journal.scope_type",
 }
 
 // A layout gives a collation to each of so many text columns.
@@ -35,7 +34,7 @@ func convertColumns(s *harness.Site, collationOf layout) {
 	s.Exec("ALTER TABLE openedx_authz_coursescope DROP FOREIGN KEY " + s.Text(`SELECT constraint_name FROM information_schema.key_column_usage
 		WHERE table_schema = database() AND column_name = 'course_overview_id' AND referenced_table_name IS NOT NULL`))
 	columns := s.Rows(`SELECT table_name, column_name, column_type, IF(is_nullable = 'NO', 'NOT NULL', 'NULL'), IF(column_default IN ('', ''''''), 'DEFAULT ''''', '')
-		FROM information_schema.columns WHERE table_schema = database() AND collation_name IS NOT NULL AND column_name <> 'metadata' ORDER BY 1, 2`)
+		FROM information_schema.columns WHERE table_schema = database() AND collation_name IS NOT NULL ORDER BY 1, 2`)
 	changes := map[string][]string{}
 	chosen := map[string]string{}
 	for i, c := range columns {
@@ -139,6 +138,11 @@ func TestAKeyThatOneTableCannotHoldStopsNoOtherOrg_mysql(t *testing.T) {
 			s.Setup("--grant-switch").Daemon()
 			saveAndSettle(s, "Acme", "on")
 			s.WantRoles(anaAuthz, wide)
+			for _, command := range []string{"status", "verify", "doctor", "status " + wideCourse, "reconcile --dry-run", "switch on --all --dry-run", "runs --scope 数学"} {
+				if output := s.Run(strings.Fields(command)...).Output(); strings.Contains(output, "Error ") {
+					t.Errorf("%s fails: %s", command, output)
+				}
+			}
 			direction := map[string]string{wideLegacy: "on", wideAuthz: "off"}[wide]
 			s.Run("switch", direction, wideCourse, "--yes").WantExit(1, "convert its tables to utf8mb4")
 			s.WantRoles(anaAuthz, wide)

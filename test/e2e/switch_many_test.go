@@ -39,7 +39,7 @@ func TestTheWholeSiteThereAndBack(t *testing.T) {
 	s.Exec("INSERT INTO course_overviews_courseoverview (id, org) VALUES ('course-v1:Empty+E+1', 'Empty')")
 	legacy := s.Roles()
 	s.Run("switch", "off", courseB, "Cedar", "--yes").WantExit(0)
-	s.Run("status").WantExit(0, "0% 0 of 4", "not yet safe", "cdcwatch switch on --all")
+	s.Run("status").WantExit(0, "0% 0 of 4", "not yet safe", "Switch the rest: 2 roles", "cdcwatch rollout")
 
 	lift := s.Inject(harness.Raise, birch)
 	s.Run("switch", "on", "--all", "--yes").WantExit(1, "Leaving org Cedar", courseB, "Saved 2 overrides", "Left: 1 role")
@@ -62,7 +62,7 @@ func TestTheWholeSiteThereAndBack(t *testing.T) {
 
 	s.SetGlobal(true)
 	s.Run("verify", "--strict").WantExit(0)
-	s.Run("status").WantExit(0, "cdcwatch switch inherit --all")
+	s.Run("status").WantExit(0, "Clear the overrides", "cdcwatch rollout")
 	s.Run("switch", "inherit", "--all", "--yes").WantExit(0, "Moved 0 roles", "Saved 3 overrides")
 	s.WantRoles(switched...)
 
@@ -89,10 +89,11 @@ func TestAllSparesWhatIsForcedOffAfterItsPlanOrNamedSince(t *testing.T) {
 	s.WantRoles("authz ana course_staff "+courseA, "legacy fay staff "+birch)
 
 	s.Run("switch", "off", "--all", "--yes").WantExit(0)
-	s.Run("status").WantExit(0, "the global flag would change nothing")
+	s.Run("status").WantExit(0, "Switch the rest: 1 role", "cdcwatch rollout")
 	s.Run("switch", "off", "Acme", courseA).WantExit(2, "--yes")
 	s.Run("switch", "on", "--all", "--dry-run").WantExit(0, "move ana staff")
 	s.Run("switch", "off", "Acme").WantExit(0, "in force already")
-	s.Run("switch", "on", "--all", "--yes").WantExit(0, "Leaving org Acme", "Spared: 2 scopes")
+	s.Run("switch", "on", "--all", "--yes").WantExit(0, "Leaving 2 orgs whose own override says otherwise: Acme, Birch", "Spared: 2 scopes")
+	s.Run("status").WantExit(0, "the global flag would change nothing", "cdcwatch switch on Birch")
 	s.WantRoles("legacy ana staff "+courseA, "legacy fay staff "+birch)
 }

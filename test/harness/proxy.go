@@ -12,11 +12,16 @@ type Proxy struct {
 	mu    sync.Mutex
 	links []*link
 	sent  bytes.Buffer // by clients
+	// fatal is the texts after which a connection is cut, and cuts counts the times.
+	fatal []string
+	cuts  int
 }
 
 type link struct {
 	client, server net.Conn
 	halfOpen       atomic.Bool
+	// matched counts the fatal texts that its client has sent.
+	matched int
 }
 
 // Proxy routes the site's later commands through a new proxy.
@@ -58,15 +63,49 @@ func (p *Proxy) copy(l *link, from, to net.Conn) {
 			continue
 		}
 		if from == l.client {
-			p.mu.Lock()
-			p.sent.Write(chunk[:n])
-			p.mu.Unlock()
+			p.noteRequest(l, chunk[:n])
+		} else if p.losesReply(l) {
+			break
 		}
 		_, _ = to.Write(chunk[:n]) // the other copier sees the failure
 	}
 	if !l.halfOpen.Load() {
 		to.Close()
 	}
+}
+
+func (p *Proxy) noteRequest(l *link, chunk []byte) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.sent.Write(chunk)
+	if l.matched < len(p.fatal) && bytes.Contains(chunk, []byte(p.fatal[l.matched])) {
+		l.matched++
+	}
+}
+
+func (p *Proxy) losesReply(l *link) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.fatal == nil || l.matched < len(p.fatal) {
+		return false
+	}
+	p.fatal = nil
+	p.cuts++
+	return true
+}
+
+// CutAtReplyTo closes the next connection whose client sends these texts in turn, just as the server answers the last.
+func (p *Proxy) CutAtReplyTo(texts ...string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.fatal = texts
+}
+
+// Cuts counts the connections that CutAtReplyTo has closed.
+func (p *Proxy) Cuts() int {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.cuts
 }
 
 // HalfOpen makes the present connections swallow everything, even a close. New ones work.

@@ -12,6 +12,7 @@ import (
 
 	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/printable"
+	"cdcwatch/internal/report"
 	"cdcwatch/internal/sandbox"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/status"
@@ -33,6 +34,7 @@ var cast = []struct{ user, role, org, course string }{
 	{"di", "finance_admin", "Acme", history},
 	{"eli", "staff", "Acme", ""},
 	{"fay", "instructor", "Birch", poetry},
+	{"gus", "staff", "Birch", "library-v1:Birch+Quizzes"},
 }
 
 var saves = []struct {
@@ -47,13 +49,14 @@ var saves = []struct {
 
 // Demo is an empty sample site, and the means to run and show things.
 type Demo struct {
-	Engine   sandbox.Engine
-	Site     *sandbox.Site
-	DB       store.Store
-	Out      *terminal.Output
-	Keep     bool
-	Daemon   func(ctx context.Context, listening func(net.Addr)) error
-	ShowRuns func([]status.Run)
+	Engine sandbox.Engine
+	Site   *sandbox.Site
+	DB     store.Store
+	Out    report.Printer
+	Keep   bool
+	Daemon func(ctx context.Context, listening func(net.Addr)) error
+	// Rollout is `cdcwatch rollout --yes`.
+	Rollout func() error
 }
 
 // Play fills the site, sets it up, and tells the story beside a daemon.
@@ -88,7 +91,7 @@ func (d Demo) Play(ctx context.Context) error {
 			}
 			d.Out.Say("\n%v\n  Status page: http://%v/\n", terminal.Heading("The demo stays up until Ctrl-C."), page)
 			d.Out.Say("  export CDCWATCH_DATABASE_URL='%v'\n  %v", d.Site.URL(), d.Site.SaveCommand(poetry))
-			d.Out.Say("  %v status\n  %v switch on --all", os.Args[0], os.Args[0])
+			d.Out.Say("  %v status\n  %v rollout --back", os.Args[0], os.Args[0])
 			<-ctx.Done()
 			return nil
 		}
@@ -111,9 +114,17 @@ func (d Demo) tell(ctx context.Context) error {
 		}
 	}
 	site, err := status.OfSite(ctx, d.DB, store.DefaultSlot, len(saves))
+	if err != nil {
+		return err
+	}
 	d.Out.Say("\n%v", terminal.Heading("The run records, which Django Admin would show:"))
-	d.ShowRuns(site.Runs)
-	return err
+	d.Out.RunTable(site.Runs)
+
+	d.Out.Say("\n%v", terminal.Heading(fmt.Sprintf("%d. One command takes the rest of the site: cdcwatch rollout", len(saves)+1)))
+	if err := d.Rollout(); err != nil {
+		return err
+	}
+	return d.showRoles(ctx)
 }
 
 func (d Demo) saveAndWatch(ctx context.Context, s scope.Scope, choice transition.Setting) error {

@@ -20,7 +20,7 @@ func (db *DB) Checks(wants store.Wants) store.Checks {
 			{Name: "connections", Run: func(ctx context.Context) (store.Finding, error) { return db.connections(ctx, wants.Connections) }},
 		},
 		Site:         []store.Check{{Name: "storage_engine", For: store.ToMove | store.ToSetUp, Run: db.storageEngine}, {Name: "collations", Run: db.collationCheck}},
-		Installation: []store.Check{{Name: "indexes", For: store.ToMove, Run: db.indexes}},
+		Installation: []store.Check{{Name: "indexes", For: store.ToMove, Kind: store.Setup, Run: db.indexes}},
 	}
 }
 

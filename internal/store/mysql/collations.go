@@ -4,8 +4,10 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"reflect"
 	"regexp"
 	"strings"
+	"unicode/utf8"
 
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
@@ -40,6 +42,21 @@ func inCollation(expression, collation string) string {
 	}
 	charset, _, _ := strings.Cut(collation, "_")
 	return fmt.Sprintf("CONVERT(%s USING %s) COLLATE %s", expression, charset, collation)
+}
+
+// mixedCollations are the errors for comparing a column with text that it cannot hold.
+var mixedCollations = []uint16{1267, 1270, 1271, 3988}
+
+// widen has the server convert the column in place of each value that is not ASCII. No index
+// serves that, so it is for a statement that has failed: such a key should just match nothing.
+func widen(text string, values []any) string {
+	pieces := strings.SplitAfter(text, "?")
+	for i, value := range values {
+		if v := reflect.ValueOf(value); v.Kind() == reflect.String && utf8.RuneCountInString(v.String()) < v.Len() {
+			pieces[i] += " COLLATE utf8mb4_unicode_ci"
+		}
+	}
+	return strings.Join(pieces, "")
 }
 
 func (db *DB) learnCollations(ctx context.Context, s store.Session) error {

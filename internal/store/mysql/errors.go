@@ -38,7 +38,7 @@ var diagnoses = []diagnosis{
 	{[]uint16{1044, 1049}, store.Tables, "name the Open edX database in the database URL, and check that this account has privileges on it"},
 	{[]uint16{errNoSuchTable, 1054}, store.Tables, "`cdcwatch doctor` says what the database lacks"},
 	// The only indexes that are forced by name, but for primary keys, are those that setup builds.
-	{[]uint16{1176}, store.Tables, store.RunSetup},
+	{[]uint16{1176}, store.Setup, store.RunSetup},
 	{[]uint16{errTableDenied, errColumnDenied}, store.Privilege, "`cdcwatch doctor` lists what this account lacks"},
 	{[]uint16{1290, 1792, 1836}, store.ReadOnly, store.ReadOnlyRemedy},
 	{[]uint16{1040, 1203, 1226}, store.Unreachable, connectionsRemedy},

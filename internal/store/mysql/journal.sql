@@ -29,11 +29,14 @@ UPDATE cdcwatch_journal SET reverted_by = $3 WHERE scope_type = $1 AND override_
 -- name: is revert
 SELECT EXISTS (SELECT 1 FROM cdcwatch_journal WHERE scope_type = $1 AND reverted_by = $2);
 
--- name: org rows from
-SELECT override_id FROM cdcwatch_journal WHERE scope_type = 'org' AND source = $1;
+-- name: rows from
+-- An entry whose id a restored table has given to another row is not that row's.
+SELECT scope_type, override_id FROM cdcwatch_journal WHERE source = $1 AND change_date = CASE scope_type
+    WHEN 'org' THEN (SELECT change_date FROM waffle_utils_waffleflagorgoverridemodel WHERE id = override_id)
+    ELSE (SELECT change_date FROM waffle_utils_waffleflagcourseoverridemodel WHERE id = override_id) END;
 
--- name: relabel org row
-UPDATE cdcwatch_journal SET source = $3 WHERE scope_type = 'org' AND override_id = $1 AND source = $2;
+-- name: relabel row
+UPDATE cdcwatch_journal SET source = $4 WHERE scope_type = $1 AND override_id = $2 AND source = $3;
 
 -- name: unsettled rows
 -- Not "IS NOT TRUE": early MySQL 8 then drops the rows that an outer join has no match for.
@@ -48,7 +51,7 @@ SELECT level, saved_key, id, enabled, choice, CAST(saved_at AS CHAR), saved_at F
     FROM waffle_utils_waffleflagorgoverridemodel AS saved
     LEFT JOIN cdcwatch_journal AS entry ON scope_type = 'org' AND override_id = id
     WHERE waffle_flag = :flag AND NOT (entry.change_date <=> saved.change_date AND scope_key <=> CONVERT(org USING utf8mb4) COLLATE utf8mb4_bin)
-) AS unsettled ORDER BY saved_at, id LIMIT $1;
+) AS unsettled ORDER BY saved_at, id;
 
 -- name: interruptions
 -- A run that ends journals its insert, so every run of an unjournaled insert was cut short.
@@ -59,6 +62,14 @@ SELECT level, run_key, row_id, COUNT(*) FROM (
 ) AS run
 WHERE row_id IS NOT NULL AND NOT EXISTS (SELECT 1 FROM cdcwatch_journal WHERE scope_type = level AND override_id = row_id)
 GROUP BY level, run_key, row_id;
+
+-- name: is resumed
+SELECT EXISTS (SELECT 1 FROM cdcwatch_journal WHERE scope_type = 'resume' AND scope_key = $1);
+
+-- name: record resume
+-- Its type is no override's, and replay passes over a baseline.
+INSERT INTO cdcwatch_journal (scope_type, scope_key, override_id, setting, change_date, source, decision, outcome, settled_at)
+VALUES ('resume', $1, UNIX_TIMESTAMP(NOW(6)) * 1000000, '', NOW(6), 'baseline', 'resume', 'no_run', NOW(6));
 
 -- name: baseline
 -- Journals the rows that exist at the first setup, so that they start nothing.

@@ -1,10 +1,14 @@
--- Writing roles. Whatever locks rows finds them by a unique key: a scan would wait for unrelated ones.
+-- Writing roles. Whatever locks rows finds each by one probe of a unique key, driven from a list. For
+-- "id IN (...)" the server may scan the table or a range of it, and so wait for other people's rows.
 
 -- name: shape
 -- Triggers are hidden from most accounts, so any table may have one.
 SELECT EXISTS (SELECT 1 FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = 'student_courseaccessrolehistory'),
+    (SELECT COUNT(*) = 8 FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = 'student_courseaccessrolehistory'
+        AND column_name IN ('id', 'user_id', 'org', 'course_id', 'role', 'action_type', 'created', 'modified') AND privileges LIKE '%select%'),
     EXISTS (SELECT 1 FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = 'openedx_authz_roleassignmentaudit'),
     EXISTS (SELECT 1 FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = 'openedx_authz_scope' AND column_name = 'external_key'),
+    EXISTS (SELECT 1 FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = 'openedx_authz_coursescope' AND column_name = 'course_overview_id'),
     TRUE;
 
 -- name: writes
@@ -30,6 +34,11 @@ INSERT INTO openedx_authz_coursescope (scope_ptr_id, course_overview_id)
 SELECT parent.id, overview.id FROM openedx_authz_scope AS parent
 LEFT JOIN course_overviews_courseoverview AS overview ON overview.id = :like_course_overviews_courseoverview.id(external_key)
 WHERE external_key IN ($1);
+SELECT external_key, id FROM openedx_authz_scope WHERE external_key IN ($1);
+
+-- name: create unlinked scopes
+INSERT INTO openedx_authz_scope (external_key) VALUES ($1), ...;
+INSERT INTO openedx_authz_coursescope (scope_ptr_id) SELECT id FROM openedx_authz_scope WHERE external_key IN ($1);
 SELECT external_key, id FROM openedx_authz_scope WHERE external_key IN ($1);
 
 -- name: create unnamed scope
@@ -70,19 +79,22 @@ SELECT casbin_rule_key, casbin_rule_id FROM openedx_authz_extendedcasbinrule WHE
 
 -- name: put extensions
 INSERT INTO openedx_authz_extendedcasbinrule (casbin_rule_key, casbin_rule_id, subject_id, scope_id, created_at, updated_at)
-VALUES ($1, $2, $3, NULLIF($4, 0), NOW(6), NOW(6)), ...;
+VALUES ($1, $2, $3, NULLIF($4, 0), @moved_at, @moved_at), ...;
 
 -- name: put audit
 INSERT INTO openedx_authz_roleassignmentaudit (subject, role, scope, operation, `timestamp`) VALUES ($1, $2, $3, $4, NOW(6)), ...;
 
 -- name: put history
+-- Django never dates "modified" before "created", so that microsecond tells a move's rows from a person's.
 SET foreign_key_checks = NOT $6;
-INSERT INTO student_courseaccessrolehistory (user_id, org, course_id, role, action_type, created, modified) VALUES ($1, $2, $3, $4, $5, NOW(6), NOW(6)), ...;
+INSERT INTO student_courseaccessrolehistory (user_id, org, course_id, role, action_type, created, modified) VALUES ($1, $2, $3, $4, $5, @moved_at, @before_move), ...;
 SET foreign_key_checks = 1;
 
 -- name: take rows
-SELECT id, user_id, org, course_id, role FROM student_courseaccessrole FORCE INDEX (PRIMARY) WHERE id IN ($1) FOR UPDATE;
-DELETE legacy FROM student_courseaccessrole AS legacy FORCE INDEX (PRIMARY) WHERE id IN ($1);
+SELECT legacy.id, user_id, org, course_id, role FROM JSON_TABLE(JSON_ARRAY($1), '$[*]' COLUMNS (id bigint PATH '$')) AS taken
+STRAIGHT_JOIN student_courseaccessrole AS legacy FORCE INDEX (PRIMARY) ON legacy.id = taken.id FOR UPDATE /*!80000 OF legacy */;
+DELETE legacy FROM JSON_TABLE(JSON_ARRAY($1), '$[*]' COLUMNS (id bigint PATH '$')) AS taken
+STRAIGHT_JOIN student_courseaccessrole AS legacy FORCE INDEX (PRIMARY) ON legacy.id = taken.id;
 
 -- name: take extensions
 -- The index on casbin_rule_id has no fixed name to force, but a join must use it.
@@ -91,9 +103,11 @@ STRAIGHT_JOIN openedx_authz_extendedcasbinrule AS extension ON casbin_rule_id = 
 
 -- name: take rules
 -- Their extensions are gone already, and checking that would lock the gap in which the site's next grant goes.
-SELECT id, v0, v1, v2 FROM casbin_rule FORCE INDEX (PRIMARY) WHERE id IN ($1) FOR UPDATE;
+SELECT rule.id, v0, v1, v2 FROM JSON_TABLE(JSON_ARRAY($1), '$[*]' COLUMNS (id bigint PATH '$')) AS taken
+STRAIGHT_JOIN casbin_rule AS rule FORCE INDEX (PRIMARY) ON rule.id = taken.id FOR UPDATE /*!80000 OF rule */;
 SET foreign_key_checks = 0;
-DELETE rule FROM casbin_rule AS rule FORCE INDEX (PRIMARY) WHERE id IN ($1);
+DELETE rule FROM JSON_TABLE(JSON_ARRAY($1), '$[*]' COLUMNS (id bigint PATH '$')) AS taken
+STRAIGHT_JOIN casbin_rule AS rule FORCE INDEX (PRIMARY) ON rule.id = taken.id;
 SET foreign_key_checks = 1;
 
 -- name: bump policy version

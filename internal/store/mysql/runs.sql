@@ -11,8 +11,9 @@ SELECT $1, $2, $3, $4, 'running', NOW(6), NOW(6) FROM dual WHERE @free;
 SELECT LAST_INSERT_ID(), GET_LOCK(CONCAT('cdcwatch.', LEFT(SHA2(DATABASE(), 256), 32), '.', LAST_INSERT_ID()), 0) FROM dual WHERE @free;
 
 -- name: rival runs
-SELECT COUNT(*) FROM openedx_authz_authzcourseauthoringmigrationrun FORCE INDEX (cdcwatch_run_by_status)
-WHERE status = 'running' AND scope_key = $3 AND scope_type = $2 AND id <> $1 FOR UPDATE;
+-- With the id in the WHERE clause this would be a range, and lock the next scope's run too.
+SELECT COUNT(NULLIF(id, $1)) FROM openedx_authz_authzcourseauthoringmigrationrun FORCE INDEX (cdcwatch_run_by_status)
+WHERE status = 'running' AND scope_key = $3 AND scope_type = $2 FOR UPDATE;
 
 -- name: record run
 INSERT INTO openedx_authz_authzcourseauthoringmigrationrun (scope_type, scope_key, migration_type, metadata, status, created_at, updated_at, completed_at)
@@ -31,7 +32,7 @@ FROM openedx_authz_authzcourseauthoringmigrationrun WHERE status = 'running';
 
 -- name: close run
 UPDATE openedx_authz_authzcourseauthoringmigrationrun FORCE INDEX (PRIMARY) SET status = 'failed', updated_at = NOW(6), completed_at = NOW(6),
-    metadata = JSON_SET(metadata, '$.error', $2, '$.cdcwatch.step', 'interrupted')
+    metadata = JSON_SET(CONVERT(metadata USING utf8mb4), '$.error', $2, '$.cdcwatch.step', 'interrupted')
 WHERE id = $1 AND status = 'running' AND IS_USED_LOCK(CONCAT('cdcwatch.', LEFT(SHA2(DATABASE(), 256), 32), '.', $1)) IS NULL;
 
 -- name: runs

@@ -40,7 +40,7 @@ SELECT table_name FROM information_schema.tables WHERE table_schema = DATABASE()
 SELECT CONCAT(table_name, '.', column_name), collation_name FROM information_schema.columns
 WHERE table_schema = DATABASE() AND collation_name IS NOT NULL AND table_name IN (
     'waffle_utils_waffleflagcourseoverridemodel', 'waffle_utils_waffleflagorgoverridemodel', 'student_courseaccessrole', 'casbin_rule',
-    'openedx_authz_extendedcasbinrule', 'openedx_authz_scope', 'course_overviews_courseoverview', 'auth_user');
+    'student_courseaccessrolehistory', 'openedx_authz_extendedcasbinrule', 'openedx_authz_scope', 'course_overviews_courseoverview', 'auth_user');
 
 -- name: weights
 -- The weight of each character in the alphabets, the kana and the full-width forms, and whether trailing spaces count for nothing.
@@ -48,3 +48,11 @@ SELECT code, COALESCE(WEIGHT_STRING(:character), ''), :letter = 'a ' FROM (
     WITH RECURSIVE low (n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM low WHERE n < 255)
     SELECT 256 * high.n + low.n AS code FROM low AS high JOIN low WHERE high.n < 32 OR high.n IN (48, 255)
 ) AS codes WHERE code > 32 AND (code = 63 OR HEX(:character) <> '3F');
+
+-- name: table ages
+SELECT table_name, COALESCE(UNIX_TIMESTAMP(create_time), 0) DIV 1, FALSE, COALESCE(UNIX_TIMESTAMP(create_time), 0) DIV 1
+FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name IN ($1) AND table_type = 'BASE TABLE';
+
+-- name: all table ages
+SELECT table_name, COALESCE(UNIX_TIMESTAMP(create_time), 0) DIV 1, FALSE, 0
+FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name NOT LIKE 'cdcwatch\_%' AND table_type = 'BASE TABLE';

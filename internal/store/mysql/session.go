@@ -122,6 +122,8 @@ func (s *session) Rollback(ctx context.Context) error {
 	return s.ended(ctx)
 }
 
+func (s *session) Ping(ctx context.Context) error { return classify(s.conn.PingContext(ctx)) }
+
 func (s *session) ended(ctx context.Context) error {
 	var releases []store.Query
 	for _, name := range s.untilCommit {
@@ -150,6 +152,9 @@ func (s *session) send(ctx context.Context, timeout time.Duration, queries ...st
 	for _, q := range queries {
 		if err = wanted.Err(); err == nil {
 			err = s.run(connected, q)
+		}
+		if hasNumber(err, errLockWait) {
+			err = fmt.Errorf("%s: %w", q.Name, err) // the server does not say what was waited for
 		}
 		if err != nil {
 			break
@@ -216,6 +221,9 @@ func returnsRows(text string) bool {
 
 func (s *session) query(ctx context.Context, q store.Query, text string, values []any) error {
 	rows, err := s.conn.QueryContext(ctx, text, values...)
+	if hasNumber(err, mixedCollations...) {
+		rows, err = s.conn.QueryContext(ctx, widen(text, values), values...)
+	}
 	if err != nil {
 		return err
 	}

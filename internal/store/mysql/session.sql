@@ -35,8 +35,9 @@ COMMIT;
 ROLLBACK;
 SET foreign_key_checks = 1;
 
--- name: check at once
--- InnoDB always does.
+-- name: begin moves
+-- InnoDB always checks constraints at once.
+SET @moved_at = NOW(6), @before_move = NOW(6) - INTERVAL 1 MICROSECOND;
 
 -- name: interrupt
 KILL QUERY $1;

@@ -50,6 +50,18 @@ WHERE ptype = 'g' AND v2 IN ($1);
 -- name: policy
 SELECT DISTINCT v0 FROM casbin_rule WHERE ptype = 'p' AND v0 IN ($1);
 
+-- name: keys of unusual names
+SELECT org, course_id FROM auth_user STRAIGHT_JOIN student_courseaccessrole ON user_id = auth_user.id
+WHERE CHAR_LENGTH(username) > $1 OR CONVERT(username USING utf8mb4) COLLATE utf8mb4_bin REGEXP '[\\]\\[(),]|[^!-~]\\z';
+
+-- name: keys with limited staff
+SELECT limited.org, limited.course_id FROM student_courseaccessrole AS limited
+STRAIGHT_JOIN student_courseaccessrole AS staff ON (staff.user_id, staff.org, staff.course_id) = (limited.user_id, limited.org, limited.course_id)
+WHERE limited.role = 'limited_staff' AND staff.role = 'staff';
+
+-- name: other rules
+SELECT COUNT(*) FROM casbin_rule WHERE ptype <> 'g' OR v2 NOT LIKE 'course-v1^%';
+
 -- name: course is known
 SELECT EXISTS (SELECT 1 FROM student_courseaccessrole WHERE course_id = $1)
     OR EXISTS (SELECT id FROM course_overviews_courseoverview WHERE id = $1)

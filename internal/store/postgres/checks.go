@@ -18,9 +18,9 @@ func (db *DB) Checks(wants store.Wants) store.Checks {
 		SchemaVersion: len(schemas.Postgres.Migrations()), Place: fmt.Sprintf("schema %q", db.config.SiteSchema), PlaceHint: " (--site-schema names its schema)",
 		Version: store.Check{Name: "server_version", For: always, Run: db.version},
 		Server:  []store.Check{{Name: "site_schema", For: always, Run: db.siteSchema}},
-		Site:    []store.Check{{Name: "row_security", For: store.ToStayReady, Run: db.rowSecurity}, {Name: "sequences", Run: db.sequences}},
+		Site:    []store.Check{{Name: "row_security", For: store.ToStayReady, Kind: store.Privilege, Run: db.rowSecurity}, {Name: "sequences", Run: db.sequences}},
 
-		Installation: []store.Check{{Name: "indexes", For: store.ToMove, Run: db.indexes}},
+		Installation: []store.Check{{Name: "indexes", For: store.ToMove, Kind: store.Setup, Run: db.indexes}},
 	}
 	db.stream.addChecks(&checks, wants.Source)
 	return checks

@@ -64,6 +64,8 @@ func diagnose(err error) (kind store.Kind, remedy string) {
 		return store.Other, "a trigger of the site's looked for it in the site's schema alone: give its function a path with ALTER FUNCTION name SET search_path"
 	case hasCode(err, pgerrcode.UndefinedTable, pgerrcode.UndefinedColumn, pgerrcode.InvalidSchemaName):
 		return store.Tables, "`cdcwatch doctor` says what the database lacks"
+	case code == pgerrcode.InvalidColumnReference: // no index serves an ON CONFLICT
+		return store.Setup, store.RunSetup
 	case code == pgerrcode.InsufficientPrivilege && strings.Contains(err.Error(), "row-level security"):
 		return store.Privilege, rowSecurityRemedy
 	case code == pgerrcode.InsufficientPrivilege:

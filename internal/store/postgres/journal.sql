@@ -39,11 +39,14 @@ UPDATE cdcwatch.journal SET reverted_by = $3 WHERE scope_type = $1 AND override_
 -- name: is revert (scan)
 SELECT EXISTS (SELECT FROM cdcwatch.journal WHERE scope_type = $1 AND reverted_by = $2);
 
--- name: org rows from
-SELECT override_id FROM cdcwatch.journal WHERE scope_type = 'org' AND source = $1;
+-- name: rows from (scan)
+-- An entry whose id a restored table has given to another row is not that row's.
+SELECT scope_type, override_id FROM cdcwatch.journal WHERE source = $1 AND change_date = CASE scope_type
+    WHEN 'org' THEN (SELECT change_date FROM waffle_utils_waffleflagorgoverridemodel WHERE id = override_id)
+    ELSE (SELECT change_date FROM waffle_utils_waffleflagcourseoverridemodel WHERE id = override_id) END;
 
--- name: relabel org row
-UPDATE cdcwatch.journal SET source = $3 WHERE scope_type = 'org' AND override_id = $1 AND source = $2;
+-- name: relabel row
+UPDATE cdcwatch.journal SET source = $4 WHERE scope_type = $1 AND override_id = $2 AND source = $3;
 
 -- name: unsettled rows (scan)
 SELECT level, key, id, enabled, override_choice, change_date::text, CASE WHEN isfinite(change_date) THEN change_date END FROM (
@@ -53,7 +56,7 @@ SELECT level, key, id, enabled, override_choice, change_date::text, CASE WHEN is
     SELECT 'org', org::text, id::bigint, enabled, override_choice::text, change_date FROM waffle_utils_waffleflagorgoverridemodel WHERE waffle_flag = :flag
 ) AS saved
 WHERE NOT EXISTS (SELECT FROM cdcwatch.journal WHERE (scope_type, override_id, scope_key, change_date) = (level, id, key, saved.change_date))
-ORDER BY saved.change_date, id LIMIT $1::bigint;
+ORDER BY saved.change_date, id;
 
 -- name: interruptions (scan)
 -- A run that ends journals its insert, so every run of an unjournaled insert was cut short.
@@ -70,6 +73,14 @@ SELECT commit_lsn::text FROM cdcwatch.journal WHERE system_id = $1 AND commit_ls
 -- name: other clusters (scan)
 SELECT system_id, count(*), bool_or(commit_lsn = $2::text::pg_lsn) FROM cdcwatch.journal WHERE system_id <> $1
 GROUP BY system_id ORDER BY max(settled_at) DESC;
+
+-- name: is resumed
+SELECT EXISTS (SELECT FROM cdcwatch.journal WHERE scope_type = 'resume' AND scope_key = $1);
+
+-- name: record resume
+-- Its type is no override's, and replay passes over a baseline.
+INSERT INTO cdcwatch.journal (scope_type, scope_key, override_id, setting, change_date, source, decision, outcome)
+VALUES ('resume', $1, extract(epoch FROM now()) * 1000000, '', now(), 'baseline', 'resume', 'no_run');
 
 -- name: baseline
 -- Journals the rows that exist at the first setup, so that they start nothing.

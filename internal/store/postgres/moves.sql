@@ -1,8 +1,12 @@
 -- Writing roles.
 
 -- name: shape
-SELECT to_regclass('student_courseaccessrolehistory') IS NOT NULL, to_regclass('openedx_authz_roleassignmentaudit') IS NOT NULL,
+SELECT to_regclass('student_courseaccessrolehistory') IS NOT NULL,
+    (SELECT count(*) = 8 FROM pg_attribute WHERE attrelid = to_regclass('student_courseaccessrolehistory') AND has_column_privilege(attrelid, attnum, 'SELECT')
+        AND attname IN ('id', 'user_id', 'org', 'course_id', 'role', 'action_type', 'created', 'modified')),
+    to_regclass('openedx_authz_roleassignmentaudit') IS NOT NULL,
     EXISTS (SELECT FROM pg_attribute WHERE attrelid = to_regclass('openedx_authz_scope') AND attname = 'external_key'),
+    EXISTS (SELECT FROM pg_attribute WHERE attrelid = to_regclass('openedx_authz_coursescope') AND attname = 'course_overview_id'),
     EXISTS (
         SELECT FROM pg_class WHERE oid = ANY (ARRAY[to_regclass('student_courseaccessrole'), to_regclass('student_courseaccessrolehistory'),
             to_regclass('casbin_rule'), to_regclass('openedx_authz_extendedcasbinrule'), to_regclass('openedx_authz_roleassignmentaudit'),
@@ -49,6 +53,11 @@ child AS (
 )
 SELECT external_key::text, id::bigint FROM parent;
 
+-- name: create unlinked scopes
+WITH parent AS (INSERT INTO openedx_authz_scope (external_key) SELECT unnest($1::text[]) RETURNING id, external_key),
+child AS (INSERT INTO openedx_authz_coursescope (scope_ptr_id) SELECT id FROM parent)
+SELECT external_key::text, id::bigint FROM parent;
+
 -- name: create unnamed scope
 WITH parent AS (INSERT INTO openedx_authz_scope DEFAULT VALUES RETURNING id)
 INSERT INTO openedx_authz_coursescope (scope_ptr_id, course_overview_id) SELECT id, $1::text FROM parent
@@ -90,8 +99,9 @@ INSERT INTO openedx_authz_roleassignmentaudit (subject, role, scope, operation, 
 SELECT unnest($1::text[]), unnest($2::text[]), unnest($3::text[]), $4::text, now();
 
 -- name: put history
+-- Django never dates "modified" before "created", so that microsecond tells a move's rows from a person's.
 INSERT INTO student_courseaccessrolehistory (user_id, org, course_id, role, action_type, created, modified)
-SELECT unnest($1::bigint[]), unnest($2::text[]), unnest($3::text[]), unnest($4::text[]), $5::text, now(), now();
+SELECT unnest($1::bigint[]), unnest($2::text[]), unnest($3::text[]), unnest($4::text[]), $5::text, now(), now() - interval '1 microsecond';
 
 -- name: take rows
 -- In a table that is partitioned by org, only id and org together are a key.

@@ -1,14 +1,14 @@
 -- The queue of scopes to look at again.
 
--- name: look
+-- name: queued
 SELECT scope_type, scope_key, kind, direction, attempts, due_at, coalesce(override_id, 0), coalesce(run_id, 0)
 FROM cdcwatch.queue WHERE scope_type = $1 AND scope_key = $2 AND (NOT $3 OR due_at <= now());
 
--- name: due looks
+-- name: due entries
 SELECT scope_type, scope_key, kind, direction, attempts, due_at, coalesce(override_id, 0), coalesce(run_id, 0)
 FROM cdcwatch.queue WHERE due_at <= now() AND kind IN ('retry', 'recheck', 'exhausted') ORDER BY due_at;
 
--- name: owed looks
+-- name: owed entries
 SELECT scope_type, scope_key, kind, direction, attempts, due_at, coalesce(override_id, 0), coalesce(run_id, 0)
 FROM cdcwatch.queue WHERE kind <> 'recheck' ORDER BY due_at LIMIT $1::bigint;
 
@@ -27,13 +27,16 @@ WHERE queue.direction = excluded.direction OR coalesce(queue.run_id, 0) <= $9::b
 INSERT INTO cdcwatch.queue (scope_type, scope_key, direction, kind, attempts, due_at, run_id) VALUES ($1, $2, $3, 'retry', 0, now(), $4)
 ON CONFLICT (scope_type, scope_key) DO UPDATE SET due_at = now(), run_id = excluded.run_id;
 
+-- name: request recheck
+INSERT INTO cdcwatch.queue (scope_type, scope_key, direction, kind, attempts, due_at) VALUES ($1, $2, $3, 'recheck', 0, now()) ON CONFLICT DO NOTHING;
+
 -- name: rearm
 UPDATE cdcwatch.queue SET kind = 'retry', attempts = 0, due_at = now() WHERE scope_type = $1 AND scope_key = $2 AND kind <> 'recheck';
 
 -- name: postpone
 UPDATE cdcwatch.queue SET due_at = clock_timestamp() + $3::bigint * interval '1 microsecond' WHERE scope_type = $1 AND scope_key = $2;
 
--- name: drop look
+-- name: drop queued
 DELETE FROM cdcwatch.queue WHERE scope_type = $1 AND scope_key = $2;
 
 -- name: pay debt

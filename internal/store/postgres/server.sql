@@ -89,3 +89,14 @@ SELECT EXISTS (SELECT id FROM auth_user);
 -- name: headroom
 SELECT current_setting('max_replication_slots')::integer - (SELECT count(*) FROM pg_replication_slots),
     current_setting('max_wal_senders')::integer - (SELECT count(*) FROM pg_stat_get_wal_senders());
+
+-- name: table ages
+-- By oid, which needs no privilege: a dump brings the grants last of all.
+SELECT relname::text, 0::bigint, relkind = 'r' AND NOT relhasindex, oid::bigint FROM pg_class
+WHERE relname = ANY ($1::name[]) AND (relnamespace = (SELECT oid FROM pg_namespace WHERE nspname = current_schema())) IS TRUE
+UNION ALL
+SELECT 'cdcwatch.' || relname, 0, true, oid::bigint FROM pg_class
+WHERE relname = ANY ($2::name[]) AND (relnamespace = to_regnamespace('cdcwatch') AND NOT relhasindex) IS TRUE;
+
+-- name: all table ages
+-- The catalog has no times.

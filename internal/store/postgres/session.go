@@ -89,6 +89,8 @@ func (s *session) Rollback(ctx context.Context) error {
 	return classify(err)
 }
 
+func (s *session) Ping(ctx context.Context) error { return classify(s.conn.Ping(ctx)) }
+
 func (s *session) send(ctx context.Context, timeout time.Duration, queries ...store.Query) error {
 	sending, cancel := context.WithTimeout(ctx, timeout+store.NetworkSlack)
 	defer cancel()

@@ -15,7 +15,7 @@ SELECT set_config('statement_timeout', $1, true), CASE WHEN $2 THEN set_config('
 -- name: planner
 SELECT set_config('enable_seqscan', $1, true), set_config('enable_hashjoin', $1, true), set_config('plan_cache_mode', $2, true);
 
--- name: check at once
+-- name: begin moves
 SET CONSTRAINTS ALL IMMEDIATE;
 
 -- name: expect locks

@@ -54,6 +54,17 @@ WHERE ptype = 'g' AND v2 = ANY ($1::text[]);
 -- name: policy
 SELECT role FROM unnest($1::text[]) AS role WHERE (SELECT true FROM casbin_rule WHERE ptype = 'p' AND v0 = role LIMIT 1);
 
+-- name: keys of unusual names (scan)
+SELECT DISTINCT org::text, course_id::text FROM student_courseaccessrole
+WHERE user_id IN (SELECT id FROM auth_user WHERE octet_length(username) > $1 OR username COLLATE "C" ~ '[][(),]|[^!-~]$');
+
+-- name: keys with limited staff (scan)
+SELECT DISTINCT org::text, course_id::text FROM student_courseaccessrole AS limited
+WHERE role = 'limited_staff' AND (user_id, org, course_id) IN (SELECT user_id, org, course_id FROM student_courseaccessrole WHERE role = 'staff');
+
+-- name: other rules (scan)
+SELECT count(*) FROM casbin_rule WHERE ptype <> 'g' OR NOT starts_with(v2, 'course-v1^');
+
 -- name: course is known
 SELECT EXISTS (SELECT FROM student_courseaccessrole WHERE course_id = $1::text)
     OR EXISTS (SELECT FROM course_overviews_courseoverview WHERE id = $1::text)

@@ -1,0 +1,33 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"cdcwatch/internal/restore"
+	"cdcwatch/internal/store"
+)
+
+func (a *app) resumeCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "resume",
+		Short: "End the hold after a restore that was meant to be partial",
+		Long: `While the site's tables are of different ages, as when a dump is loading, cdcwatch moves
+no role. It goes on by itself once the load is whole. Run this only if no load is under way,
+and the tables are to stay as they are.`,
+		Example: "  cdcwatch resume && cdcwatch verify",
+		Args:    cobra.NoArgs,
+		RunE: func(*cobra.Command, []string) error {
+			return a.withDB(needsJournal, func(db store.Store) error {
+				wasHeld, err := restore.Resume(a.stop, db)
+				switch {
+				case err != nil:
+				case wasHeld:
+					a.out.Say("The hold is over. `cdcwatch verify` shows whether the roles and the flag still agree.")
+				default:
+					a.out.Say("Nothing is being held.")
+				}
+				return err
+			})
+		},
+	}
+}

@@ -1,0 +1,139 @@
+package main
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"cdcwatch/internal/doctor"
+	"cdcwatch/internal/plan"
+	"cdcwatch/internal/report"
+	"cdcwatch/internal/rollout"
+	"cdcwatch/internal/scope"
+	"cdcwatch/internal/status"
+	"cdcwatch/internal/store"
+	"cdcwatch/internal/textfile"
+)
+
+type rolloutOptions struct {
+	caution
+	signature  signature
+	goal       plan.Goal
+	except     []string
+	exceptFrom string
+}
+
+func (a *app) rolloutCommand() *cobra.Command {
+	var o rolloutOptions
+	cmd := &cobra.Command{
+		Use:   "rollout",
+		Short: "Move the whole site, with nobody locked out",
+		Long: `Take the site from wherever it is to the point of setting the global flag, and say how to
+set it. Run again after that, it tidies up. It checks the site, forces off the keys that
+openedx-authz cannot hold, mends drift, switches the orgs and verifies the result.
+
+It shows its plan and asks. If the plan would take access from anyone, it writes nothing
+and exits 1. It can be interrupted and run again, with a daemon or without one.
+
+--back takes every role to the legacy table, and leaves what --except names as it is.`,
+		Example: `  cdcwatch rollout --dry-run
+  cdcwatch rollout --except Acme --except course-v1:Birch+Poetry+2026
+  cdcwatch rollout --back`,
+		Args: cobra.NoArgs,
+		RunE: func(*cobra.Command, []string) error {
+			keys, err := o.exceptions()
+			if err != nil {
+				return err
+			}
+			a.overrideGrant = doctor.SwitchGrant
+			return a.connect(o.needs(needsSite), func(checkUp doctor.Doctor) error { return a.rollOut(checkUp, o, keys) })
+		},
+	}
+	switchFlag(cmd, &o.goal.Back, "back", "take every role back to the legacy table")
+	cmd.Flags().StringArrayVar(&o.except, "except", nil, "hold back the course or org with this `key`; it can be repeated")
+	cmd.Flags().StringVar(&o.exceptFrom, "except-from", "", fromUsage)
+	switchFlag(cmd, &o.goal.AcceptGaps, "accept-gaps", "go ahead although the plan takes access from someone")
+	o.signature.addFlags(cmd)
+	a.cautionFlags(cmd, &o.caution)
+	return cmd
+}
+
+func (o rolloutOptions) exceptions() ([]textfile.Key, error) {
+	if err := o.signature.validate(); err != nil {
+		return nil, err
+	}
+	for _, given := range o.except {
+		if len(words([]string{given})) == 0 {
+			return nil, usagef("--except is empty: give it a course key or an org")
+		}
+	}
+	keys, err := keysOf(o.except, scope.ParseOverridable)
+	if err != nil || o.exceptFrom == "" {
+		return keys, err
+	}
+	fromFile, err := keysFrom("--except-from", o.exceptFrom, scope.ParseOverridable)
+	return append(keys, fromFile...), err
+}
+
+func (a *app) rollOut(checkUp doctor.Doctor, o rolloutOptions, except []textfile.Key) error {
+	db := checkUp.DB
+	manner, err := o.signature.manner(a.stop, db)
+	if err != nil {
+		return err
+	}
+	if o.goal.Except, err = a.knownScopes(db, except); err != nil {
+		return err
+	}
+	findings := append([]store.Finding{}, checkUp.BeforeRollout(a.stop)...)
+	a.diag.Findings(findings)
+	if !o.dryRun && slices.ContainsFunc(findings, store.Finding.IsProblem) {
+		return errors.New("nothing was written: mend the problems above, and run this again")
+	}
+	site, err := rollout.Planner{Migrator: a.migrator(db)}.Site(a.stop, o.goal)
+	if err != nil {
+		return err
+	}
+	result := report.Rollout{
+		DryRun: o.dryRun, Back: o.goal.Back, Refused: site.IsRefused(), Findings: findings,
+		SitePlan: site, Steps: site.Steps(), Runs: report.Runs{List: []status.Run{}}, Next: site.Advice(),
+	}
+	if !o.dryRun && !result.Refused && site.Plan.HasWork() {
+		if err := a.confirmRollout(o.caution, site); err != nil {
+			return err
+		}
+		err = a.performRollout(db, &result, manner)
+	}
+	if a.json {
+		a.out.RolloutJSON(result)
+	} else {
+		a.out.Rollout(result)
+	}
+	if err == nil && (result.Refused || result.After != nil && result.After.Plan.HasWork()) {
+		return errReported
+	}
+	return err
+}
+
+// confirmRollout shows the plan even with --yes, so that a log has its warnings.
+func (a *app) confirmRollout(c caution, site *rollout.SitePlan) error {
+	a.diag.RolloutPlan(site)
+	return a.confirm(c, site.RolesToMove, site.Plan.Work(), func(report.Printer) {})
+}
+
+func (a *app) performRollout(db store.Store, result *report.Rollout, manner rollout.Manner) error {
+	var done rollout.SiteResult
+	progress, err := a.withProgress(db, result.Plan.Work(), result.RolesToMove, func(p rollout.Performer) (err error) {
+		done, err = p.Site(result.SitePlan, manner)
+		return err
+	})
+	result.Runs = progress.Runs
+	result.Steps = done.Steps
+	result.SavedOverrides = done.SavedOverrides
+	result.After = done.After
+	result.Next = []plan.Advice{}
+	if done.After != nil {
+		result.Next = done.After.Advice()
+	}
+	return err
+}

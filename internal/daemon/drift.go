@@ -1,0 +1,47 @@
+package daemon
+
+import (
+	"context"
+
+	"go.uber.org/zap"
+
+	"cdcwatch/internal/status"
+	"cdcwatch/internal/store"
+)
+
+// countDrift moves nothing without its own opt-in, and never what the global flag decides: that is the operator's to mend.
+func (t *term) countDrift(ctx context.Context) {
+	defer t.metrics.ForgetRollout()
+	failing := newTrouble(t.log, "cannot count drifted roles", "counting drifted roles again")
+	var last status.Rollout
+	for live := t.config.DriftInterval > 0; live; live = store.Sleep(ctx, t.config.DriftInterval) {
+		now, err := status.OfRollout(ctx, t.db)
+		if err == nil {
+			t.announceCount(last, now)
+			last = now
+			err = t.reconcileStrays(ctx, now)
+		}
+		if ctx.Err() != nil {
+			return
+		}
+		failing.report(err)
+	}
+}
+
+func (t *term) announceCount(last, now status.Rollout) {
+	t.metrics.ShowRollout(now)
+	if now.Drifted != last.Drifted {
+		t.log.Info("the number of roles in the wrong system changed; `cdcwatch verify` lists them", zap.Int64("roles", now.Drifted))
+	}
+	if now.GapCount != last.GapCount {
+		t.log.Info("the number of access gaps changed; `cdcwatch verify` lists them", zap.Int64("access_gaps", now.GapCount))
+	}
+}
+
+// reconcileStrays is for the legacy rows that Django Admin and the course runs API write whatever the flag says.
+func (t *term) reconcileStrays(ctx context.Context, now status.Rollout) error {
+	if !t.config.ReconcileStrays {
+		return nil
+	}
+	return t.settler.RecheckForward(ctx, now.StrayLegacyRoles())
+}

@@ -1,0 +1,246 @@
+package migrator
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/hex"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"cdcwatch/internal/restore"
+	"cdcwatch/internal/roles"
+	"cdcwatch/internal/scope"
+	"cdcwatch/internal/store"
+	"cdcwatch/internal/survey"
+	"cdcwatch/internal/transition"
+)
+
+// turnWait bounds each attempt's wait for an org's run and its courses' runs to take turns.
+const turnWait = 10 * time.Second
+
+// attempt is one try at one or more runs, in one transaction. None of its fields ever changes.
+type attempt struct {
+	Migrator
+	session store.Session
+	// runs have their running records, which is step 1. They agree in direction, in Copy and in the type of their scopes.
+	runs  []*run
+	shape store.Shape
+	// isRetry means that an earlier attempt clashed with the site.
+	isRetry bool
+}
+
+// perform writes the destination first and deletes the source last, so that until then the site can still
+// grant and revoke there. Every call has sent its queries by the time it returns. After an error, the caller rolls back.
+func (a attempt) perform(ctx context.Context) ([]Result, error) {
+	// Step 2: wait for the turn, read the flags, and divide the teams into pages.
+	reader, err := a.takeTurn(ctx)
+	if err != nil {
+		return nil, inStep("take turn", err)
+	}
+
+	// Step 3: judge each page, and write it to the destination.
+	tx, err := begin(ctx, a.session, a.shape, a.Timeout)
+	if err != nil {
+		return nil, inStep("move roles", err)
+	}
+	books, err := a.writeDestination(ctx, tx, reader)
+	if err != nil {
+		return nil, inStep("move roles", err)
+	}
+	hints, err := a.addSiteWideNotes(ctx, reader.Flags, books.effects)
+	if err != nil {
+		return nil, inStep("move roles", err)
+	}
+
+	// Step 4, the last step: delete the source, and follow what the site has done meanwhile.
+	lastStepBegan := time.Now()
+	if err := a.deleteSource(ctx, tx, reader, books); err != nil {
+		return nil, inStep("move roles", err)
+	}
+
+	// Step 5: append a switch's overrides, and check that the server did just what was meant.
+	saved, err := a.appendOverrides(ctx, tx)
+	if err != nil {
+		return nil, inStep("commit", err)
+	}
+	if err := a.checkServer(ctx, tx); err != nil {
+		return nil, inStep("commit", err)
+	}
+
+	// Step 6: commit, together with the terminal records.
+	results, err := a.commit(ctx, tx, a.results(books.effects, hints, saved, time.Since(lastStepBegan)))
+	if err != nil {
+		return nil, inStep("commit", err)
+	}
+	return results, nil
+}
+
+func (a attempt) direction() transition.Direction { return a.runs[0].Direction }
+func (a attempt) level() scope.Type               { return a.runs[0].Scope.Type }
+func (a attempt) isCopy() bool                    { return a.runs[0].Copy }
+
+func (a attempt) area() survey.Area {
+	var scopes []scope.Scope
+	for _, r := range a.runs {
+		scopes = append(scopes, r.Scope)
+	}
+	return survey.NewArea(a.DB.Collations(), scopes...)
+}
+
+// assume sets the flags to what they will be once the runs have had their way.
+func (a attempt) assume(flags *transition.Flags) {
+	for _, r := range a.runs {
+		if r.Save != nil {
+			flags.Set(r.Scope, r.Save.Setting)
+		}
+		flags.Assume(r.Scope, r.Direction)
+	}
+}
+
+func (a attempt) takeTurn(ctx context.Context) (*survey.RunReader, error) {
+	read := func(queries ...store.Query) error {
+		return a.session.Do(ctx, store.Limits{Timeout: turnWait + a.Timeout}, queries...)
+	}
+	lanes := map[string]bool{}
+	for _, r := range a.runs {
+		lanes[a.DB.Collations().Lane(r.Scope)] = true
+	}
+	var queries []store.Query
+	for _, lane := range slices.Sorted(maps.Keys(lanes)) { // in one order, so that two processes cannot deadlock
+		queries = append(queries, store.Hold(store.Lock{Purpose: "turn", Object: lane}, a.level() == scope.Course, turnWait))
+	}
+	rivals := make([]int64, len(a.runs))
+	for i, r := range a.runs {
+		queries = append(queries, store.CountRivals(store.Run{ID: r.id, Scope: r.Scope}, &rivals[i]))
+	}
+	if err := read(queries...); err != nil {
+		return nil, err
+	}
+	if slices.Max(rivals) > 0 {
+		return nil, errRival
+	}
+	return survey.OpenRun(read, a.area(), a.shape, roles.Source(a.direction()), a.assume)
+}
+
+// writeDestination reads and prepares the next page, on another connection, while it writes this one.
+func (a attempt) writeDestination(ctx context.Context, tx *transaction, reader *survey.RunReader) (*books, error) {
+	prefetching, stop := context.WithCancel(ctx)
+	defer stop()
+	read := survey.On(prefetching, a.DB, store.Limits{Timeout: a.Timeout})
+	load := func(page *survey.Page) (preparedPage, error) {
+		teams, err := reader.Read(read, page)
+		if err != nil {
+			return preparedPage{}, err
+		}
+		return a.prepare(prefetching, judge(teams, a.level(), a.direction()))
+	}
+	books := newBooks(len(a.runs))
+	for page, err := range survey.Prefetch(reader.Pages, load) {
+		if err == nil {
+			err = a.write(ctx, tx, page, books)
+		}
+		if err != nil {
+			stop()
+			return nil, err
+		}
+	}
+	return books, nil
+}
+
+// addSiteWideNotes adds the global flag's gap to each effect, and returns a hint for each scope that matched nothing.
+func (a attempt) addSiteWideNotes(ctx context.Context, flags *transition.Flags, effects []Effect) (hints []string, err error) {
+	hints = make([]string, len(a.runs))
+	for i, r := range a.runs {
+		gaps, err := survey.GlobalGaps(ctx, a.DB, flags.Of(r.Scope))
+		if err != nil {
+			return nil, err
+		}
+		effects[i].Gaps.Add(gaps...)
+		if effects[i].Total == 0 {
+			hints[i] = survey.CaseHint(ctx, a.DB, r.Scope)
+		}
+	}
+	return hints, nil
+}
+
+// appendOverrides returns the row that it saved for each run, or a zero one.
+func (a attempt) appendOverrides(ctx context.Context, tx *transaction) ([]transition.Override, error) {
+	saved := make([]transition.Override, len(a.runs))
+	flags := make([]transition.Flag, len(a.runs))
+	var queries []store.Query
+	for i, r := range a.runs {
+		if r.Save != nil {
+			queries = append(queries, store.AppendOverride(*r.Save, &saved[i]), store.ReadFlag(r.Scope, &flags[i]))
+		}
+	}
+	if err := tx.send(ctx, queries...); err != nil {
+		return nil, err
+	}
+	for i, r := range a.runs {
+		if r.Save != nil && (flags[i].Own(r.Scope.Type) != saved[i].Row || flags[i].Direction() != r.Direction) {
+			return nil, fmt.Errorf("the new override is not the one in force: the flag changed %w", errMeanwhile)
+		}
+	}
+	return saved, nil
+}
+
+// checkServer fails if a trigger has written roles too, or a dump has begun to load. From
+// here on, the transaction's locks keep a load from replacing the tables that it has written.
+func (a attempt) checkServer(ctx context.Context, tx *transaction) error {
+	if err := tx.checkWrites(ctx); err != nil {
+		return err
+	}
+	var load restore.Check
+	if err := tx.send(ctx, load.Query()); err != nil {
+		return err
+	}
+	return load.Err(tx.reader(ctx))
+}
+
+func (a attempt) results(effects []Effect, hints []string, saved []transition.Override, lastStep time.Duration) []Result {
+	results := make([]Result, len(a.runs))
+	for i, r := range a.runs {
+		result := r.finished(effects[i])
+		details := result.Metadata.Cdcwatch
+		if effects[i].Total == 0 {
+			details.Hint = hints[i]
+		}
+		if r.Save != nil {
+			result.Saved = saved[i]
+			result.MayMissRevocations = effects[i].SuccessCount > 0 && (r.Direction == transition.Rollback || !a.shape.CanReadHistory)
+			details.OverrideID = saved[i].ID
+			details.LastStepSeconds = lastStep.Seconds()
+		}
+		results[i] = result
+	}
+	return results
+}
+
+func (a attempt) commit(ctx context.Context, tx *transaction, results []Result) ([]Result, error) {
+	var queries []store.Query
+	for i, r := range a.runs {
+		queries = append(queries, r.finish(&results[i]))
+		queries = append(queries, r.Settle(results[i])...)
+	}
+	if tx.changedRules {
+		queries = append(queries, store.BumpPolicyVersion(randomUUID()))
+	}
+	if err := a.session.Commit(ctx, queries...); err != nil {
+		return nil, commitError{results, err}
+	}
+	for i, r := range a.runs {
+		results[i].Took = time.Since(r.began)
+	}
+	return results, nil
+}
+
+// randomUUID has no dashes, which MySQL's column has no room for.
+func randomUUID() string {
+	var id [16]byte
+	_, _ = rand.Read(id[:])   // it never fails
+	id[6] = id[6]&0x0f | 0x40 // version 4
+	id[8] = id[8]&0x3f | 0x80 // the standard variant
+	return hex.EncodeToString(id[:])
+}

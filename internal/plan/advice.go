@@ -1,0 +1,113 @@
+package plan
+
+import (
+	"fmt"
+	"slices"
+
+	"cdcwatch/internal/printable"
+	"cdcwatch/internal/transition"
+)
+
+// Stage is how far along a rollout is. The numbers are the values of a metric.
+type Stage int
+
+// The stages.
+const (
+	StageReconcile Stage = iota + 1
+	StageSwitch
+	StageCloseGaps
+	StageSetGlobal
+	StageTidy
+	StageBringOver
+	StageComplete
+	StageBlocked
+)
+
+// Advice is a step in words. It holds no username.
+type Advice struct {
+	Stage    Stage  `json:"-"`
+	Sentence string `json:"next_step"`
+	// Command does the step, and always changes what the advice is.
+	Command string `json:"next_command"`
+	// ManualCommand is for a person who has decided to take the step, or to look into it.
+	ManualCommand string `json:"next_manual_command,omitempty"`
+}
+
+// GoalOf returns the way that a site is going: back, if the whole site has been turned off under a global flag that is still on.
+func GoalOf(site Site) Goal {
+	wasTurnedOff := func(org Org) bool { return site.setting(org.Scope) == transition.Off && org.SavedBy == ByWholeSite }
+	return Goal{Back: site.Flags.Global && slices.ContainsFunc(site.Orgs, wasTurnedOff)}
+}
+
+// Advise returns the first thing to do on the way to GoalOf. Drift comes before the rollout, since it may be locking staff out.
+func Advise(site Site) Advice {
+	goal := GoalOf(site)
+	p := ForRollout(site, goal)
+	isBlocked := site.Blocker != "" || len(site.ForeignRuns) > 0
+	if movable := site.total().Movable; movable > 0 && !isBlocked {
+		return Advice{Stage: StageReconcile, Sentence: fmt.Sprintf("Move the %s in the wrong system.", printable.Count(movable, "role")), Command: "cdcwatch reconcile"}
+	}
+	if len(p.Steps) == 0 {
+		return Advice{Stage: StageComplete, Sentence: "None: the rollout is complete."}
+	}
+	return p.Describe(p.Steps[0], goal)
+}
+
+// Describe puts one of a rollout's steps in words. One of cdcwatch's own stands for all that the same command would take.
+func (p Plan) Describe(step Step, goal Goal) Advice {
+	command := "cdcwatch rollout"
+	if goal.Back {
+		command += " --back"
+	}
+	var orgs, roles int64
+	for _, other := range p.Steps {
+		if other.Kind == Switch {
+			orgs++
+			roles += other.Roles
+		}
+	}
+	size := printable.Count(roles, "role") + " in " + printable.Count(orgs, "scope")
+	switch {
+	case step.Kind == Person:
+		return step.describeTask(command)
+	case step.Kind == Tidy:
+		return Advice{Stage: StageTidy, Sentence: "Clear the overrides that the global flag has made needless.", Command: command}
+	case orgs == 0:
+		return Advice{Stage: StageSwitch, Sentence: "Force off the keys that openedx-authz cannot hold.", Command: command}
+	case goal.Back:
+		return Advice{Stage: StageSwitch, Sentence: "Take the rest back to the legacy table: " + size + ".", Command: command}
+	default:
+		return Advice{Stage: StageSwitch, Sentence: "Switch the rest: " + size + ".", Command: command}
+	}
+}
+
+func (s Step) describeTask(rollout string) Advice {
+	const setFlag = "./manage.py lms waffle_flag " + transition.FlagName
+	manual := func(stage Stage, command, sentence string, args ...any) Advice {
+		return Advice{Stage: stage, Sentence: fmt.Sprintf(sentence, args...), ManualCommand: command}
+	}
+	switch s.Task {
+	case FinishRestore:
+		return manual(StageBlocked, "cdcwatch resume", "A dump seems to be loading. Let it finish; or, if the tables are as they should be, end the hold.")
+	case RunSetup:
+		return manual(StageBlocked, "cdcwatch setup", "No role can move until cdcwatch's tables and indexes are set up.")
+	case AbandonRun:
+		return manual(StageBlocked, fmt.Sprint("cdcwatch runs abandon ", s.RunID), "Run %d, which Django started, blocks %s. If its process is dead, abandon it.", s.RunID, s.Scope)
+	case ResolveNewGaps:
+		return manual(StageCloseGaps, rollout+" --dry-run", "Going on would open %s. See whose they are, and mend, except or accept them.", printable.Count(s.Roles, "access gap"))
+	case MendStuck:
+		return manual(StageCloseGaps, "cdcwatch verify", "Mend by hand the %s that no run can move; each is listed with its cause.", printable.Count(s.Roles, "role"))
+	case CloseGaps:
+		return manual(StageCloseGaps, "cdcwatch verify", "Close the %s; each is listed with its remedy.", printable.Count(s.Roles, "access gap"))
+	case SetGlobal:
+		return manual(StageSetGlobal, setFlag+" --everyone --create", "Set the global flag's Everyone to Yes, in Django Admin or with this command: nothing is left to move.")
+	case UnsetGlobal:
+		return manual(StageBringOver, setFlag+" --deactivate", "To finish going back, set the global flag's Everyone to No, in Django Admin or with this command.")
+	}
+	advice := Advice{Stage: StageBringOver, Sentence: "Bring over the scopes that are forced off, when they are ready.", Command: fmt.Sprintf("cdcwatch switch %s %s", s.Setting, s.Key)}
+	if s.Setting == transition.On {
+		advice.Stage = StageSwitch
+		advice.Sentence = "Every role is in a scope that is forced off, so the global flag would change nothing. Switch those that are ready."
+	}
+	return advice
+}

@@ -1,0 +1,200 @@
+package plan
+
+import (
+	"cmp"
+	"slices"
+
+	"cdcwatch/internal/scope"
+	"cdcwatch/internal/transition"
+)
+
+// Goal is where a rollout should take the site.
+type Goal struct {
+	// Back is to the legacy table.
+	Back bool
+	// Except is scopes to keep out of it: they are forced off, or on the way back left as they are.
+	Except     []scope.Scope
+	AcceptGaps bool
+}
+
+// ForRollout plans everything from where the site is to the goal.
+func ForRollout(site Site, goal Goal) Plan {
+	b := newBuilder(site)
+	b.askFirst()
+	if site.NewGaps > 0 && !goal.AcceptGaps {
+		b.gates = append(b.gates, b.add(Step{Kind: Person, Task: ResolveNewGaps, Roles: site.NewGaps}))
+	}
+	if goal.Back {
+		b.goBack(goal.Except)
+	} else {
+		b.goForward(goal.Except)
+	}
+	return b.plan
+}
+
+func (b *builder) goForward(except []scope.Scope) {
+	isHeldAlready := func(target scope.Scope) bool {
+		return b.site.setting(target) == transition.Off && b.units[b.fold(target)].SavedBy != ByWholeSite
+	}
+	b.saveInOrder(Protect, slices.DeleteFunc(slices.Clone(except), isHeldAlready), transition.Off)
+	var turning []Org
+	for _, org := range b.site.Orgs {
+		endsOn := !b.hasSave(org.Scope) && !isHeldAlready(org.Scope)
+		for _, course := range org.Courses {
+			own := b.flag(course.Scope).Course.InEffect()
+			if course.Unsupported() && (own == transition.On || own == transition.Inherit && endsOn) {
+				b.save(Protect, course.Scope, transition.Off)
+			}
+		}
+		if endsOn && !b.flag(org.Scope).IsOn() {
+			turning = append(turning, org)
+		}
+	}
+	b.turn(turning, transition.Forward)
+	if b.site.Flags.Global {
+		b.tidyForward()
+	}
+	b.listSpared(transition.Off)
+	b.askToMend()
+	b.askToFinish()
+}
+
+func (b *builder) goBack(except []scope.Scope) {
+	isExcepted := b.pinOn(except)
+	var turning []Org
+	for _, org := range b.site.Orgs {
+		for _, course := range org.Courses {
+			// A pilot joins its org, and so goes off in the same commit as the org-wide roles.
+			if b.site.setting(course.Scope) == transition.On && !isExcepted(course.Scope) {
+				b.releasePilot(course)
+			}
+		}
+		if b.flag(org.Scope).IsOn() && !isExcepted(org.Scope) {
+			turning = append(turning, org)
+		}
+	}
+	b.turn(turning, transition.Rollback)
+	if !b.site.Flags.Global {
+		b.tidyBack(isExcepted)
+	}
+	b.listSpared(transition.On)
+	b.askToMend()
+	if b.site.Flags.Global {
+		b.askLast(Step{Task: UnsetGlobal})
+	}
+}
+
+func (b *builder) releasePilot(course Unit) {
+	if course.Unsupported() {
+		b.save(Protect, course.Scope, transition.Off) // it cannot inherit from an org that is still on
+	} else {
+		b.save(Switch, course.Scope, transition.Inherit)
+	}
+}
+
+// pinOn forces on the scopes that are on only by inheritance. It returns a test for them all and their courses.
+func (b *builder) pinOn(except []scope.Scope) (isExcepted func(scope.Scope) bool) {
+	excepted := map[scope.Scope]bool{}
+	var inheriting []scope.Scope
+	for _, target := range except {
+		excepted[b.fold(target)] = true
+		if b.flag(target).IsOn() && b.site.setting(target) == transition.Inherit && !target.Unsupported() {
+			inheriting = append(inheriting, target)
+		}
+	}
+	b.saveInOrder(Protect, inheriting, transition.On)
+	return func(target scope.Scope) bool { return excepted[b.fold(target)] || excepted[b.orgOf(target)] }
+}
+
+// turn mends the drift that no save will, and then switches the orgs, the smallest first.
+func (b *builder) turn(turning []Org, direction transition.Direction) {
+	isTurning := map[scope.Scope]bool{}
+	for _, org := range turning {
+		isTurning[org.Scope] = true
+	}
+	// To mend an org that is about to turn would move its roles twice, and could shut its org-wide staff out of a pilot meanwhile.
+	toMend := func(unit Unit) int64 {
+		if isTurning[unit.Scope] || b.hasSave(unit.Scope) {
+			return 0
+		}
+		return unit.Movable
+	}
+	for _, org := range b.site.Orgs {
+		b.reconcileOrg(org, org.Scope, toMend)
+	}
+
+	setting := direction.Setting()
+	if (transition.Flag{Global: b.site.Flags.Global}).Direction() == direction {
+		setting = transition.Inherit
+	}
+	slices.SortStableFunc(turning, func(a, b Org) int {
+		// Orgs with no roles go last: as a trial, they would show nothing.
+		return cmp.Or(cmp.Compare(min(b.in(direction), 1), min(a.in(direction), 1)), cmp.Compare(a.in(direction), b.in(direction)))
+	})
+	for _, org := range turning {
+		b.save(Switch, org.Scope, setting)
+	}
+}
+
+// tidyForward clears each Force On, now that the global flag says the same.
+func (b *builder) tidyForward() {
+	for _, org := range b.site.Orgs {
+		if b.flag(org.Scope).Org.Setting == transition.On {
+			b.save(Tidy, org.Scope, transition.Inherit)
+		}
+	}
+	for _, org := range b.site.Orgs {
+		for _, course := range org.Courses {
+			b.tidyPilot(Tidy, course)
+		}
+	}
+}
+
+// tidyBack clears each Force Off that a rollout saved, now that the global flag says the same.
+func (b *builder) tidyBack(isExcepted func(scope.Scope) bool) {
+	for _, unit := range b.site.units() {
+		isOurs := b.site.setting(unit.Scope) == transition.Off && unit.SavedBy != ByOperator
+		if isOurs && !isExcepted(unit.Scope) && !b.flag(unit.Scope).After(unit.Type, transition.Inherit).IsOn() {
+			b.save(Tidy, unit.Scope, transition.Inherit)
+		}
+	}
+}
+
+// listSpared lists what ends up forced against the goal and could follow it, orgs first.
+func (b *builder) listSpared(against transition.Setting) {
+	var courses []scope.Scope
+	for _, override := range slices.Backward(b.plan.Flags.InForce()) {
+		switch {
+		case override.Setting != against || override.Scope.Validate() != nil:
+		case override.Scope.Type == scope.Org:
+			b.plan.Spared = append(b.plan.Spared, override.Scope)
+		default:
+			courses = append(courses, override.Scope)
+		}
+	}
+	b.plan.Spared = append(b.plan.Spared, courses...)
+}
+
+func (b *builder) askToMend() {
+	if stuck := b.site.total().Stuck; stuck > 0 {
+		b.askLast(Step{Task: MendStuck, Roles: stuck})
+	}
+	if b.site.Gaps > 0 {
+		b.askLast(Step{Task: CloseGaps, Roles: b.site.Gaps})
+	}
+}
+
+func (b *builder) askToFinish() {
+	total := b.site.total()
+	// The global flag would change nothing while every role is in a scope that is forced off.
+	isAllHeld := !b.plan.HasWork() && total.Authz == 0 && total.Legacy > 0 && len(b.plan.Spared) > 0
+	switch {
+	case b.site.Flags.Global && len(b.plan.Spared) > 0:
+		b.askLast(Step{Task: BringOver, Scope: b.plan.Spared[0], Setting: transition.Inherit, Roles: int64(len(b.plan.Spared))})
+	case b.site.Flags.Global:
+	case isAllHeld:
+		b.askLast(Step{Task: BringOver, Scope: b.plan.Spared[0], Setting: transition.On, Roles: int64(len(b.plan.Spared))})
+	default:
+		b.askLast(Step{Task: SetGlobal})
+	}
+}

@@ -1,0 +1,151 @@
+package report
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+
+	"cdcwatch/internal/printable"
+	"cdcwatch/internal/roles"
+	"cdcwatch/internal/terminal"
+)
+
+// tense is the words for a gap that is foreseen, present or past.
+type tense struct{ lacks, unmanaged string }
+
+var (
+	foreseen = tense{"would lack access", "would be unmanaged"}
+	present  = tense{"lacks access", "is unmanaged"}
+	past     = tense{"lacked access", "was unmanaged"}
+)
+
+// gapRows names people.
+func (p Printer) gapRows(gaps []roles.Gap, when tense) {
+	var rows [][]any
+	for _, gap := range gaps {
+		verb := when.lacks
+		if gap.Reason == roles.UnsupportedKey {
+			verb = when.unmanaged
+		}
+		rows = append(rows, []any{terminal.Bad(verb), cmp.Or(gap.Subject, "some users"), gap.Role, gap.Scope})
+	}
+	p.Table("  ", "", rows)
+}
+
+func (p Printer) remedy(cause roles.Cause) {
+	p.Say("    remedy: %v", cause.Remedy)
+	// Each needs an override of its own, so none is left out.
+	if len(cause.Keys) > 1 {
+		for line := range wrap(cause.Keys, 110) {
+			p.Say("      %v", line)
+		}
+	}
+}
+
+// causes gives each cause once, with its count, a few names and its remedy.
+func (p Printer) causes(all roles.Causes, when tense) {
+	names := fewNames
+	if len(all) > fewNames {
+		names = 1
+	}
+	for _, cause := range all {
+		p.Say("%v, %v: %v", terminal.Heading(cause.Reason), printable.Count(cause.Count, "access gap"), cause.Explanation)
+		shown := cause.Examples[:min(len(cause.Examples), names)]
+		p.gapRows(shown, when)
+		if more := cause.Count - int64(len(shown)); more > 0 {
+			p.Say("  and %v more", more)
+		}
+		p.remedy(cause)
+	}
+}
+
+// remedies is causes, for gaps that have been named in full already.
+func (p Printer) remedies(all roles.Causes) {
+	for _, cause := range all {
+		p.Say("%v, %v: %v", terminal.Heading(cause.Reason), printable.Count(cause.Count, "access gap"), cause.Explanation)
+		p.remedy(cause)
+	}
+}
+
+// gapList names all of a list that may have been stored without its causes, and then gives each remedy once.
+func (p Printer) gapList(gaps roles.Gaps, when tense) {
+	p.gapRows(gaps.GapList, when)
+	if unlisted := gaps.GapCount - int64(len(gaps.GapList)); unlisted > 0 {
+		p.Say("  and %v more: `cdcwatch verify --full` lists all that the site has", unlisted)
+	}
+	causes := gaps.Causes
+	if causes == nil {
+		for _, gap := range gaps.GapList {
+			causes.Add(gap)
+		}
+	}
+	p.remedies(causes)
+}
+
+// roleList names all that a tally lists, under the words for a role that goes and one that does not.
+func (p Printer) roleList(tally *roles.Tally, goes, stays string) {
+	var rows [][]any
+	for _, e := range tally.Successes {
+		rows = append(rows, []any{terminal.Good(goes), e.Subject, e.Role, e.Scope})
+	}
+	for _, reason := range slices.Sorted(maps.Keys(tally.Errors)) {
+		for _, e := range tally.Errors[reason] {
+			rows = append(rows, []any{terminal.Notable(stays), e.Subject, e.Role, e.Scope, reason + ": " + e.Details})
+		}
+	}
+	p.Table("  ", "", rows)
+	if unlisted := tally.Total - int64(len(rows)); unlisted > 0 && len(rows) > 0 {
+		p.Say("  and %v more: each list stops at 1,000", unlisted)
+	}
+}
+
+// stays gives each reason to stay once, with its count and a few names.
+func (p Printer) stays(all []roles.Stays) {
+	names := fewNames
+	if len(all) > fewNames {
+		names = 1
+	}
+	for _, reason := range all {
+		p.Say("%v to stay: %v", terminal.Heading(printable.Count(reason.Count, "role")), reason.Details)
+		var rows [][]any
+		for _, e := range reason.Examples[:min(len(reason.Examples), names)] {
+			rows = append(rows, []any{terminal.Notable("stay"), e.Subject, e.Role, e.Scope, reason.Reason})
+		}
+		p.Table("  ", "", rows)
+	}
+}
+
+func (p Printer) entries(verb terminal.Styled, list []roles.Entry) {
+	var rows [][]any
+	for _, e := range list {
+		rows = append(rows, []any{verb, e.Subject, e.Role, e.Scope})
+	}
+	p.Table("  ", "", rows)
+}
+
+// wrap joins words into lines of about that width.
+func wrap(words []string, width int) func(yield func(string) bool) {
+	return func(yield func(string) bool) {
+		for len(words) > 0 {
+			count := 1
+			length := len(words[0])
+			for count < len(words) && length+1+len(words[count]) <= width {
+				length += 1 + len(words[count])
+				count++
+			}
+			if !yield(strings.Join(words[:count], " ")) {
+				return
+			}
+			words = words[count:]
+		}
+	}
+}
+
+// some names a few of a list, or with Full all.
+func (p Printer) some(names []string) string {
+	if p.Full {
+		return strings.Join(names, ", ")
+	}
+	return printable.SomeOf(names, len(names))
+}

@@ -1,0 +1,115 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+
+	"cdcwatch/internal/migrator"
+	"cdcwatch/internal/printable"
+	"cdcwatch/internal/roles"
+	"cdcwatch/internal/rollout"
+	"cdcwatch/internal/status"
+	"cdcwatch/internal/terminal"
+)
+
+// RunTable lists runs, a line each.
+func (p Printer) RunTable(runs []status.Run) {
+	if len(runs) == 0 {
+		p.Say("No runs.")
+		return
+	}
+	var rows [][]any
+	for _, r := range runs {
+		rows = append(rows, []any{r.ID, timestamp(r.CreatedAt), r.Key, r.Direction, styledStatus(r.Status), r.Moved, r.Stayed, r.Trigger, r.LSN})
+	}
+	header := "RUN STARTED SCOPE DIRECTION STATUS MOVED STAYED TRIGGER"
+	if slices.ContainsFunc(runs, func(r status.Run) bool { return r.LSN != "" }) {
+		header += " LSN"
+	}
+	p.Table("", header, rows)
+}
+
+// Run shows one run with its roles.
+func (p Printer) Run(run migrator.Record) {
+	rows := [][]any{{"Run", run.ID}, {"Scope", run.Scope}, {"Direction", run.Direction}, {"Status", styledStatus(run.Status)}, {"Started", timestamp(run.CreatedAt)}}
+	add := func(name, value string) {
+		if value != "" {
+			rows = append(rows, []any{name, value})
+		}
+	}
+	if run.CompletedAt != nil {
+		add("Took", printable.Seconds(run.CompletedAt.Sub(run.CreatedAt).Seconds()))
+	}
+	if window, known := run.LockOut(); known {
+		add("Lock-out", printable.Seconds(window.Seconds()))
+	}
+	add("Trigger", string(run.Origin().Trigger))
+	goes := "moved"
+	if d := run.Metadata.Cdcwatch; d != nil {
+		if d.OverrideID != 0 {
+			add("Override", fmt.Sprintf("row %d, attempt %d", d.OverrideID, d.Attempt))
+		}
+		if d.Copy {
+			goes = "copied"
+		}
+		add("LSN", d.LSN)
+		add("System id", d.SystemID)
+		add("Version", d.Version)
+		add("Step", d.Step)
+		add("SQLSTATE", d.SQLState)
+		add("Hint", d.Hint)
+		if d.LastStepSeconds > 0 {
+			add("Last step", printable.Seconds(d.LastStepSeconds))
+		}
+	}
+	add("Error", run.Metadata.Error)
+	add("Reason", run.Metadata.SkipReason)
+	tally := run.Metadata.Tally
+	if tally != nil {
+		add("Roles", fmt.Sprintf("%d %s, %d stayed", tally.SuccessCount, goes, tally.ErrorCount))
+	}
+	p.Table("", "", rows)
+	if tally != nil {
+		p.roleList(tally, goes, "stayed")
+	}
+	p.entries(terminal.Notable("revoked"), run.Revoked())
+	p.gapList(run.Gaps(), past)
+}
+
+// Replay lists what came of each override.
+func (p Printer) Replay(inserts []rollout.Replayed) {
+	if len(inserts) == 0 {
+		p.Say("The journal has no override in that range.")
+		return
+	}
+	header := "SCOPE ROW SETTING DECISION WAS OUTCOME MOVED STAYED NOTE"
+	firstColumn := 1
+	if slices.ContainsFunc(inserts, func(i rollout.Replayed) bool { return i.LSN != "" }) {
+		header = "LSN " + header
+		firstColumn = 0
+	}
+	var rows [][]any
+	for _, i := range inserts {
+		var outcome any = i.Outcome
+		note := i.Why
+		if i.RunID != 0 {
+			outcome = styledStatus(migrator.Status(i.Outcome))
+			note = fmt.Sprintf("run %d %s", i.RunID, i.Why)
+		}
+		rows = append(rows, []any{i.LSN, i.Key, i.OverrideID, i.Setting, i.Decision, i.Was, outcome, i.Moved, i.Stayed, note}[firstColumn:])
+	}
+	p.Table("", header, rows)
+}
+
+// ReplayPreview shows what the runs that are due would do.
+func (p Printer) ReplayPreview(inserts []rollout.Replayed) {
+	plan := rollout.Plan{Total: roles.NewTally()}
+	for _, i := range inserts {
+		if i.Preview != nil {
+			plan.Steps = append(plan.Steps, rollout.Step{Scope: i.Scope, Direction: i.Direction, Preview: i.Preview, Gaps: i.Gaps})
+			plan.Total.Merge(i.Preview)
+			plan.Causes.Merge(i.Gaps.Causes...)
+		}
+	}
+	p.Preview(plan, false)
+}

@@ -1,0 +1,181 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+
+	"cdcwatch/internal/printable"
+	"cdcwatch/internal/roles"
+	"cdcwatch/internal/scope"
+	"cdcwatch/internal/status"
+	"cdcwatch/internal/store"
+	"cdcwatch/internal/terminal"
+	"cdcwatch/internal/transition"
+)
+
+// Site shows the rollout, the installation and the latest runs.
+func (p Printer) Site(s status.Site) {
+	p.standing(s.Rollout)
+	p.orgs(s.Rollout.Orgs)
+	p.Say("")
+	rows := [][]any{describeSource(s)}
+	if s.Slot != nil && s.Slot.ConfirmedLSN != "" {
+		rows = append(rows, []any{"Confirmed LSN", s.Slot.ConfirmedLSN},
+			[]any{"Lag", fmt.Sprintf("%s (%s of WAL retained)", printable.Bytes(s.Slot.LagBytes), printable.Bytes(s.Slot.RetainedWAL))})
+	}
+	if s.LastSettledLSN != "" {
+		rows = append(rows, []any{"Last settled LSN", s.LastSettledLSN})
+	}
+	optIn := "unknown: no daemon has led yet"
+	if s.Leader != nil {
+		optIn = fmt.Sprintf("%s (daemon %s, took the lead at %s)", onOff(s.Leader.OptIn), s.Leader.Version, timestamp(*s.Leader.Since))
+	}
+	rows = append(rows, []any{"Automatic migration", optIn}, []any{"Unsettled overrides", s.Unsettled},
+		[]any{"Retries", fmt.Sprintf("%d pending, %d exhausted", s.QueueSize.Retries, s.Exhausted)})
+	for _, queued := range s.Retries {
+		rows = append(rows, []any{"", terminal.Notable(queued.Key + ": " + describeQueued(queued))})
+	}
+	p.Table("", "", rows)
+	p.Say("")
+	p.RunTable(s.Runs)
+}
+
+func describeSource(s status.Site) []any {
+	switch {
+	case s.Slot == nil && s.Led:
+		return []any{"Source", terminal.Good("poll, with a daemon polling")}
+	case s.Slot == nil:
+		return []any{"Source", terminal.Bad("poll: no daemon is polling")}
+	case s.Slot.State == "active":
+		return []any{"Slot", terminal.Good(s.Slot.Name + ", active")}
+	case s.Led:
+		return []any{"Slot", terminal.Bad(fmt.Sprintf("%s, %s: no daemon is streaming, and the leader reads the tables instead", s.Slot.Name, s.Slot.State))}
+	default:
+		return []any{"Slot", terminal.Bad(fmt.Sprintf("%s, %s: no daemon is streaming", s.Slot.Name, s.Slot.State))}
+	}
+}
+
+func (p Printer) standing(r status.Rollout) {
+	global := terminal.Notable("off, and not yet safe to set")
+	if r.GlobalFlag {
+		global = terminal.Good("on")
+	} else if r.Safe {
+		global = terminal.Good("off, and safe to set")
+	}
+	gaps := terminal.Good("none")
+	if r.GapCount > 0 {
+		gaps = terminal.Bad(roles.DescribeGapCounts(r.GapsByReason) + "; `cdcwatch verify` names them")
+	}
+	var forcedOff []string
+	for _, s := range r.ForcedOff {
+		forcedOff = append(forcedOff, s.Key)
+	}
+	rows := [][]any{
+		{"Roles in authz", fmt.Sprintf("%s  %d of %d", bar(r.Progress), r.AuthzRoles, r.Roles())},
+		{"Global flag", global},
+		{"Drift", describeDrift(r.Drifted)},
+		{"Access gaps", gaps},
+		{"Forced off", cmp.Or(printable.SomeOf(forcedOff, int(r.ForcedOffCount)), "none")},
+		{"Next", r.Sentence},
+	}
+	if command := cmp.Or(r.Command, r.ManualCommand); command != "" {
+		rows = append(rows, []any{"", terminal.Heading(command)})
+	}
+	p.Table("", "", rows)
+}
+
+func (p Printer) orgs(all []status.OrgProgress) {
+	var rows [][]any
+	for _, org := range firstOf(p, all, shortTable) {
+		rows = append(rows, []any{org.Org, onOff(org.On), bar(org.Progress), org.AuthzRoles, org.LegacyRoles, org.Drifted, org.GapCount})
+	}
+	if len(rows) > 0 {
+		p.Say("")
+		p.Table("", "ORG FLAG PROGRESS AUTHZ LEGACY DRIFT GAPS", rows)
+	}
+	if more := len(all) - len(rows); more > 0 {
+		p.Say("and %v: --json and the status page list them all", printable.Count(more, "smaller org"))
+	}
+}
+
+func bar(p status.Progress) string {
+	const width = 20
+	filled := p.Percent() * width / 100
+	return fmt.Sprintf("%s%s %3d%%", strings.Repeat("█", filled), strings.Repeat("░", width-filled), p.Percent())
+}
+
+func describeDrift(drifted int64) terminal.Styled {
+	if drifted > 0 {
+		return terminal.Bad(printable.Count(drifted, "role") + "; `cdcwatch verify` lists them")
+	}
+	return terminal.Good("none")
+}
+
+func describeQueued(q store.Queued) string {
+	switch q.Kind {
+	case store.Exhausted:
+		return fmt.Sprintf("%s given up after %s; see run %d", q.Direction, printable.Count(q.Attempts, "attempt"), q.RunID)
+	case store.Retry:
+		return fmt.Sprintf("%s, attempt %d due at %s; see run %d", q.Direction, q.Attempts+1, timestamp(q.DueAt), q.RunID)
+	default:
+		return fmt.Sprintf("%s due at %s", q.Kind, timestamp(q.DueAt))
+	}
+}
+
+func describeRow(row transition.Row) string {
+	if !row.Exists() {
+		return "none"
+	}
+	return fmt.Sprintf("%s (row %d)", row.Setting, row.ID)
+}
+
+// Scope explains one course or org.
+func (p Printer) Scope(s status.Scope) {
+	p.Say("%v: %v by %v, so Open edX reads %v.\n", terminal.Heading(s.Key), onOff(s.On), s.Flag.Source(), roles.Destination(s.Flag.Direction()))
+	var rows [][]any
+	if s.Type == scope.Course {
+		rows = append(rows, []any{"Course override", describeRow(s.Flag.Course)})
+	}
+	rows = append(rows,
+		[]any{"Org override", describeRow(s.Flag.Org)},
+		[]any{"Global flag", onOff(s.Flag.Global)},
+		[]any{"Roles", fmt.Sprintf("%d in legacy, %d in authz; %d of them without an equivalent", s.LegacyRoles, s.AuthzRoles, s.NoEquivalent)},
+		[]any{"Drift", describeDrift(s.Drifted)},
+		[]any{"Access gaps", s.GapCount})
+	if s.Queued != nil {
+		rows = append(rows, []any{"Queued", describeQueued(*s.Queued)})
+	}
+	p.Table("", "", rows)
+	p.gapList(s.Gaps, present)
+	p.Say("")
+	p.RunTable(s.Runs)
+}
+
+// Settlement is the result of wait.
+func (p Printer) Settlement(s status.Settlement) {
+	switch {
+	case s.OK:
+		p.Say("%v %v: override row %v, %v.", terminal.Good("Settled"), s.Key, s.OverrideID, s.Outcome)
+	case !s.Settled:
+		p.Say("%v %v: override row %v is not settled. `cdcwatch status` shows whether a daemon is running or retrying.",
+			terminal.Bad("Timed out"), s.Key, s.OverrideID)
+	default:
+		p.Say("%v %v: override row %v, %v, with %v misplaced. `cdcwatch status %v` says more.",
+			terminal.Bad("Not safe"), s.Key, s.OverrideID, s.Outcome, printable.Count(s.Drifted, "role"), s.Key)
+	}
+	p.causes(s.Causes, present)
+}
+
+// Findings lists the doctor's checks.
+func (p Printer) Findings(findings []store.Finding) {
+	styles := map[store.Severity]func(any) terminal.Styled{store.OK: terminal.Good, store.Warning: terminal.Notable, store.Problem: terminal.Bad}
+	var rows [][]any
+	for _, f := range findings {
+		rows = append(rows, []any{styles[f.Severity](f.Severity), f.Check, f.Value})
+		if f.Remedy != "" {
+			rows = append(rows, []any{"", "", "remedy: " + f.Remedy})
+		}
+	}
+	p.Table("", "", rows)
+}

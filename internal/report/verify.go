@@ -1,0 +1,147 @@
+package report
+
+import (
+	"cmp"
+	"iter"
+
+	"cdcwatch/internal/printable"
+	"cdcwatch/internal/roles"
+	"cdcwatch/internal/scope"
+	"cdcwatch/internal/survey"
+	"cdcwatch/internal/terminal"
+	"cdcwatch/internal/transition"
+)
+
+// Verify is the result of verify, and the start of its JSON; the lists "scopes" and "access_gaps" follow.
+type Verify struct {
+	Drifted  int64 `json:"drifted_roles"`
+	GapCount int64 `json:"access_gap_count"`
+
+	stuck       int64
+	drift, gaps survey.Spool
+	causes      roles.Causes
+}
+
+// Add keeps a finding.
+func (v *Verify) Add(f survey.Finding) {
+	v.Drifted += int64(len(f.Drifted))
+	v.GapCount += int64(len(f.Gaps))
+	if len(f.Drifted) > 0 {
+		v.drift.Add(survey.Finding{Scope: f.Scope, Flag: f.Flag, Drifted: f.Drifted})
+	}
+	if len(f.Gaps) > 0 {
+		v.gaps.Add(survey.Finding{Gaps: f.Gaps})
+	}
+	for _, role := range f.Drifted {
+		if role.Stuck != "" {
+			v.stuck++
+		}
+	}
+	for _, gap := range f.Gaps {
+		v.causes.Add(gap)
+	}
+}
+
+type driftedScope struct {
+	scope.Scope
+	On        bool                 `json:"flag_on"`
+	DecidedBy transition.Level     `json:"decided_by"`
+	Roles     []survey.DriftedRole `json:"roles"`
+}
+
+// VerifyJSON writes the document, with every role and gap.
+func (p Printer) VerifyJSON(v *Verify) {
+	scopes := func(yield func(any) bool) {
+		for f := range v.drift.All() {
+			on, level := f.Flag.Effective()
+			if !yield(driftedScope{f.Scope, on, level, f.Drifted}) {
+				return
+			}
+		}
+	}
+	p.JSONWithLists(v, terminal.List{Name: "scopes", Items: scopes}, terminal.List{Name: "access_gaps", Items: gapsOf(&v.gaps)})
+}
+
+func gapsOf(spool *survey.Spool) iter.Seq[any] {
+	return func(yield func(any) bool) {
+		for f := range spool.All() {
+			for _, gap := range f.Gaps {
+				if !yield(gap) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Verify fits a terminal's screen, unless Full is set. Anywhere else it lists everything, for a file or a filter.
+func (p Printer) Verify(v *Verify) {
+	if p.IsTerminal && !p.Full {
+		p.verifySummary(v)
+		return
+	}
+	for f := range v.drift.All() {
+		p.driftedScope(f, len(f.Drifted))
+	}
+	p.driftTotal(v)
+	for f := range v.gaps.All() {
+		p.gapRows(f.Gaps, present)
+	}
+	p.remedies(v.causes)
+	p.gapTotal(v)
+}
+
+func (p Printer) verifySummary(v *Verify) {
+	p.driftTotal(v)
+	p.gapTotal(v)
+	scopes := 0
+	isCut := v.drift.Len > fewNames || v.GapCount > int64(len(v.causes))
+	for f := range v.drift.All() {
+		if scopes == fewNames {
+			break
+		}
+		scopes++
+		p.driftedScope(f, fewNames)
+		isCut = isCut || len(f.Drifted) > fewNames
+	}
+	p.causes(v.causes, present)
+	if isCut {
+		p.Say("--full lists every role and gap.")
+	}
+}
+
+func (p Printer) driftedScope(f survey.Finding, most int) {
+	name := f.Scope.Key
+	if f.Scope.Type == scope.Org {
+		name += " (org-wide roles)"
+	}
+	direction := f.Flag.Direction()
+	p.Say("%v: %v by %v, so its roles belong in %v", terminal.Heading(name), direction.Setting(), f.Flag.Source(), roles.Destination(direction))
+	var rows [][]any
+	for _, role := range f.Drifted[:min(len(f.Drifted), most)] {
+		note := ""
+		if role.Revoked {
+			note = "It was revoked just as it moved, and the revocation missed it."
+		}
+		rows = append(rows, []any{role.Subject, role.Role, terminal.Bad("in " + role.FoundIn), cmp.Or(role.Stuck, note)})
+	}
+	p.Table("  ", "", rows)
+}
+
+func (p Printer) driftTotal(v *Verify) {
+	counts := printable.Count(v.Drifted, "role") + " in " + printable.Count(v.drift.Len, "scope")
+	switch {
+	case v.Drifted == 0:
+		p.Say("%v every role is where the flag says.", terminal.Good("No drift:"))
+	case v.stuck == 0:
+		p.Say("%v %v. `cdcwatch reconcile` mends them.", terminal.Bad("Drift:"), counts)
+	default:
+		p.Say("%v %v. `cdcwatch reconcile` mends them, but for %v whose cause must go first.", terminal.Bad("Drift:"), counts, v.stuck)
+	}
+}
+
+func (p Printer) gapTotal(v *Verify) {
+	if v.GapCount > 0 {
+		p.Say("%v %v, which no move can cure.", warning(), printable.Count(v.GapCount, "access gap"))
+	}
+}

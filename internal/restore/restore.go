@@ -1,0 +1,82 @@
+package restore
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"cdcwatch/internal/store"
+)
+
+// Remedy says what ends a hold.
+const Remedy = "cdcwatch goes on by itself once the load is whole; if no load is under way and the tables are as they should be, run `cdcwatch resume`"
+
+// Check looks for a load. Its first query can ride with the caller's own, and is the only one unless it finds a sign.
+type Check struct{ used []store.TableAge }
+
+// Query must have run before Err.
+func (c *Check) Query() store.Query {
+	c.used = nil
+	return store.ReadTableAges(&c.used)
+}
+
+// Err returns an error of the kind store.Restore while nothing may move.
+func (c *Check) Err(read func(...store.Query) error) error {
+	found, err := c.findHold(read)
+	if found == nil {
+		return err
+	}
+	return &store.Error{Err: errors.New("a dump seems to be loading, so no role may move: " + found.description), Kind: store.Restore, Remedy: Remedy}
+}
+
+// findHold returns the sign of a load, unless an operator has resumed from it.
+func (c *Check) findHold(read func(...store.Query) error) (*sign, error) {
+	found := findBare(c.used)
+	if split, isSplit := findSplit(c.used); isSplit {
+		var all []store.TableAge
+		if err := read(store.ReadAllTableAges(&all)); err != nil {
+			return nil, err
+		}
+		found = split.confirm(all)
+	}
+	if found == nil {
+		return nil, nil
+	}
+	var isResumed bool
+	_ = read(store.ReadIsResumed(found.mark, &isResumed)) // a load may not have brought the journal or its grants yet
+	if isResumed {
+		return nil, nil
+	}
+	return found, nil
+}
+
+func readOn(ctx context.Context, db store.Store) func(...store.Query) error {
+	return func(queries ...store.Query) error { return store.Do(ctx, db, store.Short, queries...) }
+}
+
+// RequireNone is Check on any connection.
+func RequireNone(ctx context.Context, db store.Store) error {
+	var check Check
+	read := readOn(ctx, db)
+	if err := read(check.Query()); err != nil {
+		return err
+	}
+	return check.Err(read)
+}
+
+// Resume ends the hold, and reports whether there was one. If the load goes on after all, so does the hold.
+func Resume(ctx context.Context, db store.Store) (wasHeld bool, err error) {
+	var check Check
+	read := readOn(ctx, db)
+	if err := read(check.Query()); err != nil {
+		return false, err
+	}
+	found, err := check.findHold(read)
+	if found == nil {
+		return false, err
+	}
+	if err := read(store.RecordResume(found.mark)); err != nil {
+		return true, fmt.Errorf("record the end of the hold: %w", err)
+	}
+	return true, nil
+}

@@ -1,0 +1,73 @@
+package roles
+
+import "slices"
+
+// examplesPerCause is how many of a cause's gaps are kept to name.
+const examplesPerCause = 5
+
+// Cause is the gaps that have one explanation and one remedy.
+type Cause struct {
+	Reason      GapReason `json:"reason"`
+	Explanation string    `json:"cause"`
+	Remedy      string    `json:"remedy"`
+	Count       int64     `json:"count"`
+	Examples    []Gap     `json:"examples"`
+	// Keys has every key of an UnsupportedKey cause, since each needs an override of its own.
+	Keys []string `json:"keys,omitempty"`
+}
+
+// Causes is gaps by cause, in the order in which they were met. Its size does not grow with the people.
+type Causes []Cause
+
+// These replace words that name one gap's own key, org or user, once a cause has several.
+var (
+	sharedExplanations = map[GapReason]string{
+		RenamedUser: "The rule has its user's old name, and lets in whoever has that name now.",
+	}
+	sharedRemedies = map[GapReason]string{
+		OrgWideRole:    orgWideRemedy("ORG"),
+		UnsupportedKey: "Save a course override of Force Off for each: cdcwatch switch off KEY... does, and so does cdcwatch rollout.",
+	}
+)
+
+// Add counts a gap under its cause.
+func (c *Causes) Add(gap Gap) {
+	one := Cause{Reason: gap.Reason, Explanation: gap.Cause, Remedy: gap.Remedy, Count: 1, Examples: []Gap{gap}}
+	if gap.Reason == UnsupportedKey {
+		one.Keys = []string{gap.Scope}
+	}
+	c.Merge(one)
+}
+
+// Merge adds causes that were found elsewhere. A key's gaps must come together.
+func (c *Causes) Merge(others ...Cause) {
+	for _, other := range others {
+		at := slices.IndexFunc(*c, other.isSameAs)
+		if at < 0 {
+			at = len(*c)
+			*c = append(*c, Cause{Reason: other.Reason, Explanation: other.Explanation, Remedy: other.Remedy})
+		}
+		(*c)[at].absorb(other)
+	}
+}
+
+// isSameAs tells apart the causes of UnmovableRole, which each have their own cure.
+func (c Cause) isSameAs(other Cause) bool {
+	return c.Reason == other.Reason && (c.Reason != UnmovableRole || c.Explanation == other.Explanation)
+}
+
+func (c *Cause) absorb(other Cause) {
+	c.Count += other.Count
+	c.Examples = appendUpTo(examplesPerCause, c.Examples, other.Examples...)
+	for _, key := range other.Keys {
+		if len(c.Keys) == 0 || c.Keys[len(c.Keys)-1] != key {
+			c.Keys = append(c.Keys, key)
+		}
+	}
+	if shared, exists := sharedExplanations[c.Reason]; exists && c.Explanation != other.Explanation {
+		c.Explanation = shared
+	}
+	if shared, exists := sharedRemedies[c.Reason]; exists && c.Remedy != other.Remedy {
+		c.Remedy = shared
+	}
+}

@@ -1,0 +1,39 @@
+package store
+
+// TableAge is what the catalog shows of how far a dump's load has got with a table.
+type TableAge struct {
+	Name string
+	// Made is when the table was created or rebuilt, in seconds. It is zero on an engine that does not say.
+	Made int64
+	// IsBare means that it has no index yet, on an engine whose dumps build them after the rows.
+	IsBare bool
+	// Identity changes when the table is made anew.
+	Identity int64
+}
+
+func (t *TableAge) fields() []any { return []any{&t.Name, &t.Made, &t.IsBare, &t.Identity} }
+
+// ReadTableAges lists, of the tables that exist, those that every supported site has, and any of cdcwatch's that are bare.
+func ReadTableAges(into *[]TableAge) Query {
+	var site, own []string
+	for _, table := range SiteTables() {
+		if !table.Optional {
+			site = append(site, table.Name)
+		}
+	}
+	for _, table := range OwnTables() {
+		own = append(own, table.Name)
+	}
+	return each(Named("table ages", site, own), (*TableAge).fields, AppendTo(into))
+}
+
+// ReadAllTableAges lists every table of the site that this account can see, on an engine that says when they were made.
+func ReadAllTableAges(into *[]TableAge) Query {
+	return each(Named("all table ages"), (*TableAge).fields, AppendTo(into))
+}
+
+// ReadIsResumed reads whether an operator has ended the hold with this mark.
+func ReadIsResumed(mark string, into *bool) Query { return Named("is resumed", mark).Scan(into) }
+
+// RecordResume ends the hold with this mark. It goes in the journal, which every release's grants and dumps cover.
+func RecordResume(mark string) Query { return Named("record resume", mark).exactly(1) }

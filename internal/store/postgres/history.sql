@@ -1,0 +1,26 @@
+-- The history of legacy roles. In a row that a move wrote, "modified" is before "created".
+
+-- name: late deletions of the site (scan)
+SELECT user_id::bigint, org::text, course_id::text FROM student_courseaccessrolehistory AS late
+WHERE (action_type = 'deleted' AND modified >= created) IS TRUE AND (
+    SELECT true FROM student_courseaccessrolehistory
+    WHERE user_id = late.user_id AND (course_id = late.course_id AND role = late.role AND id < late.id AND modified < created) IS TRUE LIMIT 1);
+
+-- name: late deletions of an org
+SELECT user_id::bigint, org::text, course_id::text FROM student_courseaccessrolehistory AS late
+WHERE org = $1::text AND (action_type = 'deleted' AND modified >= created) IS TRUE AND (
+    SELECT true FROM student_courseaccessrolehistory
+    WHERE user_id = late.user_id AND (course_id = late.course_id AND role = late.role AND id < late.id AND modified < created) IS TRUE LIMIT 1);
+
+-- name: late deletions of courses
+SELECT user_id::bigint, org::text, course_id::text FROM student_courseaccessrolehistory AS late
+WHERE course_id = ANY ($1::text[]) AND (action_type = 'deleted' AND modified >= created) IS TRUE AND (
+    SELECT true FROM student_courseaccessrolehistory
+    WHERE user_id = late.user_id AND (course_id = late.course_id AND role = late.role AND id < late.id AND modified < created) IS TRUE LIMIT 1);
+
+-- name: history
+SELECT user_id::bigint, org::text, course_id::text, role::text, action_type = 'deleted', modified < created, created
+FROM student_courseaccessrolehistory WHERE user_id = ANY ($1::bigint[]) AND (course_id = ANY ($2::text[])) IS TRUE ORDER BY id + 0;
+
+-- name: grant times
+SELECT casbin_rule_id::bigint, created_at FROM openedx_authz_extendedcasbinrule WHERE casbin_rule_id = ANY ($1::bigint[]);

@@ -1,0 +1,225 @@
+package survey
+
+import (
+	"slices"
+
+	"cdcwatch/internal/roles"
+	"cdcwatch/internal/scope"
+	"cdcwatch/internal/store"
+	"cdcwatch/internal/transition"
+)
+
+// comparison is an inventory of both systems, with all else that drift and access gaps depend on. Runs and reports share it.
+type comparison struct {
+	Inventory
+	Policy roles.Policy
+	// revoked is by rule id.
+	revoked map[int64]bool
+	// orgWide has an entry, by folded org, for each org with org-wide roles: their teams, once read.
+	orgWide map[string][]roles.Team
+	// onlyPage is set for courses, which are small enough to be counted by reading them.
+	onlyPage *Page
+}
+
+// compare takes the inventory, in one call of read unless a revocation came late.
+func compare(read Read, area Area, shape store.Shape) (*comparison, error) {
+	c := &comparison{
+		Inventory: Inventory{Area: area, Flags: transition.NewFlags(area.collations)},
+		Policy:    roles.Policy{}, revoked: map[int64]bool{}, orgWide: map[string][]roles.Team{},
+	}
+	late := newLateDeletions(area)
+	count := c.countOrgs
+	if area.level == scope.Course {
+		count = c.countCourses
+	}
+	counter, err := count(func(counting ...store.Query) error {
+		// The policy comes first, since each role is compared with it as it is counted.
+		return read(slices.Concat([]store.Query{store.ReadPolicy(c.Policy)}, counting, late.queries(shape), area.readFlags(c.Flags))...)
+	})
+	if err != nil {
+		return nil, err
+	}
+	c.Keys = counter.sorted(keyOrderOf(area.collations))
+	for _, key := range c.Keys {
+		if org := scope.OfKey(key.Name); org.Type == scope.Org {
+			c.orgWide[c.collations.Org.Fold(org.Key)] = nil
+		}
+	}
+	revoked, err := late.revokedRules(read)
+	for _, rule := range revoked {
+		c.revoked[rule.ID] = true
+		c.note(rule.Key(), hasRevokedRule)
+	}
+	return c, err
+}
+
+func (c *comparison) countInto(counter *counter) func(roles.Holding) {
+	return func(h roles.Holding) {
+		key := counter.add(h)
+		if c.Policy.Lacks(h.AuthzRole()) {
+			key.notes |= lacksPermission
+		}
+	}
+}
+
+func (c *comparison) readBothSystems(counter *counter) []store.Query {
+	return slices.Concat(c.readHoldings(roles.Legacy, c.countInto(counter)), c.readHoldings(roles.Authz, c.countInto(counter)))
+}
+
+// countOrgs also lists the courses that have no role but a flag of their own, or one that cannot serve them: an org-wide role can lose those too.
+func (c *comparison) countOrgs(read Read) (*counter, error) {
+	counter := newCounter(c.Contains)
+	var courses []string
+	if err := read(append(c.readBothSystems(counter), store.ReadUnsupportedCourses(store.AppendTo(&courses)))...); err != nil {
+		return nil, err
+	}
+	counter.addEmpty(append(courses, c.overriddenCourses()...), c.collations.Course)
+	return counter, nil
+}
+
+// countCourses also counts their org's org-wide roles, on which their gaps depend.
+func (c *comparison) countCourses(read Read) (*counter, error) {
+	counter := newCounter(func(name string) bool { return c.Contains(name) || scope.OfKey(name).Type == scope.Org })
+	var err error
+	if keys := c.courseKeys(); keys != nil {
+		err = c.countByReading(read, append(keys, scope.OrgWideKey(c.scopes[0].Org())), counter)
+	} else {
+		err = read(c.readBothSystems(counter)...)
+	}
+	var courses []string
+	for _, course := range c.scopes {
+		courses = append(courses, course.Key)
+	}
+	counter.addEmpty(courses, c.collations.Course)
+	return counter, err
+}
+
+func (c *comparison) countByReading(read Read, keys []string, counter *counter) error {
+	c.onlyPage = &Page{keys: keys, keysWithRules: keys}
+	if err := read(c.onlyPage.queries()...); err != nil {
+		return err
+	}
+	count := c.countInto(counter)
+	for _, row := range c.onlyPage.rows {
+		count(row.Holding())
+	}
+	for _, rule := range c.onlyPage.rules {
+		count(rule.Holding())
+	}
+	return nil
+}
+
+func (c *comparison) overriddenCourses() (keys []string) {
+	for _, override := range c.Flags.InForce() {
+		if override.Scope.Type == scope.Course && override.Setting != transition.Inherit {
+			keys = append(keys, override.Scope.Key)
+		}
+	}
+	return keys
+}
+
+// pages divides up the keys that may have drift or a gap under Flags, and any others that are wanted.
+func (c *comparison) pages(read Read, alsoWanted func(*Key) bool) ([]*Page, error) {
+	if c.onlyPage != nil {
+		c.onlyPage.keys = nil // from here on, the keys as they are spelled in the tables
+		for _, key := range c.Keys {
+			c.onlyPage.keys = append(c.onlyPage.keys, key.Name)
+		}
+		return []*Page{c.onlyPage}, nil
+	}
+	if err := c.noteMisnamedRules(read); err != nil {
+		return nil, err
+	}
+	wanted := func(key *Key) bool {
+		if alsoWanted(key) {
+			return true
+		}
+		flag := c.Flags.Of(scope.OfKey(key.Name))
+		return mayHaveDrift(key, flag) || c.mayHaveGap(key, flag)
+	}
+	return paginate(c.Keys, keyOrderOf(c.collations), wanted, func(key *Key) bool { return key.Authz.All > 0 }), nil
+}
+
+func (c *comparison) noteMisnamedRules(read Read) error {
+	hasRulesInUse := func(key Key) bool { return key.Authz.All > 0 && c.Flags.Of(scope.OfKey(key.Name)).IsOn() }
+	if !slices.ContainsFunc(c.Keys, hasRulesInUse) {
+		return nil
+	}
+	return read(c.forEachOrg(func(org string) store.Query {
+		return store.ReadMisnamed(org, func(g roles.Grant) { c.note(g.Key(), hasMisnamedRule) })
+	})...)
+}
+
+// mayHaveDrift is false only for a key whose roles are all in place.
+func mayHaveDrift(key *Key, flag transition.Flag) bool {
+	if flag.IsOn() {
+		return key.Legacy.Counting > 0 || key.has(hasRevokedRule)
+	}
+	return key.Authz.All > 0
+}
+
+// mayHaveGap is false only for a key that has no access gap once its roles are in place. An org-wide key is always read, for its courses' sake.
+func (c *comparison) mayHaveGap(key *Key, flag transition.Flag) bool {
+	target := scope.OfKey(key.Name)
+	isUnserved := flag.IsOn() && target.Unsupported()
+	switch {
+	case target.Type == scope.Org:
+		return true
+	case flag.IsOn() && key.has(lacksPermission|hasMisnamedRule):
+		return true
+	case !flag.IsOn() && key.Authz.All > key.Authz.Counting:
+		return true
+	case isUnserved && key.Legacy.All > 0:
+		return true
+	case isUnserved, flag.IsOn() != flag.OfOrg().IsOn():
+		_, hasOrgWideRoles := c.orgWide[c.collations.Org.Fold(target.Org())]
+		return hasOrgWideRoles
+	default:
+		return false
+	}
+}
+
+// teams empties a fetched page. Pages must come in order, so that each org's org-wide team is known before its courses.
+func (c *comparison) teams(page *Page) []Team {
+	all, allRows := page.takeTeams()
+	revoked := map[string][]roles.Rule{}
+	for i, team := range all {
+		if len(c.revoked) > 0 {
+			all[i].Rules, revoked[team.Key] = c.splitRevoked(team.Rules)
+		}
+		if org := team.Scope(); org.Type == scope.Org {
+			folded := c.collations.Org.Fold(org.Key)
+			c.orgWide[folded] = append(c.orgWide[folded], all[i])
+		}
+	}
+	teams := c.inside(all, allRows)
+	for i, team := range teams {
+		teams[i].Revoked = revoked[team.Key]
+		teams[i].Gaps = c.gaps(team.Team, team.Flag)
+	}
+	return teams
+}
+
+func (c *comparison) splitRevoked(rules []roles.Rule) (live, revoked []roles.Rule) {
+	for _, rule := range rules {
+		if c.revoked[rule.ID] {
+			revoked = append(revoked, rule)
+		} else {
+			live = append(live, rule)
+		}
+	}
+	return live, revoked
+}
+
+func (c *comparison) gaps(team roles.Team, flag transition.Flag) []roles.Gap {
+	standing := roles.Standing{Flag: flag, Policy: c.Policy}
+	org := team.Scope().Org()
+	// A team with no role has only its override's spelling to go by.
+	takesAnySpelling := len(team.Rows)+len(team.Rules) == 0
+	for _, orgWide := range c.orgWide[c.collations.Org.Fold(org)] {
+		if orgWide.Scope().Key == org || takesAnySpelling && standing.OrgWide.Key == "" {
+			standing.OrgWide = orgWide
+		}
+	}
+	return team.Gaps(standing)
+}

@@ -1,0 +1,74 @@
+package survey
+
+import (
+	"context"
+
+	"cdcwatch/internal/roles"
+	"cdcwatch/internal/scope"
+	"cdcwatch/internal/store"
+	"cdcwatch/internal/transition"
+)
+
+// Change is what other flags would do to one team.
+type Change struct {
+	Scope scope.Scope
+	// Opened is the gaps that would take away access which someone has now.
+	Opened []roles.Gap
+	// Unlimited is the staff whom limited_staff would no longer keep out of Studio.
+	Unlimited []roles.Entry
+	// Awakened is the roles that only openedx-authz has, under a flag that would turn on.
+	Awakened []roles.Entry
+}
+
+// Forecast is Walk for the whole site, and also visits what would change if the flags were
+// those that future returns. It reads only the teams for which something might.
+func Forecast(ctx context.Context, db store.Store, future func(Inventory) *transition.Flags, visit func(Finding), visitChange func(Change)) (Summary, error) {
+	return walk(ctx, db, scope.Scope{}, visit, func(read Read, c *comparison, examine func(Team)) error {
+		flags := future(c.Inventory)
+		if err := c.noteWhatMovingWouldMeet(read, flags); err != nil {
+			return err
+		}
+		pages, err := c.pages(read, func(key *Key) bool {
+			flag := flags.Of(scope.OfKey(key.Name))
+			return c.mayHaveGap(key, flag) || flag.IsOn() && mayChangeByMoving(key)
+		})
+		if err != nil {
+			return err
+		}
+		return c.visitTeams(read, pages, func(team Team) {
+			examine(team)
+			visitChange(c.changeOf(team, flags.Of(team.Scope())))
+		})
+	})
+}
+
+// noteWhatMovingWouldMeet has the database find the few keys that matter, so that a million roles need not be read with their users.
+func (c *comparison) noteWhatMovingWouldMeet(read Read, flags *transition.Flags) error {
+	for _, key := range c.Keys {
+		if key.Legacy.Counting > 0 && flags.Of(scope.OfKey(key.Name)).IsOn() {
+			return read(
+				store.ReadUnusualNames(func(row roles.Row) { c.note(row.Key(), hasUnusualName) }),
+				store.ReadLimitedAndStaff(func(row roles.Row) { c.note(row.Key(), hasLimitedStaff) }))
+		}
+	}
+	return nil
+}
+
+// mayChangeByMoving is false only for a key whose legacy roles can all move, and give the same access afterwards.
+func mayChangeByMoving(key *Key) bool {
+	return key.Legacy.Counting > 0 && (key.has(hasUnusualName|hasLimitedStaff) || key.Authz.All > 0 || !roles.FitsUsualNames(key.Name))
+}
+
+func (c *comparison) changeOf(team Team, future transition.Flag) Change {
+	change := Change{Scope: team.Scope(), Opened: roles.Opened(team.Gaps, c.gaps(team.Team, future))}
+	if team.Flag.IsOn() || !future.IsOn() {
+		return change
+	}
+	change.Unlimited = team.LimitedAndStaff()
+	for _, move := range team.Team.Judge(transition.Rollback, false) {
+		if move.Row.User.ID != 0 && !move.Held && !move.Repeat {
+			change.Awakened = append(change.Awakened, move.Entry)
+		}
+	}
+	return change
+}

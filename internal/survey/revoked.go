@@ -1,0 +1,80 @@
+package survey
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"cdcwatch/internal/roles"
+	"cdcwatch/internal/store"
+)
+
+// lateDeletions collects the users and keys for which the history shows a deletion that came after a move's.
+type lateDeletions struct {
+	area  Area
+	users map[int64]bool
+	// courseIDs has the legacy table's course_id for each key.
+	courseIDs map[string]string
+}
+
+func newLateDeletions(area Area) *lateDeletions {
+	return &lateDeletions{area: area, users: map[int64]bool{}, courseIDs: map[string]string{}}
+}
+
+// queries finds them, unless the site keeps no history that this account may read.
+func (l *lateDeletions) queries(shape store.Shape) []store.Query {
+	if !shape.CanReadHistory {
+		return nil
+	}
+	if courses := l.area.courseKeys(); courses != nil {
+		return []store.Query{store.ReadLateDeletionsIn(courses, l.add)}
+	}
+	return l.area.forEachOrg(func(org string) store.Query { return store.ReadLateDeletions(org, l.add) })
+}
+
+func (l *lateDeletions) add(row roles.Row) {
+	if l.area.Contains(row.Key()) {
+		l.users[row.User.ID] = true
+		l.courseIDs[row.Key()] = row.CourseID
+	}
+}
+
+// revokedRules reads the teams concerned, which are usually none, and asks which of their rules have outlived a revocation.
+func (l *lateDeletions) revokedRules(read Read) (revoked []roles.Rule, err error) {
+	if len(l.users) == 0 {
+		return nil, nil
+	}
+	keys := slices.Sorted(maps.Keys(l.courseIDs))
+	page := &Page{keys: keys, keysWithRules: keys}
+	var history []roles.HistoryRow
+	readHistory := store.ReadHistory(slices.Collect(maps.Keys(l.users)), slices.Collect(maps.Values(l.courseIDs)), &history)
+	if err := read(append(page.queries(), readHistory)...); err != nil {
+		return nil, err
+	}
+	var ruleIDs []int64
+	for _, rule := range page.rules {
+		ruleIDs = append(ruleIDs, rule.ID)
+	}
+	grantedAt := map[int64]time.Time{}
+	if err := read(store.ReadGrantTimes(ruleIDs, grantedAt)); err != nil {
+		return nil, err
+	}
+	historyByKey := map[string][]roles.HistoryRow{}
+	for _, event := range history {
+		historyByKey[event.Row.Key()] = append(historyByKey[event.Row.Key()], event)
+	}
+	teams, _ := page.takeTeams()
+	for _, team := range teams {
+		revoked = append(revoked, team.RevokedLate(historyByKey[team.Key], grantedAt)...)
+	}
+	return revoked, nil
+}
+
+// RevokedRules lists an area's rules that outlive their revocation.
+func RevokedRules(read Read, area Area, shape store.Shape) ([]roles.Rule, error) {
+	late := newLateDeletions(area)
+	if err := read(late.queries(shape)...); err != nil {
+		return nil, err
+	}
+	return late.revokedRules(read)
+}

@@ -1,0 +1,52 @@
+package survey
+
+import (
+	"cdcwatch/internal/roles"
+	"cdcwatch/internal/store"
+	"cdcwatch/internal/transition"
+)
+
+// SourceReader reads the teams that have roles in one system. That is enough to tell what would move, but not who lacks access.
+type SourceReader struct {
+	Inventory
+	system roles.System
+}
+
+// OpenSource counts an area's roles in one system and reads its flags, in one call of read.
+func OpenSource(read Read, area Area, system roles.System) (*SourceReader, error) {
+	flags := transition.NewFlags(area.collations)
+	counter := newCounter(area.Contains)
+	queries := area.readHoldings(system, func(h roles.Holding) { counter.add(h) })
+	if err := read(append(queries, area.readFlags(flags)...)...); err != nil {
+		return nil, err
+	}
+	return &SourceReader{Inventory{area, flags, counter.sorted(keyOrderOf(area.collations))}, system}, nil
+}
+
+// readHoldings visits the area's roles in one system, and perhaps others.
+func (a Area) readHoldings(system roles.System, visit func(roles.Holding)) []store.Query {
+	courses := a.courseKeys()
+	switch {
+	case courses == nil:
+		return a.forEachOrg(func(org string) store.Query { return store.ReadHoldings(system, org, visit) })
+	case system == roles.Legacy:
+		return []store.Query{store.ReadRows(courses, func(row roles.Row) { visit(row.Holding()) })}
+	default:
+		return []store.Query{store.ReadRules(courses, func(rule roles.Rule) { visit(rule.Holding()) })}
+	}
+}
+
+// Pages divides up the keys that are wanted. It is given the number of roles that each has in the system.
+func (r *SourceReader) Pages(wanted func(key string, count int32) bool) []*Page {
+	return paginate(r.Keys, keyOrderOf(r.collations),
+		func(key *Key) bool { return wanted(key.Name, key.In(r.system).All) },
+		func(*Key) bool { return true })
+}
+
+// Read reads one page.
+func (r *SourceReader) Read(read Read, page *Page) ([]Team, error) {
+	if err := page.fetch(read); err != nil {
+		return nil, err
+	}
+	return r.inside(page.takeTeams()), nil
+}

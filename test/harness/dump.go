@@ -1,0 +1,188 @@
+package harness
+
+import (
+	"fmt"
+	"io"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+
+	"cdcwatch/internal/sandbox"
+)
+
+// Dump is the site as the engine's own tool wrote it, cut where a load can pause.
+type Dump struct {
+	site  *Site
+	parts []dumpPart
+}
+
+type dumpPart struct {
+	// table is the one whose rows the part has, if any.
+	table, sql string
+}
+
+// partStart is the comment before each table, and on PostgreSQL before each key too.
+var partStart = regexp.MustCompile("(?m)^-- (?:Table structure for table `(\\w+)`|Data for Name: (\\w+);|Name: .*; Type: CONSTRAINT;)")
+
+// tool returns a command of the engine's client programs that acts on this site as an administrator.
+func (s *Site) tool(name string, args ...string) *exec.Cmd {
+	s.T.Helper()
+	path, err := Binaries.Tool(name)
+	Must(s.T, err)
+	if OnPostgres {
+		args = append([]string{"--dbname", s.AdminURL() + "&application_name=test"}, args...)
+	} else {
+		args = append(append([]string{"--no-defaults", "--user=root", "--socket=" + s.Server.Socket()}, args...), s.Database)
+	}
+	cmd := exec.Command(path, args...) //nolint:noctx // Spawn owns its end
+	// If a load and cdcwatch deadlock, the first to look is the victim.
+	cmd.Env = []string{"PGOPTIONS=-c deadlock_timeout=1min"}
+	return cmd
+}
+
+// Dump runs mysqldump, mariadb-dump, or pg_dump for psql.
+func (s *Site) Dump() *Dump {
+	s.T.Helper()
+	return s.cut(Spawn(s.T, s.tool("dump", ByEngine([]string{"--clean", "--if-exists"}, []string{"--single-transaction"})...)))
+}
+
+func (s *Site) cut(dumper *Process) *Dump {
+	s.T.Helper()
+	sql := dumper.WantExit(0).Stdout.String()
+	d := &Dump{site: s, parts: []dumpPart{{}}}
+	from := 0
+	for _, at := range partStart.FindAllStringIndex(sql, -1) {
+		d.parts[len(d.parts)-1].sql = sql[from:at[0]]
+		d.parts = append(d.parts, dumpPart{table: strings.Join(partStart.FindStringSubmatch(sql[at[0]:at[1]])[1:], "")})
+		from = at[0]
+	}
+	d.parts[len(d.parts)-1].sql = sql[from:]
+	return d
+}
+
+// Archive is a dump in PostgreSQL's custom format.
+type Archive struct {
+	site *Site
+	path string
+}
+
+// Archive runs pg_dump for pg_restore.
+func (s *Site) Archive() Archive {
+	s.T.Helper()
+	a := Archive{s, filepath.Join(s.T.TempDir(), "dump")}
+	Spawn(s.T, s.tool("pg_dump", "--format=custom", "--file", a.path)).WantExit(0)
+	return a
+}
+
+// Restore runs pg_restore --clean to its end.
+func (a Archive) Restore(args ...string) {
+	a.site.T.Helper()
+	Spawn(a.site.T, a.site.tool("pg_restore", append(args, "--clean", "--if-exists", "--exit-on-error", a.path)...)).WantExit(0)
+}
+
+// Script is what pg_restore --clean would send, for a load that pauses.
+func (a Archive) Script() *Dump {
+	a.site.T.Helper()
+	path, err := Binaries.Tool("pg_restore")
+	Must(a.site.T, err)
+	return a.site.cut(Spawn(a.site.T, exec.CommandContext(a.site.T.Context(), path, "--clean", "--if-exists", "--file=-", a.path)))
+}
+
+// Load is a dump on its way into the site, through one session of the engine's client.
+type Load struct {
+	*Dump
+	client *Process
+	input  io.WriteCloser
+	next   int
+}
+
+// StartLoad starts the client, and has it read nothing yet.
+func (d *Dump) StartLoad() *Load {
+	d.site.T.Helper()
+	if OnMySQL { // which dates its tables to the second
+		d.site.Await("(SELECT max(create_time) FROM information_schema.tables WHERE table_schema = database()) < CURRENT_TIMESTAMP")
+	}
+	cmd := d.site.tool("client", ByEngine([]string{"--no-psqlrc", "--quiet", "--set=ON_ERROR_STOP=1"}, []string{"--unbuffered"})...)
+	input, err := cmd.StdinPipe()
+	Must(d.site.T, err)
+	return &Load{Dump: d, client: Spawn(d.site.T, cmd), input: input}
+}
+
+// Advance loads one more part, and reports whether any is left.
+func (l *Load) Advance() (isPaused bool) {
+	l.site.T.Helper()
+	mark := fmt.Sprintf("loaded part %d.", l.next)
+	_, err := io.WriteString(l.input, l.parts[l.next].sql+"\nSELECT '"+mark+"' AS progress;\n")
+	Must(l.site.T, err)
+	l.client.AwaitOutput(mark)
+	l.next++
+	if l.next < len(l.parts) {
+		return true
+	}
+	Must(l.site.T, l.input.Close())
+	l.client.WantExit(0)
+	return false
+}
+
+// NextTable returns the table whose rows come next, or "" if something else does.
+func (l *Load) NextTable() string { return l.parts[l.next].table }
+
+// Left counts the parts that are yet to be loaded.
+func (l *Load) Left() int { return len(l.parts) - l.next }
+
+// IsHalfway reports a pause at which a role that moved could be lost.
+func (l *Load) IsHalfway() bool { return l.NextTable() > ByEngine("", "casbin_rule") }
+
+// Finish loads the rest.
+func (l *Load) Finish() {
+	l.site.T.Helper()
+	for l.Left() > 0 {
+		l.Advance()
+	}
+}
+
+var postgresMajor = regexp.MustCompile(`\(PostgreSQL\) (\d+)`)
+
+func majorOf(t testing.TB, program string) int {
+	t.Helper()
+	out, err := exec.CommandContext(t.Context(), program, "--version").Output()
+	Must(t, err)
+	major, err := strconv.Atoi(string(postgresMajor.FindSubmatch(out)[1]))
+	Must(t, err)
+	return major
+}
+
+func pgDumpMajor(t testing.TB) int {
+	t.Helper()
+	path, err := Binaries.Tool("pg_dump")
+	Must(t, err)
+	return majorOf(t, path)
+}
+
+// CanDump is false where the server is newer than pg_dump, as a downloaded one may be.
+func CanDump(t testing.TB) bool {
+	t.Helper()
+	return OnMySQL || majorOf(t, Binaries.Path("postgres")) <= pgDumpMajor(t)
+}
+
+// findingOlder keeps two tests from downloading one server.
+var findingOlder sync.Mutex
+
+// Dumpable is New, on a server of pg_dump's own version if this run's is too new for it.
+func Dumpable(t testing.TB) *Site {
+	t.Helper()
+	if CanDump(t) {
+		return New(t)
+	}
+	findingOlder.Lock()
+	older, err := sandbox.FindPostgres(t.Context(), strconv.Itoa(pgDumpMajor(t)), io.Discard)
+	findingOlder.Unlock()
+	Must(t, err)
+	server, err := sandbox.CreateInMemory(t.Context(), older, "--wal-segsize=1")
+	Must(t, err)
+	return Adopt(t, server).WithRole().WithTables()
+}
