@@ -12,10 +12,14 @@ from collections.abc import Iterable, Iterator
 
 import click
 from tutor import config as tutor_config
-from tutor import fmt, utils
-from tutor.commands.k8s import K8sContext, resource_namespace_selector
+from tutor import fmt
+from tutor.commands.k8s import K8sContext
 from tutor.exceptions import TutorError
-from tutor.types import Config
+
+from . import compose, image, kubernetes
+
+MAY_ASK = {"rollout", "switch", "reconcile", "migrate", "rollback", "replay"}
+NEVER_ASK = {"--yes", "--dry-run", "--json", "--help"}
 
 
 def script(arguments: Iterable[str]) -> str:
@@ -29,15 +33,12 @@ def script(arguments: Iterable[str]) -> str:
     return " ".join(quoted(word) for word in ("cdcwatch", *arguments))
 
 
-def daemon_is_ready(config: Config) -> bool:
-    query = ("get", "deployment/cdcwatch", "--ignore-not-found", "--output=jsonpath={.status.readyReplicas}")
-    return int(utils.check_output("kubectl", *resource_namespace_selector(config), *query).strip() or 0) > 0
-
-
-def run_in_daemon_pod(config: Config, arguments: list[str]) -> None:
-    terminal = ["--tty"] if os.isatty(0) and os.isatty(1) else []
-    target = ("deployment/cdcwatch", "--", "cdcwatch")
-    utils.kubectl(*resource_namespace_selector(config), "exec", "--stdin", *terminal, *target, *arguments)
+def needs_terminal(arguments: list[str]) -> bool:
+    """A terminal merges stderr into stdout, so piped output gets one only where a question may come."""
+    if not os.isatty(0):
+        return False
+    words = set(arguments)
+    return os.isatty(1) or bool(words & MAY_ASK and not words & NEVER_ASK)
 
 
 class PassThrough(click.Command):
@@ -47,24 +48,22 @@ class PassThrough(click.Command):
         return []
 
     def invoke(self, ctx: click.Context) -> None:
-        arguments = ctx.params["arguments"]
         # This moves only Tutor's own lines: the programs that it starts keep the real stdout.
         with contextlib.redirect_stdout(sys.stderr):
-            config = tutor_config.load(ctx.obj.root)
-            try:
-                if not isinstance(ctx.obj, K8sContext):
-                    ctx.obj.job_runner(config).run_task("cdcwatch", script(arguments))
-                elif daemon_is_ready(config):
-                    run_in_daemon_pod(config, arguments)
-                else:
-                    fmt.echo_alert(
-                        "No cdcwatch pod is ready, so this runs as a Job: it cannot ask, and prints to its log."
-                    )
-                    super().invoke(ctx)
-            except TutorError as error:
-                if status := re.match(r"Command failed with status (\d+)", str(error)):
-                    ctx.exit(int(status[1]))
-                raise
+            ctx.exit(self.run(ctx, ctx.params["arguments"]))
+
+    def run(self, ctx: click.Context, arguments: list[str]) -> int:
+        config = tutor_config.load(ctx.obj.root)
+        if not isinstance(ctx.obj, K8sContext):
+            if image.is_local(config) and not image.is_present(config):
+                raise TutorError(f"cdcwatch has no image. Build it:\n\n    {image.obtain_command(config)}")
+            return compose.run_job(ctx, config, arguments, needs_terminal(arguments))
+        if pod := kubernetes.running_pod(config):
+            return kubernetes.run_in_pod(config, pod, arguments, needs_terminal(arguments))
+        kubernetes.require_registry(config)
+        fmt.echo_alert("No cdcwatch pod is running, so this runs as a Job: it cannot ask, and prints to its log.")
+        super().invoke(ctx)
+        return 0
 
 
 @click.command(cls=PassThrough, short_help="Run a cdcwatch command, such as status or switch")
