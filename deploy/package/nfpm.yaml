@@ -9,6 +9,7 @@ description: Moves Open edX course roles when their flag is overridden
 umask: 0o022
 contents:
   - {src: cdcwatch, dst: /usr/bin/cdcwatch}
+  - {src: deploy/systemd/cdcwatchctl, dst: /usr/bin/cdcwatchctl}
   - {src: deploy/systemd/cdcwatch.service, dst: /lib/systemd/system/cdcwatch.service}
   - {src: deploy/systemd/cdcwatch.env, dst: /etc/cdcwatch/cdcwatch.env, type: config|noreplace}
   - {src: completions/bash, dst: /usr/share/bash-completion/completions/cdcwatch}

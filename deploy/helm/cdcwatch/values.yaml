@@ -1,7 +1,7 @@
 image:
   # Required: where you pushed the image, from `make dist` or deploy/Dockerfile.
   repository: ""
-  # Defaults to the chart's appVersion.
+  # Defaults to the chart's appVersion, which in a release's archive is that release.
   tag: ""
   pullPolicy: IfNotPresent
   pullSecrets: []
@@ -21,7 +21,8 @@ source: ""
 # These two matter only on PostgreSQL.
 slot: cdcwatch
 siteSchema: public
-# Further variables of the daemon, such as CDCWATCH_WORKERS: "4".
+# Further variables of the daemon, such as CDCWATCH_WORKERS: "4", or
+# CDCWATCH_MANAGE_PREFIX, which is how advice spells the site's `./manage.py lms`.
 env: {}
 
 # One leads; the others stand by.
@@ -37,6 +38,8 @@ setup:
   grantTo: ""
   # Also grant it the right to save overrides, which `cdcwatch switch` needs.
   grantSwitch: false
+  # The job fails after this long.
+  deadlineSeconds: 600
 
 resources:
   requests: {cpu: 20m, memory: 64Mi}

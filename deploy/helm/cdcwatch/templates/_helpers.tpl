@@ -17,6 +17,15 @@ app.kubernetes.io/managed-by: {{ .Release.Service }}
 {{ required "Set database.existingSecret to a Secret that holds the database URL." .Values.database.existingSecret }}
 {{- end }}
 
+{{/* What `env` can override. Variables, not flags, so that an image of an older release passes over them. */}}
+{{- define "cdcwatch.variables" -}}
+{{- $deployment := printf "--namespace %s deployment/%s" .Release.Namespace (include "cdcwatch.name" .) -}}
+CDCWATCH_WAIT: "true"
+CDCWATCH_CONNECT_WAIT: 1m
+CDCWATCH_COMMAND_PREFIX: kubectl exec -it {{ $deployment }} -- cdcwatch
+CDCWATCH_START_COMMAND: kubectl scale {{ $deployment }} --replicas={{ max 1 .Values.replicas }}
+{{- end }}
+
 {{/* What the daemon's pods and the setup job share. Takes the root, a Secret and its key. */}}
 {{- define "cdcwatch.pod" -}}
 {{- $values := .root.Values -}}
@@ -53,7 +62,9 @@ containers:
       {{- if not (has . (list "stream" "poll")) }}{{ fail "Set source to stream or poll, or leave it empty." }}{{ end }}
       - {name: CDCWATCH_SOURCE, value: {{ . }}}
       {{- end }}
-      {{- range $name, $value := $values.env }}
+      {{- $variables := include "cdcwatch.variables" .root | fromYaml }}
+      {{- range $name, $value := $values.env }}{{ $_ := set $variables $name $value }}{{ end }}
+      {{- range $name, $value := $variables }}
       - {name: {{ $name | quote }}, value: {{ $value | quote }}}
       {{- end }}
 {{- end }}

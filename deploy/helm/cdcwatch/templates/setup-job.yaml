@@ -10,6 +10,8 @@ metadata:
     helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
 spec:
   backoffLimit: 3
+  # A pod that cannot pull its image never fails by itself.
+  activeDeadlineSeconds: {{ .Values.setup.deadlineSeconds | default 600 | int }}
   template:
     spec:
       restartPolicy: Never
