@@ -28,8 +28,9 @@ export PATH := $(TOOLS):$(PATH)
 AUTHZ := $(CACHE)/authz-1.35.0/ready $(CACHE)/authz-1.21.0/ready $(CACHE)/authz-1.12.0/ready
 SITE  := test/interop/site
 TUTOR := $(CACHE)/tutor
+DOCKER := $(CACHE)/docker
 
-.PHONY: build demo install test test-deploy interop chaos fuzz bench lint dist tools clean
+.PHONY: build demo install test test-matrix test-deploy interop chaos fuzz bench lint dist tools clean
 
 build:
 	$(BUILD) -o $(BIN) ./cmd/cdcwatch
@@ -44,10 +45,18 @@ install: build
 test:
 	$(TEST) $(or $(PACKAGES),./...)
 
-# A module of its own, to keep Kubernetes out of go.mod. Needs root, to run containers,
-# and Debian's buildah, chromium, pgbouncer, prometheus, runc and systemd.
+# The servers, sources and grants that .ci/run leaves out.
+test-matrix:
+	$(MAKE) test PG=14
+	$(MAKE) test PG=18 SOURCE=poll
+	$(MAKE) test DB=mysql GRANT=tutor
+	$(MAKE) test DB=mariadb
+	$(MAKE) test DB=mariadb GRANT=tutor
+	$(MAKE) test-upgrade DB=mariadb
+
+# A module of its own, to keep Kubernetes out of go.mod. Needs root, to run containers, and the packages in .ci/run.
 # Everything runs on MySQL; what differs with a stream runs again on PostgreSQL.
-test-deploy: $(TOOLS)/helm $(TOOLS)/nfpm $(TUTOR)/ready
+test-deploy: $(TOOLS)/helm $(TOOLS)/nfpm $(TUTOR)/drydock $(DOCKER)/ready
 	cd test/deploy && CDCWATCH_TEST_DB=mysql $(TEST) -timeout=20m .
 	cd test/deploy && CDCWATCH_TEST_DB=postgres $(TEST) -run='_postgres$$|Pods|Alert|Dashboard|Page|Removal' .
 
@@ -84,12 +93,16 @@ bench: $(CACHE)/authz-1.35.0/ready
 	go test -tags interop ./test/bench -run='^$$' -bench='Targets/^($(BENCH))$$' -benchtime=1x -timeout=90m \
 		-patience=10m -scale=$(SCALE) -rounds=$(ROUNDS) -report=$(CACHE)/bench
 
+PLUGINS := test/deploy/testdata/plugins
 lint: $(TOOLS)/golangci-lint $(CACHE)/ruff/ready $(TUTOR)/ready
 	go vet -tags interop ./...
 	golangci-lint run
 	cd test/deploy && go vet ./... && golangci-lint run
 	cd deploy/image && go vet ./... && golangci-lint run
 	cd deploy/tutor && $(CACHE)/ruff/bin/ruff check && $(CACHE)/ruff/bin/ruff format --check && $(TUTOR)/bin/mypy .
+	$(CACHE)/ruff/bin/ruff check --config deploy/tutor/pyproject.toml $(PLUGINS)
+	$(CACHE)/ruff/bin/ruff format --check --config deploy/tutor/pyproject.toml $(PLUGINS)
+	$(TUTOR)/bin/mypy --config-file deploy/tutor/pyproject.toml $(PLUGINS)
 	$(CACHE)/ruff/bin/ruff check $(SITE)
 	$(CACHE)/ruff/bin/ruff format --check $(SITE)
 
@@ -97,7 +110,7 @@ dist: $(TOOLS)/nfpm $(TUTOR)/ready
 	VERSION='$(VERSION)' PYTHON=$(TUTOR)/bin/python scripts/dist $(or $(DIST),dist)
 
 # The other targets fetch what they need; this gets it all ahead of time.
-tools: $(TOOLS)/golangci-lint $(TOOLS)/helm $(TOOLS)/nfpm $(CACHE)/ruff/ready $(TUTOR)/ready $(AUTHZ)
+tools: $(TOOLS)/golangci-lint $(TOOLS)/helm $(TOOLS)/nfpm $(CACHE)/ruff/ready $(TUTOR)/drydock $(DOCKER)/ready $(AUTHZ)
 
 clean:
 	rm -rf bin dist $(CACHE)
@@ -116,5 +129,10 @@ $(CACHE)/ruff/ready:
 	scripts/python-env $(@D) ruff==0.17.7
 $(TUTOR)/ready:
 	scripts/python-env $(@D) tutor==22.0.3 mypy==2.4.1 hatchling==1.33.0
+$(TUTOR)/drydock: $(TUTOR)/ready
+	$(TUTOR)/bin/pip install --quiet --disable-pip-version-check tutor-contrib-drydock==22.2.0
+	touch $@
+$(DOCKER)/ready: | $(TUTOR)/ready
+	PYTHON=$(TUTOR)/bin/python scripts/docker-engine $(@D)
 $(CACHE)/authz-%/ready: $(SITE)/requirements.txt
 	scripts/python-env $(@D) --requirement $< openedx-authz==$*

@@ -18,7 +18,7 @@ import (
 	"cdcwatch/test/harness"
 )
 
-// engine does a Docker engine's work: buildah builds and unpacks images, and runc runs them.
+// engine does a kubelet's work: buildah unpacks images, and runc runs them where they can reach the tests' servers.
 type engine struct {
 	Folder string
 	Image  image // the one that containers may name
@@ -56,25 +56,16 @@ func newEngine(t *testing.T) *engine {
 	return e
 }
 
-func (e *engine) buildahArgs(args ...string) []string {
-	return append([]string{"--root", e.Folder + "/images", "--runroot", e.Folder + "/run", "--storage-driver=vfs"}, args...)
-}
-
 func (e *engine) buildah(t *testing.T, args ...string) string {
 	t.Helper()
-	return strings.TrimSpace(tool(t, "buildah", e.buildahArgs(args...)...))
+	storage := []string{"--root", e.Folder + "/images", "--runroot", e.Folder + "/run", "--storage-driver=vfs"}
+	return strings.TrimSpace(tool(t, "buildah", append(storage, args...)...))
 }
 
-// load reads an archive as `docker load` does, and unpacks the image of that name.
+// load reads an archive as `docker load` does, and makes the image of that name the one that containers run.
 func (e *engine) load(t *testing.T, archive, name string) image {
 	t.Helper()
 	e.buildah(t, "pull", "--quiet", "docker-archive:"+archive+":"+name)
-	return e.unpack(t, name)
-}
-
-// unpack makes an image the one that containers run.
-func (e *engine) unpack(t *testing.T, name string) image {
-	t.Helper()
 	var inspected struct {
 		Docker struct {
 			Architecture string

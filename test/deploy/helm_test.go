@@ -61,6 +61,9 @@ func TestWhatTheChartRenders(t *testing.T) {
 		!slices.Contains(daemon.Args, "--enable-automatic-migration=false") || daemon.LivenessProbe.HTTPGet.Path != "/healthz" {
 		t.Errorf("unsafe defaults: %+v", deployment.Spec)
 	}
+	if deadline := c.job.Spec.ActiveDeadlineSeconds; deadline == nil || *deadline != 600 {
+		t.Error("the setup job has no deadline")
+	}
 
 	objects["monitoring.coreos.com/v1 ServiceMonitor"], objects["monitoring.coreos.com/v1 PrometheusRule"] = &monitoring.ServiceMonitor{}, &rules
 	objects["v1 ConfigMap"] = &dashboard
@@ -91,13 +94,18 @@ func TestTheChartsPodsDoTheJob(t *testing.T) {
 				return harness.Spawn(t, cmd)
 			}
 			job, pod := c.job.Spec.Template.Spec, c.deployment.Spec.Template.Spec
+			daemon := start(pod, append(pod.Containers[0].Args, "--listen=127.0.0.1:0")...)
+			wantWaiting(t, daemon, "")
 			start(job, job.Containers[0].Args...).WantExit(0)
-			daemon := start(pod, append(pod.Containers[0].Args, "--listen=127.0.0.1:0")...).AwaitReady()
+			daemon.AwaitReady()
 			daemon.AwaitMetric(`cdcwatch_source_info{source="`+source+`"}`, 1)
 			s.Save(course, "on")
 			s.AwaitRoles("authz ana course_staff " + course)
 			start(pod, "switch", "off", course, "--yes").WantExit(0) // as kubectl exec would
 			s.WantRoles("legacy ana staff " + course)
+			prefix := "kubectl exec -it --namespace default deployment/" + c.deployment.Name + " -- cdcwatch "
+			advice := printed(t, start(pod, "status").WantExit(0).Output(), prefix)
+			start(pod, strings.Fields(strings.TrimPrefix(advice, prefix))...).WantExit(0)
 		})
 	}
 }

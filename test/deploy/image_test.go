@@ -13,8 +13,6 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/google/go-cmp/cmp"
-
 	"cdcwatch/test/harness"
 )
 
@@ -42,26 +40,6 @@ func listing(t *testing.T, folder string) map[string]string {
 		return nil
 	}))
 	return files
-}
-
-// withGoImage stands in for the Dockerfile's base image, which only a registry has: it is this machine's
-// Go, make and shell, with the modules that are already downloaded. It returns the flags that mount them.
-func (e *engine) withGoImage(t *testing.T) []string {
-	t.Helper()
-	paths := strings.Fields(tool(t, "go", "env", "GOROOT", "GOMODCACHE", "GOCACHE"))
-	base := e.buildah(t, "from", "scratch")
-	files := e.buildah(t, "mount", base)
-	for _, name := range []string{"bin", "lib", "lib64"} {
-		harness.Must(t, os.Symlink("usr/"+name, filepath.Join(files, name)))
-	}
-	harness.Must(t, os.Mkdir(filepath.Join(files, "tmp"), 0o777))
-	e.buildah(t, "config", "--env=PATH=/goroot/bin:/usr/bin", "--env=GOMODCACHE=/modules", "--env=GOCACHE=/cache", "--env=GOPROXY=off", base)
-	_, from, _ := strings.Cut(shipped(t, "deploy/Dockerfile"), "\nFROM ")
-	e.buildah(t, "commit", "--quiet", base, strings.Fields(from)[0])
-	return []string{
-		"--isolation=chroot", "--pull-never", "--format=docker",
-		"--volume=/usr:/usr:ro", "--volume=" + paths[0] + ":/goroot:ro", "--volume=" + paths[1] + ":/modules:ro", "--volume=" + paths[2] + ":/cache",
-	}
 }
 
 func TestTheReleasedImage(t *testing.T) {
@@ -93,30 +71,3 @@ func TestTheReleasedImage(t *testing.T) {
 }
 
 var readOnlyRoot = regexp.MustCompile(`(?m)^\S+ / \S+ ro,`)
-
-func TestEveryWayToInstallThePluginBuildsTheImage(t *testing.T) {
-	t.Parallel()
-	for way, requirement := range map[string]string{
-		"wheel": released(t, "*.whl"), "folder": "./deploy/tutor", "git": "git+file://" + harness.Root() + "#subdirectory=deploy/tutor",
-	} {
-		t.Run(way, func(t *testing.T) {
-			t.Parallel()
-			e := newEngine(t)
-			site := newTutor(t, e, requirement, map[string]any{})
-			site.BuildFlags = e.withGoImage(t)
-			site.run("images", "build", "cdcwatch").WantExit(0)
-			built := e.unpack(t, site.compose().Services["cdcwatch"].Image)
-			if way == "wheel" {
-				release := loadRelease(t).Image
-				if diff := cmp.Diff(listing(t, release.Files), listing(t, built.Files)); diff != "" {
-					t.Errorf("the files differ (-make dist +Dockerfile):\n%s", diff)
-				}
-				release.Files = built.Files
-				if diff := cmp.Diff(release, built); diff != "" {
-					t.Errorf("the settings differ (-make dist +Dockerfile):\n%s", diff)
-				}
-			}
-			e.run(t, "--version").WantExit(0, "version "+strings.TrimPrefix(built.Name, "cdcwatch:"))
-		})
-	}
-}

@@ -2,20 +2,25 @@
 package deploy
 
 import (
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"cdcwatch/test/harness"
 )
 
 func TestMain(m *testing.M) {
-	actAsStandIn()
+	actAsKubectl()
 	harness.Main(m)
 }
 
-const course = "course-v1:Acme+A+1"
+const (
+	course      = "course-v1:Acme+A+1"
+	otherCourse = "course-v1:Birch+B+1"
+)
 
 // tool runs a program from the top of the checkout, and returns its stdout.
 func tool(t *testing.T, program string, args ...string) string {
@@ -49,4 +54,18 @@ func newSite(t *testing.T) *harness.Site {
 	s := harness.New(t)
 	s.Grant("ana", "staff", course)
 	return s.Setup()
+}
+
+// wantWaiting expects a daemon that is alive and unready, and returns its reason once that holds the text.
+func wantWaiting(t *testing.T, daemon *harness.Process, text string) (reason string) {
+	t.Helper()
+	harness.Eventually(t, "/readyz to say "+text, func() bool {
+		var status int
+		status, reason = daemon.Get("/readyz")
+		return status == http.StatusServiceUnavailable && strings.Contains(reason, text)
+	})
+	if status, _ := daemon.Get("/healthz"); status != http.StatusOK {
+		t.Errorf("a waiting daemon's /healthz is %d", status)
+	}
+	return reason
 }

@@ -92,6 +92,10 @@ func TestTheReleaseFiles(t *testing.T) {
 		tool(t, "cmp", "db/"+grants, filepath.Join(root, "usr/share/cdcwatch", grants))
 	}
 	doesTheJob(t, installed)
+	tool(t, "test", "-x", installed+"ctl")
+	if rendered := tool(t, "helm", "template", filepath.Join(dist, "cdcwatch_v9.8.7_linux_amd64", chart), required); !strings.Contains(rendered, `"`+releasedImage+`"`) {
+		t.Errorf("the release's chart does not name its image:\n%s", rendered)
+	}
 
 	unit := write(t, "cdcwatch.service", strings.Replace(tool(t, "cat", filepath.Join(root, "lib/systemd/system/cdcwatch.service")), "/usr/bin/cdcwatch", installed, 1))
 	// An unknown setting is only a warning to systemd-analyze.

@@ -2,124 +2,141 @@ package deploy
 
 import (
 	"encoding/json"
-	"fmt"
-	"net/http"
-	"net/http/httptest"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
-	compose "github.com/compose-spec/compose-go/v2/types"
-	core "k8s.io/api/core/v1"
+	"github.com/creack/pty"
 
 	"cdcwatch/test/harness"
 )
 
+const (
+	// Every ASCII punctuation mark, and what YAML, Compose or a shell would expand. Tutor itself takes no {{, {% or {#.
+	password = "Zq7 !\"#$%&'()*+,-./:;<=>?@[\\]^_`{|}~ $HOME ${HOME} $$ %41 é"
+	// What must reach cdcwatch as it is, past Jinja, the kubelet and sh.
+	note = `it's "{{ LMS_HOST }}" {% x %} {# $HOME $$ $(id) * \ é`
+	// What the init task of testdata/plugins/neighbour.py prints.
+	neighbourRan = "the neighbour is 2nd to last"
+)
+
 // tutor is the real Tutor with the plugin enabled, in a folder of its own.
 type tutor struct {
-	standIn
-	t   *testing.T
-	env []string
+	t              *testing.T
+	root, packages string
+	env            []string
 }
 
 func tutorProgram(name string) string { return filepath.Join(harness.Root(), ".cache/tutor/bin", name) }
 
-func newTutor(t *testing.T, e *engine, requirement string, config map[string]any) *tutor {
+// newTutor installs the plugin. The variables, PATH among them, lead Tutor to an engine or a cluster.
+func newTutor(t *testing.T, requirement string, config map[string]any, variables ...string) *tutor {
 	t.Helper()
-	home := t.TempDir()
-	tool(t, tutorProgram("python"), "-m", "pip", "install", "--quiet", "--no-index", "--no-deps", "--no-build-isolation", "--target", home+"/packages", requirement)
-	self, err := os.Executable()
-	harness.Must(t, err)
-	for _, name := range []string{"docker", "kubectl"} {
-		harness.Must(t, os.Symlink(self, filepath.Join(home, name)))
-	}
-	// Tutor asks the API server whether its job has succeeded. By then the stand-in's `kubectl apply` has run it.
-	cluster := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", "application/json")
-		fmt.Fprint(w, `{"items": [{"status": {"succeeded": 1}}]}`)
-	}))
-	t.Cleanup(cluster.Close)
-	kubeconfig := write(t, "kubeconfig", `{current-context: c, contexts: [{name: c, context: {cluster: c}}], clusters: [{name: c, cluster: {server: "`+cluster.URL+`"}}]}`)
 	asYAML, err := json.Marshal(config)
 	harness.Must(t, err)
-	site := &tutor{standIn{engine: e, Root: filepath.Dir(write(t, "config.yml", string(asYAML)))}, t, []string{
-		"HOME=" + home, "PATH=" + home + ":" + os.Getenv("PATH"), "PYTHONPATH=" + home + "/packages", "KUBECONFIG=" + kubeconfig, "PYTHONUTF8=1",
-	}}
-	site.run("plugins", "enable", "cdcwatch").WantExit(0)
-	return site
+	home := t.TempDir()
+	s := &tutor{t: t, root: filepath.Dir(write(t, "config.yml", string(asYAML))), packages: home + "/packages"}
+	s.env = append([]string{
+		"HOME=" + home, "PATH=" + os.Getenv("PATH"), "PYTHONPATH=" + s.packages, "PYTHONUTF8=1", "PYTHONUNBUFFERED=1", "PYTHONDONTWRITEBYTECODE=1",
+		"TUTOR_ROOT=" + s.root, "TUTOR_PLUGINS_ROOT=" + filepath.Join(harness.Root(), "test/deploy/testdata/plugins"),
+	}, variables...)
+	s.install(requirement)
+	s.run("plugins", "enable", "cdcwatch", "neighbour", "builder").WantExit(0)
+	return s
 }
 
-func (s *tutor) cmd(args ...string) *exec.Cmd {
+// install replaces the plugin. The variables are for its build.
+func (s *tutor) install(requirement string, variables ...string) {
 	s.t.Helper()
-	state, err := json.Marshal(s.standIn)
-	harness.Must(s.t, err)
-	cmd := exec.CommandContext(s.t.Context(), tutorProgram("tutor"), args...)
-	cmd.Dir, cmd.Env = s.Root, slices.Concat(s.env, []string{"TUTOR_ROOT=" + s.Root, standInVariable + "=" + string(state)})
+	harness.Must(s.t, os.RemoveAll(s.packages))
+	pip := []string{tutorProgram("python"), "-m", "pip", "install", "--quiet", "--no-index", "--no-deps", "--no-build-isolation"}
+	tool(s.t, "env", slices.Concat(variables, pip, []string{"--target", s.packages, requirement})...)
+}
+
+func (s *tutor) command(program string, args ...string) *exec.Cmd {
+	cmd := exec.CommandContext(s.t.Context(), program, args...)
+	cmd.Dir = s.root
+	cmd.Env = s.env
 	return cmd
 }
 
 func (s *tutor) run(args ...string) *harness.Process {
 	s.t.Helper()
-	return harness.Spawn(s.t, s.cmd(args...))
+	return harness.Spawn(s.t, s.command(tutorProgram("tutor"), args...))
 }
 
-func (s *tutor) compose() *compose.Project {
+// set saves settings, each written NAME=VALUE.
+func (s *tutor) set(settings ...string) {
 	s.t.Helper()
-	local := s.Root + "/env/local/docker-compose."
-	project, err := loadCompose(local+"yml", local+"prod.yml", local+"jobs.yml")
-	harness.Must(s.t, err)
-	return project
+	args := []string{"config", "save"}
+	for _, setting := range settings {
+		args = append(args, "--set", setting)
+	}
+	s.run(args...).WantExit(0)
 }
 
-func (s *tutor) kubernetes() *pluginObjects {
+// shell prepares a line as an operator would type it.
+func (s *tutor) shell(line string) *exec.Cmd {
+	return s.command("bash", "-o", "pipefail", "-c", `PATH="$PATH:$0"; `+line, tutorProgram(""))
+}
+
+// paste runs the first command in a text that starts with these words.
+func (s *tutor) paste(text, start string) *harness.Process {
 	s.t.Helper()
-	rendered, err := kustomize(s.Root)
-	harness.Must(s.t, err)
-	ours, err := decodeOurs(rendered)
-	harness.Must(s.t, err)
-	return ours
+	return harness.Spawn(s.t, s.shell(printed(s.t, text, start)))
 }
 
-func TestWhatThePluginRenders(t *testing.T) {
-	t.Parallel()
-	site := newTutor(t, newEngine(t), released(t, "*.whl"), map[string]any{"OPENEDX_MYSQL_PASSWORD": 12345678})
-	services, cluster := site.compose().Services, site.kubernetes()
-	daemon, pod := services["cdcwatch"], cluster.deployment.Spec.Template
-	want := []string{
-		"CDCWATCH_DATABASE_URL=mysql://openedx@mysql:3306/openedx?ssl-mode=preferred", "CDCWATCH_ENABLE_AUTOMATIC_MIGRATION=False",
-		"CDCWATCH_LISTEN=:9834", "MYSQL_PWD=12345678",
+// printed finds a command, which ends with its line or at a backtick.
+func printed(t *testing.T, text, start string) string {
+	t.Helper()
+	command := regexp.MustCompile(regexp.QuoteMeta(start) + "[^\n`]*").FindString(text)
+	if command == "" {
+		t.Fatalf("no command starts with %q in:\n%s", start, text)
 	}
-	for _, c := range []container{ofService(daemon), ofService(services["cdcwatch-job"]), cluster.ofPod(pod.Spec), cluster.ofPod(cluster.job.Spec.Template.Spec)} {
-		if slices.Sort(c.Env); !slices.Equal(c.Env, want) || c.Image != releasedImage || !c.ReadOnly {
-			t.Errorf("a container is %+v", c)
-		}
-	}
-	for _, setting := range tutorsMySQL {
-		if !slices.Contains(services["mysql"].Command, "--"+setting) {
-			t.Errorf("Tutor no longer starts MySQL with %s", setting)
-		}
-	}
-	if _, waits := daemon.DependsOn["mysql"]; !waits || daemon.Restart != "unless-stopped" || daemon.PullPolicy != "never" {
-		t.Errorf("the service is %+v", daemon)
-	}
-	if len(daemon.Ports) > 0 || cluster.service.Spec.Type != core.ServiceTypeClusterIP || strings.Contains(tool(t, "cat", site.Root+"/env/apps/caddy/Caddyfile"), "cdcwatch") {
-		t.Error("the status page is exposed")
-	}
-	if _, err := loadCompose(site.Root+"/env/local/docker-compose.yml", site.Root+"/env/dev/docker-compose.yml"); err != nil {
-		t.Errorf("tutor dev: %v", err)
-	}
+	return command
+}
 
-	site.run("config", "save", "--set=CDCWATCH_STATUS_PORT=8834", "--set=MYSQL_HOST=::1", "--set=CDCWATCH_DOCKER_IMAGE=registry.invalid/cdcwatch:1").WantExit(0)
-	daemon = site.compose().Services["cdcwatch"]
-	if daemon.Ports[0].HostIP != "127.0.0.1" || daemon.PullPolicy != "" || !strings.Contains(*daemon.Environment["CDCWATCH_DATABASE_URL"], "@[::1]:3306/") {
-		t.Errorf("the service is %+v", daemon)
+// atTerminal types a line at a terminal, and returns its keyboard.
+func (s *tutor) atTerminal(line string) (*harness.Process, *os.File) {
+	s.t.Helper()
+	keyboard, tty, err := pty.Open()
+	harness.Must(s.t, err)
+	s.t.Cleanup(func() { keyboard.Close() })
+	defer tty.Close()
+	cmd := s.shell(line)
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = tty, tty, tty
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Setctty: true}
+	p := harness.Spawn(s.t, cmd)
+	go io.Copy(&p.Stdout, keyboard) //nolint:errcheck // ends in an error when the terminal closes
+	return p, keyboard
+}
+
+// answer types a line at a terminal, and answers cdcwatch's question.
+func (s *tutor) answer(line, answer string) *harness.Process {
+	s.t.Helper()
+	p, keyboard := s.atTerminal(line)
+	p.AwaitOutput("Type yes")
+	_, err := keyboard.WriteString(answer + "\n")
+	harness.Must(s.t, err)
+	return p
+}
+
+// cdcwatch runs a command in local, dev or k8s. Tutor prints command lines, which must not hold the password.
+func (s *tutor) cdcwatch(mode string, status int, args ...string) *harness.Process {
+	s.t.Helper()
+	return secretKept(s.t, s.run(append([]string{mode, "do", "cdcwatch"}, args...)...).WantExit(status))
+}
+
+func secretKept(t *testing.T, p *harness.Process) *harness.Process {
+	t.Helper()
+	if strings.Contains(p.Output(), password[:4]) {
+		t.Errorf("%v printed the password", p.Cmd.Args)
 	}
-	const digest = "cdcwatch/settings"
-	if site.kubernetes().deployment.Spec.Template.Annotations[digest] == pod.Annotations[digest] {
-		t.Error("a changed setting leaves the pod as it is")
-	}
-	site.run("config", "save", "--set=CDCWATCH_ENV=CDCWATCH_WORKERS=4").WantExit(1, "CDCWATCH_ENV must be a mapping")
+	return p
 }

@@ -1,0 +1,115 @@
+package deploy
+
+import (
+	"encoding/json"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"cdcwatch/test/harness"
+)
+
+func commandsBehaveAsAtAShell(t *testing.T, d *dockerEngine) {
+	d.do(t, "tag", loadedImage, "commands:"+version)
+	s := newComposeSite(t, d, released(t, "*.whl"), map[string]any{"CDCWATCH_DOCKER_REPOSITORY": "commands"})
+	s.theDaemonSaysWhatItWaitsFor()
+	s.jobsWaitForMySQL()
+	s.argumentsAndOutputPassThrough()
+	s.aPipedCommandAsks()
+	s.oneInterruptIsOne()
+
+	advice := s.cdcwatch("dev", 0, "status").Stdout.String()
+	s.paste(advice, "tutor dev do cdcwatch rollout --dry-run").WantExit(0)
+}
+
+func (s *composeSite) theDaemonSaysWhatItWaitsFor() {
+	s.local("start", "-d").WantExit(0)
+	s.awaitPage("/readyz", "503")
+	s.awaitPage("/healthz", "200 OK")
+	s.local("do", "init", "--limit=mysql").WantExit(0)
+	s.local("exec", "lms", "./manage.py", "lms", "migrate").WantExit(0)
+	s.grant("ana", course)
+	s.grant("bo", otherCourse)
+
+	// Tutor's own init task cannot set a password like this one.
+	s.exec("ALTER USER openedx IDENTIFIED BY $1", password)
+	quoted, err := json.Marshal(password)
+	harness.Must(s.t, err)
+	s.set("OPENEDX_MYSQL_PASSWORD=" + string(quoted))
+	s.local("start", "-d", "cdcwatch").WantExit(0)
+
+	const setup = "tutor local do cdcwatch setup"
+	s.paste(s.awaitPage("/readyz", setup), setup).WantExit(0)
+	s.awaitReady()
+	secretKept(s.t, s.local("logs", "cdcwatch").WantExit(0, setup))
+}
+
+func (s *composeSite) jobsWaitForMySQL() {
+	s.local("stop").WantExit(0)
+	secretKept(s.t, s.local("do", "init", "--limit=cdcwatch").WantExit(0))
+	s.local("stop").WantExit(0)
+	s.cdcwatch("local", 0, "status")
+
+	// As before a restore.
+	s.local("start", "-d", "mysql").WantExit(0)
+	s.local("dc", "up", "-d", "mysql").WantExit(0)
+	if s.inspect("cdcwatch", ".State.Running") != "false" {
+		s.t.Error("starting MySQL alone started the daemon")
+	}
+}
+
+func (s *composeSite) argumentsAndOutputPassThrough() {
+	s.cdcwatch("local", 0, "switch", "on", otherCourse, "--yes", "--note", note)
+	s.wantRoles("legacy ana, authz bo")
+	var saved string
+	harness.Must(s.t, s.db.QueryRowContext(s.t.Context(), "SELECT note FROM waffle_utils_waffleflagcourseoverridemodel").Scan(&saved))
+	if saved != note {
+		s.t.Errorf("the note is %q", saved)
+	}
+	s.cdcwatch("local", 2, "switch", "sideways")
+	s.cdcwatch("local", 0, "--help").WantExit(0, "[command]")
+
+	p, _ := s.atTerminal("tutor local do cdcwatch verify --json >report.json")
+	p.WantExit(0)
+	if report, _ := os.ReadFile(s.root + "/report.json"); !json.Valid(report) || strings.Contains(string(report), "\r") {
+		s.t.Errorf("the report is %q", report)
+	}
+}
+
+func (s *composeSite) aPipedCommandAsks() {
+	s.answer("tutor local do cdcwatch switch off "+otherCourse, "no").WantExit(1)
+	s.wantRoles("legacy ana, authz bo")
+	s.answer("tutor local do cdcwatch switch off "+otherCourse+" | tee log", "yes").WantExit(0)
+	s.wantRoles("legacy ana, legacy bo")
+	if log, _ := os.ReadFile(s.root + "/log"); !strings.Contains(string(log), otherCourse) {
+		s.t.Errorf("the log is %q", log)
+	}
+}
+
+// The first signal lets the run under way finish, and a second would cancel it.
+func (s *composeSite) oneInterruptIsOne() {
+	// The run waits for a lock of the test's, which no time-out of its own covers.
+	s.exec("CREATE TRIGGER stall BEFORE DELETE ON student_courseaccessrole FOR EACH ROW SET @held = get_lock('stall', 60)")
+	gate, err := s.db.Conn(s.t.Context())
+	harness.Must(s.t, err)
+	defer gate.Close()
+	_, err = gate.ExecContext(s.t.Context(), "DO get_lock('stall', 0)")
+	harness.Must(s.t, err)
+
+	list := write(s.t, "courses", course+"\n"+otherCourse+"\n")
+	p, keyboard := s.atTerminal("exec tutor local do cdcwatch switch on --from - --yes <" + list)
+	harness.Eventually(s.t, "the run to start", func() bool {
+		var waiting bool
+		harness.Must(s.t, s.db.QueryRowContext(s.t.Context(), "SELECT count(*) FROM information_schema.processlist WHERE state = 'User lock'").Scan(&waiting))
+		return waiting
+	})
+	_, err = keyboard.WriteString("\x03")
+	harness.Must(s.t, err)
+	p.AwaitOutput("Stopping after this run")
+	time.Sleep(time.Second) // a second signal that does not come is no event to wait for
+	_, err = gate.ExecContext(s.t.Context(), "DO release_lock('stall')")
+	harness.Must(s.t, err)
+	p.WantExit(1)
+	s.wantRoles("authz ana, legacy bo")
+}
