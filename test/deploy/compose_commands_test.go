@@ -19,8 +19,8 @@ func commandsBehaveAsAtAShell(t *testing.T, d *dockerEngine) {
 	s.aPipedCommandAsks()
 	s.oneInterruptIsOne()
 
-	advice := s.cdcwatch("dev", 0, "status").Stdout.String()
-	s.paste(advice, "tutor dev do cdcwatch rollout --dry-run").WantExit(0)
+	rollout := printed(t, s.cdcwatch("dev", 0, "status").Output(), "tutor dev do cdcwatch rollout")
+	s.answer(rollout, "yes").WantExit(0)
 }
 
 func (s *composeSite) theDaemonSaysWhatItWaitsFor() {

@@ -22,10 +22,10 @@ func fromInstallToUpgrade(t *testing.T, d *dockerEngine) {
 
 	s.grant("ana", course)
 	s.grant("bo", otherCourse)
-	advice := s.cdcwatch("local", 0, "status").Stdout.String()
-	s.paste(advice, "tutor local do cdcwatch rollout --dry-run").WantExit(0)
+	rollout := printed(t, s.cdcwatch("local", 0, "status").Output(), "tutor local do cdcwatch rollout")
+	s.cdcwatch("local", 0, "rollout", "--dry-run")
 	s.wantRoles("legacy ana, legacy bo")
-	moved := s.answer("tutor local do cdcwatch rollout", "yes").WantExit(0)
+	moved := s.answer(rollout, "yes").WantExit(0)
 	s.wantRoles("authz ana, authz bo")
 	const setFlag = "tutor local exec lms ./manage.py lms waffle_flag"
 	s.awaitPage("/", setFlag)

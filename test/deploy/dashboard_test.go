@@ -127,7 +127,7 @@ func TestTheDashboard(t *testing.T) {
 	b := newBoard(t, map[string][]*harness.Process{"north": {leader, standby}, "south": {other.Daemon("--drift-interval=0")}})
 	north, south := b.of("north"), b.of("south")
 	north.await("Leaders", "1")
-	north.await(safe, "Not yet. Run: cdcwatch switch on --all")
+	north.await(safe, "Not yet. Run: cdcwatch rollout")
 
 	s.Save("Acme", "on")
 	s.Save("course-v1:Acme+B+1", "off")
@@ -154,14 +154,14 @@ func TestTheDashboard(t *testing.T) {
 	north.await(safe, "Roles have drifted. Run: cdcwatch reconcile")
 	s.Run("reconcile", "--yes").WantExit(0)
 	s.SetGlobal(true)
-	north.await(safe, "It is on. Run: cdcwatch switch inherit --all")
-	s.Run("switch", "inherit", "--all", "--yes").WantExit(0)
+	north.await(safe, "It is on. Run: cdcwatch rollout")
+	s.Run("rollout", "--yes").WantExit(0)
 	north.await(safe, "It is on. For what is still forced off, run: cdcwatch status")
 	s.Save("course-v1:Acme+B+1", "inherit")
 	north.await(safe, "It is on, and the rollout is complete.")
-	s.Grant("fay", "staff", "library-v1:Birch+L")
-	north.await(safe, "There are access gaps. Run: cdcwatch verify")
-	north.await("Access gaps", "no_legacy_equivalent 0, no_policy 0, org_wide_role 0, partial_flag 0, renamed_user 0, unmovable_role 0, unsupported_key 1")
+	s.Exec("UPDATE auth_user SET username = 'anna' WHERE username = 'ana'")
+	north.await(safe, "There are access gaps, or would be. Run: cdcwatch status")
+	north.await("Access gaps", "no_legacy_equivalent 0, no_policy 0, org_wide_role 0, partial_flag 0, renamed_user 1, unmovable_role 0, unsupported_key 0")
 
 	// A site that does not count, and one whose replicas are gone, show no zero and nothing of their neighbour's.
 	south.await("Leaders", "1")

@@ -105,7 +105,7 @@ func TestTheChartsPodsDoTheJob(t *testing.T) {
 			s.WantRoles("legacy ana staff " + course)
 			prefix := "kubectl exec -it --namespace default deployment/" + c.deployment.Name + " -- cdcwatch "
 			advice := printed(t, start(pod, "status").WantExit(0).Output(), prefix)
-			start(pod, strings.Fields(strings.TrimPrefix(advice, prefix))...).WantExit(0)
+			start(pod, strings.Fields(strings.TrimPrefix(advice, prefix)+" --yes")...).WantExit(0)
 		})
 	}
 }

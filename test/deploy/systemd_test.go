@@ -65,7 +65,8 @@ func TestTheUnitStartsAtOnceAndWaitsForSetup_mysql(t *testing.T) {
 	const setup = "sudo cdcwatchctl setup"
 	paste(printed(t, wantWaiting(t, daemon, setup), setup)).WantExit(0)
 	daemon.AwaitReady()
-	paste("sudo cdcwatchctl rollout --yes").WantExit(0, "/edx/bin/manage lms waffle_flag", "sudo cdcwatchctl rollout")
+	advice := paste("sudo cdcwatchctl status").WantExit(0).Output()
+	paste(printed(t, advice, "sudo cdcwatchctl rollout")+" --yes").WantExit(0, "/edx/bin/manage lms waffle_flag")
 	s.WantRoles("authz ana course_staff " + course)
 }
 
