@@ -83,3 +83,26 @@ func TestAStalledLoopOrWorkerIsNotAlive(t *testing.T) {
 		want(false)
 	})
 }
+
+func TestABacklogIsCutOnlyAtTheEndOfEachOrg(t *testing.T) {
+	a := newAdmission()
+	taken := map[string]int{}
+	offer := func(lane string, rows int) {
+		for range rows {
+			if a.admits(lane) {
+				taken[lane]++
+			}
+		}
+	}
+	offer("Birch", 1)
+	offer("Acme", maxUnsettled-1)
+	if !a.isWhole {
+		t.Error("a backlog within the bound was cut")
+	}
+	offer("Acme", 400)
+	offer("Birch", 100)
+	offer("Cedar", 1)
+	if taken["Acme"] != maxUnsettled-1 || taken["Birch"] != settle.MaxGroup || taken["Cedar"] != 1 || a.isWhole {
+		t.Errorf("took %v", taken)
+	}
+}

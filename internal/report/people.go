@@ -43,12 +43,20 @@ func (p Printer) remedy(cause roles.Cause) {
 	}
 }
 
+// namesEach is how many names illustrate each of so many counts, so that together they fit a screen.
+func namesEach(counts int) int {
+	if counts > fewNames {
+		return 1
+	}
+	return fewNames
+}
+
 // causes gives each cause once, with its count, a few names and its remedy.
 func (p Printer) causes(all roles.Causes, when tense) {
-	names := fewNames
-	if len(all) > fewNames {
-		names = 1
-	}
+	p.causesNaming(namesEach(len(all)), all, when)
+}
+
+func (p Printer) causesNaming(names int, all roles.Causes, when tense) {
 	for _, cause := range all {
 		p.Say("%v, %v: %v", terminal.Heading(cause.Reason), printable.Count(cause.Count, "access gap"), cause.Explanation)
 		shown := cause.Examples[:min(len(cause.Examples), names)]
@@ -100,12 +108,8 @@ func (p Printer) roleList(tally *roles.Tally, goes, stays string) {
 	}
 }
 
-// stays gives each reason to stay once, with its count and a few names.
-func (p Printer) stays(all []roles.Stays) {
-	names := fewNames
-	if len(all) > fewNames {
-		names = 1
-	}
+// staysNaming gives each reason to stay once, with its count and a few names.
+func (p Printer) staysNaming(names int, all []roles.Stays) {
 	for _, reason := range all {
 		p.Say("%v to stay: %v", terminal.Heading(printable.Count(reason.Count, "role")), reason.Details)
 		var rows [][]any

@@ -100,8 +100,10 @@ func (p Printer) summary(steps []rollout.Step, plan rollout.Plan, verb string) {
 		p.Say("%v to delete: each was revoked just as it moved, and the revocation missed it.", terminal.Heading(printable.Count(len(revoked), "role")))
 		p.entries(terminal.Notable("revoke"), firstOf(p, revoked, fewNames))
 	}
-	p.stays(plan.Total.Stays())
-	p.causes(plan.Causes, foreseen)
+	stays := plan.Total.Stays()
+	names := namesEach(len(stays) + len(plan.Causes))
+	p.staysNaming(names, stays)
+	p.causesNaming(names, plan.Causes, foreseen)
 	if len(steps) > 1 {
 		var rows [][]any
 		for _, step := range firstOf(p, largest, largestOrgs) {

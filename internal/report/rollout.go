@@ -43,7 +43,7 @@ func (p Printer) RolloutJSON(r Rollout) {
 func (p Printer) RolloutPlan(s *rollout.SitePlan) {
 	if !s.Plan.HasWork() {
 		p.Say("%v %v.", terminal.Good("Nothing to move:"), describeWhere(s))
-		p.spared(s)
+		p.spared(s.Goal, s.Plan.Spared)
 		return
 	}
 	destination := "to openedx-authz"
@@ -52,7 +52,7 @@ func (p Printer) RolloutPlan(s *rollout.SitePlan) {
 	}
 	p.Say("%v move %v %v.", terminal.Heading("The plan:"), printable.Count(s.RolesToMove, "role"), destination)
 	p.Table("  ", "", p.stepsByKind(s.Plan))
-	p.spared(s)
+	p.spared(s.Goal, heldAlready(s.Plan))
 	p.newGaps(s)
 	p.largestOrgs(s.Plan)
 	if !s.Goal.Back && s.RolesToMove > 0 {
@@ -100,14 +100,25 @@ func (p Printer) stepsByKind(order plan.Plan) (rows [][]any) {
 	return rows
 }
 
-func (p Printer) spared(s *rollout.SitePlan) {
+// heldAlready returns the spared scopes that the plan need not hold back itself.
+func heldAlready(order plan.Plan) []scope.Scope {
+	toHold := map[scope.Scope]bool{}
+	for _, step := range order.Steps {
+		if step.Kind == plan.Protect {
+			toHold[step.Scope] = true
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(order.Spared), func(spared scope.Scope) bool { return toHold[spared] })
+}
+
+func (p Printer) spared(goal plan.Goal, scopes []scope.Scope) {
 	var keys []string
-	for _, spared := range s.Plan.Spared {
+	for _, spared := range scopes {
 		keys = append(keys, spared.Key)
 	}
 	switch {
 	case len(keys) == 0:
-	case s.Goal.Back:
+	case goal.Back:
 		p.Say("%v %v forced on, with roles in openedx-authz: %v.", terminal.Notable("Held back:"), printable.Count(len(keys), "scope"), p.some(keys))
 	default:
 		p.Say("%v %v forced off, with roles in the legacy table: %v.", terminal.Notable("Held back:"), printable.Count(len(keys), "scope"), p.some(keys))
@@ -146,8 +157,8 @@ func (p Printer) largestOrgs(order plan.Plan) {
 func (p Printer) upstream(u rollout.Upstream) {
 	p.Say("%v", terminal.Heading("What Open edX itself will do:"))
 	p.Say("  %v", gradebookFault)
-	p.gains(u.Unlimited, "with both staff and limited_staff will let its holder edit in Studio")
-	p.gains(u.Awakened, "granted in openedx-authz while the flag was off will count in full")
+	p.gains(u.Unlimited, "Limited staff who are also staff can edit in Studio")
+	p.gains(u.Awakened, "Roles granted in openedx-authz while the flag was off count in full")
 	if orgs := u.OrgsWithUnservedKeys; len(orgs) > 0 {
 		p.Say("  A new CCX or v1 library fails until it is forced off, in the %v with any now: %v.", printable.Count(len(orgs), "org"), p.some(orgs))
 	}
@@ -165,7 +176,7 @@ func (p Printer) gains(people overview.People, what string) {
 	if more := people.Count - int64(len(names)); more > 0 {
 		names = append(names, fmt.Sprint("and ", more, " more"))
 	}
-	p.Say("  %v %v: %v.", printable.Count(people.Count, "role"), what, Printer{Full: true}.some(names))
+	p.Say("  %v (%v): %v.", what, printable.Count(people.Count, "role"), Printer{Full: true}.some(names))
 }
 
 func (p Printer) everySiteStep(order plan.Plan) {
@@ -201,7 +212,7 @@ func (p Printer) Rollout(r Rollout) {
 		return
 	}
 	p.Say("%v %v.", terminal.Heading("Verified:"), describeWhere(r.After))
-	p.spared(r.After)
+	p.spared(r.After.Goal, r.After.Plan.Spared)
 	p.next(r, r.After)
 }
 
@@ -222,7 +233,7 @@ func (p Printer) next(r Rollout, now *rollout.SitePlan) {
 	switch {
 	case len(left) > 0:
 	case now.GlobalFlag == r.Back && slices.ContainsFunc(now.Plan.Steps, isAboutGlobalFlag):
-		p.Say("Then run this command again, to tidy up.")
+		p.Say("Then run `%v` again, to tidy up.", commandOf(r))
 	case now.GlobalFlag == r.Back:
 	case r.Back:
 		p.Say("%v", terminal.Good("The way back is complete."))
@@ -235,4 +246,11 @@ func (p Printer) next(r Rollout, now *rollout.SitePlan) {
 
 func isAboutGlobalFlag(step plan.Step) bool {
 	return step.Task == plan.SetGlobal || step.Task == plan.UnsetGlobal
+}
+
+func commandOf(r Rollout) string {
+	if r.Back {
+		return "cdcwatch rollout --back"
+	}
+	return "cdcwatch rollout"
 }

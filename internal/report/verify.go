@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	"iter"
+	"slices"
 
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/roles"
@@ -104,7 +105,11 @@ func (p Printer) verifySummary(v *Verify) {
 		p.driftedScope(f, fewNames)
 		isCut = isCut || len(f.Drifted) > fewNames
 	}
-	p.causes(v.causes, present)
+	withoutKeys := slices.Clone(v.causes)
+	for i := range withoutKeys {
+		withoutKeys[i].Keys = nil
+	}
+	p.causesNaming(namesEach(scopes+len(v.causes)), withoutKeys, present)
 	if isCut {
 		p.Say("--full lists every role and gap.")
 	}

@@ -240,7 +240,7 @@ func (p *performance) switchAll(steps []plan.Step) ([]settle.Switched, error) {
 func (p *performance) switchOf(step plan.Step) settle.Switch {
 	w := settle.Switch{
 		NewOverride: store.NewOverride{Scope: step.Scope, Setting: step.Setting, Note: p.manner.Note, ChangedBy: p.manner.ChangedBy, After: step.Flag.Own(step.Type).ID},
-		Direction:   step.Direction, Source: p.manner.Source,
+		Planned:     step.Flag, Source: p.manner.Source,
 	}
 	if step.Kind == plan.Protect {
 		w.Source = store.FromRolloutHold

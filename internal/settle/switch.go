@@ -18,10 +18,10 @@ const overtakenByNewerSave = "Overtaken by a save that was made after the plan. 
 
 // Switch asks for an override to be saved together with its moves.
 type Switch struct {
-	// NewOverride.After is the row that was in force when the plan was made, and Direction the way that the roles would then go.
 	store.NewOverride
-	Direction transition.Direction
-	Source    store.Finder
+	// Planned is the flag that the plan expects, whose own row is NewOverride.After.
+	Planned transition.Flag
+	Source  store.Finder
 	// AfterSource, if set, is the source that the plan found on the row After. An operator who has since named that scope has changed it.
 	AfterSource store.Finder
 }
@@ -42,10 +42,13 @@ type standing struct {
 	after store.Entry
 }
 
+func (w Switch) direction() transition.Direction {
+	return w.Planned.After(w.Scope.Type, w.Setting).Direction()
+}
+
 func (w Switch) isOvertaken(now standing) bool {
-	own := now.flag.Own(w.Scope.Type)
-	isReplaced := own.ID != w.After || w.AfterSource != "" && now.after.Source != w.AfterSource
-	return isReplaced && !own.Says(w.Setting) || now.flag.After(w.Scope.Type, w.Setting).Direction() != w.Direction
+	isClaimed := w.AfterSource != "" && now.after.Source != w.AfterSource && !now.flag.Own(w.Scope.Type).Says(w.Setting)
+	return isClaimed || now.flag.Outdates(w.Planned, w.Scope.Type, w.Setting)
 }
 
 // Switch saves each override and moves its roles in one transaction, which they share if they can. They must suit
@@ -102,7 +105,7 @@ func (s *Settler) holdAndRead(ctx context.Context, session store.Session, wanted
 
 // switchWithoutRun does a switch that needs no role moved, and otherwise returns the run that it needs.
 func (s *Settler) switchWithoutRun(ctx context.Context, session store.Session, w Switch, now standing, done *Switched) (*migrator.Request, error) {
-	request := migrator.Request{Scope: w.Scope, Direction: w.Direction, Origin: migrator.Origin{Trigger: migrator.BySwitch, Attempt: 1}}
+	request := migrator.Request{Scope: w.Scope, Direction: w.direction(), Origin: migrator.Origin{Trigger: migrator.BySwitch, Attempt: 1}}
 	own := now.flag.Own(w.Scope.Type)
 	switch {
 	case w.isOvertaken(now):
@@ -215,10 +218,10 @@ func (s *Settler) runIfOutOfPlace(ctx context.Context, w Switch, trigger migrato
 		if err := session.Do(ctx, orgLimits, append(s.orgLocks(w.Scope), store.ReadFlag(w.Scope, &flag))...); err != nil {
 			return err
 		}
-		if flag.Direction() != w.Direction || s.isInPlace(ctx, session, w.Scope, w.Direction) {
+		if flag.Direction() != w.direction() || s.isInPlace(ctx, session, w.Scope, w.direction()) {
 			return nil
 		}
-		request := s.manual(migrator.Request{Scope: w.Scope, Direction: w.Direction, Origin: migrator.Origin{Trigger: trigger, Attempt: 1}})
+		request := s.manual(migrator.Request{Scope: w.Scope, Direction: w.direction(), Origin: migrator.Origin{Trigger: trigger, Attempt: 1}})
 		runs, err = s.RunTogether(ctx, session, []migrator.Request{request})
 		return err
 	})

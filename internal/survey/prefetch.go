@@ -1,6 +1,9 @@
 package survey
 
-import "iter"
+import (
+	"iter"
+	"sync/atomic"
+)
 
 // Prefetch yields what load makes of each page, in order, and stops after an error. It loads the next
 // page on another goroutine while the caller handles this one, and waits for that when the caller stops.
@@ -11,24 +14,20 @@ func Prefetch[T any](pages []*Page, load func(*Page) (T, error)) iter.Seq2[T, er
 	}
 	return func(yield func(T, error) bool) {
 		ready := make(chan loaded)
-		stopped := make(chan struct{})
+		var isStopped atomic.Bool
 		go func() {
 			defer close(ready)
 			for _, page := range pages {
 				value, err := load(page)
-				select {
-				case ready <- loaded{value, err}:
-				case <-stopped:
-					return
-				}
-				if err != nil {
+				ready <- loaded{value, err}
+				if err != nil || isStopped.Load() {
 					return
 				}
 			}
 		}()
 		for next := range ready {
 			if !yield(next.value, next.err) {
-				close(stopped)
+				isStopped.Store(true)
 				for range ready { // it is closed once the load under way has ended
 				}
 				return

@@ -62,6 +62,18 @@ func (d Decision) Name() string {
 // NoChange names every decision that leaves the effective state as it was.
 const NoChange = "no_change"
 
+// Outdates reports whether a plan to save a setting, made when the flag was as planned, no longer holds: another
+// row has replaced the one that it saw, a course's org has turned, or the roles would now go the other way.
+func (f Flag) Outdates(planned Flag, level scope.Type, setting Setting) bool {
+	if f.After(level, setting).Direction() != planned.After(level, setting).Direction() {
+		return true
+	}
+	if f.Own(level).Says(setting) {
+		return false
+	}
+	return f.Own(level).ID != planned.Own(level).ID || f.OfOrg().IsOn() != planned.OfOrg().IsOn()
+}
+
 // Overtaken says why moving a scope's roles in direction d would now go
 // against the flag. It returns "" when it would not.
 func Overtaken(level scope.Type, d Direction, present Flag) string {
