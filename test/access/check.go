@@ -8,10 +8,17 @@ import (
 	"cdcwatch/test/harness"
 )
 
-type gap struct{ Reason, Scope, Subject, Role, Cause, Remedy string }
+// Gap is an access gap, as cdcwatch reports it.
+type Gap struct{ Reason, Scope, Subject, Role, Cause, Remedy string }
 
-func (g gap) covers(q Question) bool {
+func (g Gap) covers(q Question) bool {
 	return (g.Scope == q.Key || g.Scope == OrgWide(q.Key)) && (g.Role == q.Role.Legacy || g.Role == q.Role.Authz)
+}
+
+// Names reports whether the gap tells of this user's loss, with a cause and a remedy.
+// A key that openedx-authz cannot hold is lost to everyone, so naming the key is enough.
+func (g Gap) Names(user string, q Question) bool {
+	return g.Cause != "" && g.Remedy != "" && (g.covers(q) && g.Subject == user || g.Reason == "unsupported_key" && g.Scope == q.Key)
 }
 
 // Check is the promise that the same people keep the same access.
@@ -29,21 +36,18 @@ type Check struct {
 func (c Check) Run(s *harness.Site, t Tables) (losses []string) {
 	s.T.Helper()
 	var report struct {
-		Gaps []gap `json:"access_gaps"`
+		Gaps []Gap `json:"access_gaps"`
 	}
 	verify := s.Run("verify", "--json")
 	verify.Decode(&report)
 	var wrong []string
-	for _, q := range t.questions(c.Roles, c.Keys) {
+	for _, q := range t.Questions(c.Roles, c.Keys) {
 		name := t.Names[q.Account]
 		switch due, given := c.Due(q), c.Given(q); {
-		case given && !due && !slices.ContainsFunc(report.Gaps, func(g gap) bool { return c.letsInANamesake(g, q, t) }):
+		case given && !due && !slices.ContainsFunc(report.Gaps, func(g Gap) bool { return c.letsInANamesake(g, q, t) }):
 			wrong = append(wrong, fmt.Sprintf("%s gained %s in %s", name, q.Role.Legacy, q.Key))
 		case due && !given:
-			at := slices.IndexFunc(report.Gaps, func(g gap) bool {
-				// A key that openedx-authz cannot hold is lost to everyone, so naming the key is enough.
-				return g.Cause != "" && g.Remedy != "" && (g.covers(q) && g.Subject == name || g.Reason == "unsupported_key" && g.Scope == q.Key)
-			})
+			at := slices.IndexFunc(report.Gaps, func(g Gap) bool { return g.Names(name, q) })
 			if at < 0 {
 				wrong = append(wrong, fmt.Sprintf("%s lost %s in %s, and verify does not say so", name, q.Role.Legacy, q.Key))
 			} else {
@@ -59,7 +63,7 @@ func (c Check) Run(s *harness.Site, t Tables) (losses []string) {
 }
 
 // letsInANamesake excuses the one gain that no move makes: taking a name that someone else's rule still bears.
-func (c Check) letsInANamesake(g gap, q Question, t Tables) bool {
+func (c Check) letsInANamesake(g Gap, q Question, t Tables) bool {
 	for account, names := range c.FormerNames {
 		if g.Reason == "renamed_user" && g.covers(q) && g.Subject == t.Names[account] && slices.Contains(names, t.Names[q.Account]) {
 			return true

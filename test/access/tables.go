@@ -36,8 +36,8 @@ func Read(s *harness.Site) Tables {
 	return t
 }
 
-// questions lists every account in each role under each key.
-func (t Tables) questions(roles []Role, keys []string) (questions []Question) {
+// Questions lists every account in each role under each key.
+func (t Tables) Questions(roles []Role, keys []string) (questions []Question) {
 	for _, account := range slices.Sorted(maps.Keys(t.Names)) {
 		for _, key := range keys {
 			for _, role := range roles {
@@ -46,4 +46,16 @@ func (t Tables) questions(roles []Role, keys []string) (questions []Question) {
 		}
 	}
 	return questions
+}
+
+// ReadOverrides takes the overrides in force from the site.
+func (f *Flags) ReadOverrides(s *harness.Site) {
+	s.T.Helper()
+	f.settings = nil
+	for column, table := range map[string]string{"course_id": "waffle_utils_waffleflagcourseoverridemodel", "org": "waffle_utils_waffleflagorgoverridemodel"} {
+		for _, row := range s.Rows("SELECT " + column + ", CASE WHEN enabled THEN override_choice ELSE 'inherit' END FROM " + table +
+			" WHERE waffle_flag = 'authz.enable_course_authoring' ORDER BY change_date, id") {
+			f.Set(row[0], row[1])
+		}
+	}
 }

@@ -13,18 +13,24 @@ import (
 type siteResults struct {
 	shape
 	switchAll, switchMiB, inPlace, drifted, verifyMiB, course float64
+	verifyBefore, planning, rollout, rolloutMiB               float64
 }
 
-// wholeSite builds each large site once: `switch on --all` makes the rules that the rest is measured on.
+// wholeSite moves a large site, and measures the rest on the rules that this makes.
 func (r *rig) wholeSite() {
 	r.reset(shape{orgs: 1, courses: r.courseSamples()})
 	var empty float64
 	r.withDaemon(func(*harness.Process) { empty = median(r.courseWindows(0)) })
-	small, large := r.rollOut(20, false), r.rollOut(200, true)
+	small := r.switchAll(20, false)
+	large := r.switchAll(200, true)
+	r.rollOut(&large)
 
 	size, tenfold := thousands(large.roles()), "10 × "+thousands(small.roles())+" roles"
 	r.report.within(fmt.Sprintf("`switch on --all`, %s roles in %d orgs", size, large.orgs), large.switchAll, tenfold, 10*small.switchAll, 1.25)
 	r.report.memory("`switch on --all`, "+size+" roles, memory", large.switchMiB)
+	r.report.within(fmt.Sprintf("`rollout`, %s roles in %d orgs", size, large.orgs), large.rollout, "`switch on --all`", large.switchAll, 1)
+	r.report.memory("`rollout`, "+size+" roles, memory", large.rolloutMiB)
+	r.report.within("`rollout --dry-run`, "+size+" roles", large.planning, "`verify`", large.verifyBefore, 2)
 	r.report.within("One course, "+size+" rules, median", large.course, "an empty site", empty, 1.5)
 	if !r.streams() {
 		r.report.under("One course, "+size+" rules, median", large.course, pollingTarget)
@@ -34,7 +40,7 @@ func (r *rig) wholeSite() {
 	r.report.memory("`verify`, "+size+" roles drifted, memory", large.verifyMiB)
 }
 
-func (r *rig) rollOut(orgs int, withCourses bool) siteResults {
+func (r *rig) switchAll(orgs int, withCourses bool) siteResults {
 	s := siteResults{shape: shape{orgs: orgs, courses: max(1000 / *scale, 1)}}
 	s.people = s.roles() / 20
 	r.reset(s.shape)
@@ -42,11 +48,7 @@ func (r *rig) rollOut(orgs int, withCourses bool) siteResults {
 	r.Want("SELECT count(*) FROM casbin_rule WHERE ptype = 'g'", fmt.Sprint(s.roles()))
 	r.truncate("student_courseaccessrole", "cdcwatch.queue") // dead rows, and re-checks that would fall among the samples
 	r.rest()
-	times := make([]float64, rounds(5))
-	for i := range times {
-		times[i], _ = r.command(0, "verify")
-	}
-	s.inPlace = median(times)
+	s.inPlace = r.medianTime("verify")
 
 	if withCourses {
 		r.load(`INSERT INTO auth_user (id, username, password) SELECT %[1]d + n, concat('late', n), '!' FROM generate_series(1, %[2]d) AS n;
@@ -60,4 +62,21 @@ func (r *rig) rollOut(orgs int, withCourses bool) siteResults {
 	r.truncate(scope.Org.OverrideTable())
 	s.drifted, s.verifyMiB = r.command(1, "verify")
 	return s
+}
+
+// rollOut moves the same site again, with one command that also plans and verifies.
+func (r *rig) rollOut(s *siteResults) {
+	r.reset(s.shape)
+	s.verifyBefore = r.medianTime("verify")
+	s.planning = r.medianTime("rollout", "--dry-run")
+	s.rollout, s.rolloutMiB = r.command(0, "rollout", "--yes")
+	r.Want("SELECT count(*) FROM casbin_rule WHERE ptype = 'g'", fmt.Sprint(s.roles()))
+}
+
+func (r *rig) medianTime(args ...string) float64 {
+	times := make([]float64, rounds(5))
+	for i := range times {
+		times[i], _ = r.command(0, args...)
+	}
+	return median(times)
 }

@@ -63,7 +63,7 @@ func times(target float64) string {
 // within reports a time as a multiple of another. A zero target is none.
 func (r *report) within(work string, ours float64, against string, theirs, target float64) {
 	if target > 0 {
-		r.bars = append(r.bars, bar{strings.ReplaceAll(work, "`", "") + " ÷ " + against, ours / theirs, target})
+		r.bars = append(r.bars, bar{strings.ReplaceAll(work+" ÷ "+against, "`", ""), ours / theirs, target})
 	}
 	r.fact(work, fmt.Sprintf("**%.2f×** %s (%s against %s)", ours/theirs, against, printable.Seconds(ours), printable.Seconds(theirs)), times(target), ours/theirs <= target)
 }

@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"cdcwatch/internal/scope"
-	"cdcwatch/internal/transition"
 	"cdcwatch/test/access"
 	"cdcwatch/test/harness"
 )
@@ -156,12 +155,4 @@ func (h *history) awaitJournal() {
 }
 
 // readFlags gives the model the overrides that were not saved through it.
-func (h *history) readFlags() {
-	h.flags = access.Flags{Global: h.flags.Global, IgnoreCase: h.flags.IgnoreCase}
-	for _, level := range scope.Types() {
-		for _, row := range h.Rows("SELECT "+level.KeyColumn()+", CASE WHEN enabled THEN override_choice ELSE 'inherit' END FROM "+level.OverrideTable()+
-			" WHERE waffle_flag = $1 ORDER BY change_date, id", transition.FlagName) {
-			h.flags.Set(row[0], row[1])
-		}
-	}
-}
+func (h *history) readFlags() { h.flags.ReadOverrides(h.Site) }

@@ -61,6 +61,8 @@ type randomSite struct {
 	flags  access.Flags
 	tables access.Tables
 	check  access.Check
+	// firstRows is the legacy table before any move.
+	firstRows []string
 }
 
 func pick[T any](r *randomSite, choices ...T) T { return choices[r.random.IntN(len(choices))] }
@@ -78,6 +80,7 @@ func newRandomSite(s *harness.Site, django *harness.Django, seed uint64) *random
 	}
 	r.Exec("DELETE FROM openedx_authz_policycachecontrol") // the enforcer loads the rules again
 	r.tables = access.Read(s)
+	r.firstRows = r.Lines(legacyRows)
 	r.check = access.Check{Roles: roles, Keys: courseKeys, Due: r.tables.Legacy, Given: r.answer, FormerNames: map[string][]string{}}
 	r.Daemon()
 	if seed%3 == 0 {

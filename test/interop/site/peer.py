@@ -20,11 +20,13 @@ from django.core.management import call_command
 from django.db import DatabaseError, transaction
 from django.test import Client
 from edx_django_utils.cache import RequestCache
+from opaque_keys.edx.keys import CourseKey
 from openedx_authz.api import users as authz
+from openedx_authz.engine.enforcer import AuthzEnforcer
 from waffle.models import Flag
 
 from standin.apps import FLAG_NAME
-from standin.models import CourseOverride, CourseOverview, OrgOverride
+from standin.models import CourseAccessRole, CourseOverride, CourseOverview, OrgOverride
 
 
 def migrate() -> None:
@@ -69,6 +71,10 @@ def turn_on_everywhere() -> None:
     Flag.objects.create(name=FLAG_NAME, everyone=True)
 
 
+def manage(*arguments: str) -> None:
+    call_command(*arguments)
+
+
 def override(key: str) -> str:
     """Describe the row in force for a key."""
     model = CourseOverride if "+" in key else OrgOverride
@@ -80,12 +86,41 @@ def allowed(username: str, action: str, scope: str) -> bool:
     return authz.is_user_allowed(username, action, scope)
 
 
+def reload_seconds() -> float:
+    """Make one check, and return how long it took if the enforcer had to load its rules again."""
+    before = AuthzEnforcer._last_policy_loaded_version
+    began = time.perf_counter()
+    allowed("nobody", "courses.view_course", "course-v1:No+Such+Course")
+    return 0.0 if before == AuthzEnforcer._last_policy_loaded_version else time.perf_counter() - began
+
+
 def grant(username: str, role: str, scope: str) -> bool:
     return authz.assign_role_to_user_in_scope(username, role, scope)
 
 
 def revoke(username: str, role: str, scope: str) -> bool:
     return bool(authz.unassign_role_from_user(username, role, scope))
+
+
+def edit_team(action: str, username: str, course: str, seconds: str) -> str:
+    """Grant or revoke staff as the team page does: read the org's flag, and some time later write to the system that it named.
+
+    The result is "done", "nothing" if the page would not have offered it, or "missed" if the row was gone when its DELETE ran.
+    """
+    key = CourseKey.from_string(course)
+    if OrgOverride.objects.current_set().filter(org=key.org, enabled=True, override_choice="on").exists():
+        change = grant if action == "grant" else revoke
+        return "done" if change(username, "course_staff", course) else "nothing"
+    role = {"user": User.objects.get(username=username), "org": key.org, "course_id": key, "role": "staff"}
+    row = CourseAccessRole.objects.filter(**role).first()
+    time.sleep(float(seconds))
+    if action == "grant":
+        CourseAccessRole.objects.get_or_create(**role)
+        return "done"
+    if row is None:
+        return "nothing"
+    deleted, _ = row.delete()
+    return "done" if deleted else "missed"
 
 
 def delete_user(username: str) -> None:
