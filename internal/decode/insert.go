@@ -97,16 +97,19 @@ func (d *Decoder) split(tuple []byte, width int) error {
 		if len(tuple) == 0 {
 			return errShortInsert
 		}
-		kind, rest := tuple[0], tuple[1:]
+		kind := tuple[0]
+		rest := tuple[1:]
 		switch kind {
 		case pglogrepl.TupleDataTypeNull, pglogrepl.TupleDataTypeToast:
-			d.values, tuple = append(d.values, nil), rest
+			d.values = append(d.values, nil)
+			tuple = rest
 		case pglogrepl.TupleDataTypeText:
 			if len(rest) < 4 || int64(binary.BigEndian.Uint32(rest)) > int64(len(rest)-4) {
 				return errShortInsert
 			}
 			end := 4 + int(binary.BigEndian.Uint32(rest))
-			d.values, tuple = append(d.values, rest[4:end]), rest[end:]
+			d.values = append(d.values, rest[4:end])
+			tuple = rest[end:]
 		default:
 			return fmt.Errorf("column value of kind %q, where text was asked for", kind)
 		}

@@ -159,7 +159,8 @@ func (m *Metrics) ShowBlocked(cause store.Kind) {
 
 // CountRun counts a run that has ended. Its duration is left out if unknown.
 func (m *Metrics) CountRun(run migrator.Result) {
-	direction, level := string(run.Direction), string(run.Type)
+	direction := string(run.Direction)
+	level := string(run.Type)
 	moved, stayed := run.Counts()
 	m.runs.WithLabelValues(direction, level, string(run.Status)).Inc()
 	m.rolesMoved.WithLabelValues(direction).Add(float64(moved))

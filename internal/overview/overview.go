@@ -124,7 +124,8 @@ func (b *siteBuilder) site(inventory survey.Inventory) plan.Site {
 		units.get(scope.OfOrg(org))
 	}
 	for _, key := range inventory.Keys {
-		if target := scope.OfKey(key.Name); inventory.Contains(key.Name) {
+		if inventory.Contains(key.Name) {
+			target := scope.OfKey(key.Name)
 			unit := units.get(unitOf(target, inventory.Flags.Of(target)))
 			unit.Legacy += int64(key.Legacy.Counting)
 			unit.Authz += int64(key.Authz.Counting)

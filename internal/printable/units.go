@@ -7,7 +7,8 @@ import (
 
 // Bytes returns a size for people.
 func Bytes(n int64) string {
-	size, units := float64(n), []string{"B", "KiB", "MiB", "GiB", "TiB"}
+	size := float64(n)
+	units := []string{"B", "KiB", "MiB", "GiB", "TiB"}
 	for ; size >= 1000 && len(units) > 1; units = units[1:] {
 		size /= 1024
 	}

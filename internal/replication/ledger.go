@@ -28,7 +28,8 @@ func (l *Ledger) Begin() {
 func (l *Ledger) Commit(end LSN) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.open, l.received = false, max(l.received, end)
+	l.open = false
+	l.received = max(l.received, end)
 }
 
 // Keepalive notes that the server has nothing to send before position.

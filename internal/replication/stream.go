@@ -99,7 +99,8 @@ func (s *Stream) readFor(span time.Duration, ledger *Ledger, handle func([]byte)
 	if err := s.conn.Conn().SetReadDeadline(end); err != nil {
 		return err
 	}
-	s.flooded, s.keepalives = s.keepalives > keepaliveFlood, 0
+	s.flooded = s.keepalives > keepaliveFlood
+	s.keepalives = 0
 	for time.Now().Before(end) {
 		if ledger.outstanding() >= maxOutstanding {
 			s.lastMessage = time.Now() // the silence is ours
@@ -144,7 +145,8 @@ func (s *Stream) receiveData(data []byte, ledger *Ledger, handle func([]byte) er
 		if err != nil {
 			return err
 		}
-		s.flooded, s.keepalives = false, 0
+		s.flooded = false
+		s.keepalives = 0
 		return handle(wal.WALData)
 	case len(data) > 0 && data[0] == pglogrepl.PrimaryKeepaliveMessageByteID:
 		keepalive, err := pglogrepl.ParsePrimaryKeepaliveMessage(data[1:])
@@ -166,7 +168,8 @@ func (s *Stream) receiveData(data []byte, ledger *Ledger, handle func([]byte) er
 
 // confirm sends one position in all three fields: pglogrepl would fill a zero flush position itself.
 func (s *Stream) confirm(ledger *Ledger, askForReply bool) error {
-	s.reported, s.lastStatus = ledger.Confirmable(), time.Now()
+	s.reported = ledger.Confirmable()
+	s.lastStatus = time.Now()
 	// The call ignores its context.
 	err := s.conn.Conn().SetWriteDeadline(time.Now().Add(s.Timeout))
 	if err == nil {

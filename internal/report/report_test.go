@@ -88,7 +88,7 @@ func sitePlan(orgs int, hasGaps bool) *rollout.SitePlan {
 	s.Plan = plan.ForRollout(site, s.Goal)
 	s.RolesToMove = s.LegacyRoles - 20
 	s.Upstream = rollout.Upstream{OrgsWithUnservedKeys: orgNames(orgs), RulesPerWorker: s.RolesToMove + 150}
-	s.Upstream.Unlimited.Add(roles.Entry{Subject: "ana", Scope: team("Org1").Key})
+	s.Upstream.LimitedStaff.Add(roles.Entry{Subject: "ana", Scope: team("Org1").Key})
 	return s
 }
 

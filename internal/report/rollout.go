@@ -157,8 +157,8 @@ func (p Printer) largestOrgs(order plan.Plan) {
 func (p Printer) upstream(u rollout.Upstream) {
 	p.Say("%v", terminal.Heading("What Open edX itself will do:"))
 	p.Say("  %v", gradebookFault)
-	p.gains(u.Unlimited, "Limited staff who are also staff can edit in Studio")
-	p.gains(u.Awakened, "Roles granted in openedx-authz while the flag was off count in full")
+	p.gains(u.LimitedStaff, "Limited staff who are also staff can edit in Studio")
+	p.gains(u.Dormant, "Roles granted in openedx-authz while the flag was off count in full")
 	if orgs := u.OrgsWithUnservedKeys; len(orgs) > 0 {
 		p.Say("  A new CCX or v1 library fails until it is forced off, in the %v with any now: %v.", printable.Count(len(orgs), "org"), p.some(orgs))
 	}

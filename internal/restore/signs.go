@@ -71,7 +71,8 @@ func (s split) confirm(all []store.TableAge) *sign {
 		newestSurvivor = max(newestSurvivor, table.Made)
 	}
 	reached := s.replaced[len(s.replaced)-1].Name
-	renewed, others := 0, 0
+	renewed := 0
+	others := 0
 	for _, table := range all {
 		switch {
 		case table.Name > reached || table.Name == firstWritten:

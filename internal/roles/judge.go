@@ -133,7 +133,8 @@ func (t Team) rollback(spared bool) []Move {
 	for _, row := range t.Rows {
 		held[row.Values()] = true
 	}
-	org, courseID := t.Scope().Org(), t.Key
+	org := t.Scope().Org()
+	courseID := t.Key
 	if t.Scope().Type == scope.Org {
 		courseID = ""
 	}

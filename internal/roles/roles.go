@@ -149,7 +149,8 @@ func (t Team) ownedRules() []Rule {
 	if !slices.ContainsFunc(t.Rules, func(r Rule) bool { return r.SubjectID == 0 }) {
 		return t.Rules
 	}
-	rules, owned := slices.Clone(t.Rules), map[Grant]Rule{}
+	rules := slices.Clone(t.Rules)
+	owned := map[Grant]Rule{}
 	for _, rule := range rules {
 		if rule.SubjectID != 0 {
 			owned[rule.Grant] = rule
@@ -157,7 +158,9 @@ func (t Team) ownedRules() []Rule {
 	}
 	for i, rule := range rules {
 		if twin, found := owned[rule.Grant]; found && rule.SubjectID == 0 {
-			rules[i].ExtensionKey, rules[i].SubjectID, rules[i].Owner = twin.ExtensionKey, twin.SubjectID, twin.Owner
+			rules[i].ExtensionKey = twin.ExtensionKey
+			rules[i].SubjectID = twin.SubjectID
+			rules[i].Owner = twin.Owner
 		}
 	}
 	return rules

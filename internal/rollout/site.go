@@ -36,10 +36,10 @@ type SitePlan struct {
 
 // Upstream is what this site's data shows of the things that Open edX itself will do differently.
 type Upstream struct {
-	// Unlimited is the staff whom limited_staff will no longer keep out of Studio.
-	Unlimited overview.People `json:"limited_staff_who_gain"`
-	// Awakened is the grants that were made in openedx-authz while the flag was off.
-	Awakened overview.People `json:"dormant_grants"`
+	// LimitedStaff is the staff whom limited_staff will no longer keep out of Studio.
+	LimitedStaff overview.People `json:"limited_staff_who_gain"`
+	// Dormant is the grants that were made in openedx-authz while the flag was off.
+	Dormant overview.People `json:"dormant_grants"`
 	// OrgsWithUnservedKeys use CCX or v1 libraries, and will be on.
 	OrgsWithUnservedKeys []string `json:"orgs_with_ccx_or_libraries"`
 	// RulesPerWorker is about how many rules each web worker will load.
@@ -80,8 +80,8 @@ func isCCXOrLibrary(course plan.Unit) bool {
 }
 
 func (s *SitePlan) addChange(change survey.Change) {
-	s.Upstream.Unlimited.Add(change.Unlimited...)
-	s.Upstream.Awakened.Add(change.Awakened...)
+	s.Upstream.LimitedStaff.Add(change.LimitedStaff...)
+	s.Upstream.Dormant.Add(change.Dormant...)
 	if len(change.Opened) > 0 {
 		s.NewGaps.Add(survey.Finding{Gaps: change.Opened})
 	}

@@ -40,8 +40,13 @@ func (s *Server) Connect(database string, settings ...string) (*sql.DB, error) {
 		return stdlib.OpenDB(*config), nil
 	}
 	config := mysql.NewConfig()
-	config.User, config.Net, config.Addr, config.DBName = "root", "unix", s.Socket(), database
-	config.Collation, config.MultiStatements, config.InterpolateParams = "utf8mb4_unicode_ci", true, true
+	config.User = "root"
+	config.Net = "unix"
+	config.Addr = s.Socket()
+	config.DBName = database
+	config.Collation = "utf8mb4_unicode_ci"
+	config.MultiStatements = true
+	config.InterpolateParams = true
 	config.Logger = &mysql.NopLogger{}
 	connector, err := mysql.NewConnector(config)
 	if err != nil {

@@ -114,7 +114,8 @@ func (s *Server) Log() string {
 
 // Start returns once the server accepts connections. Only Stop or Remove ends it.
 func (s *Server) Start(ctx context.Context) error {
-	line, title := s.recipe().serve(s), s.Binaries.Engine.Title()
+	line := s.recipe().serve(s)
+	title := s.Binaries.Engine.Title()
 	cmd, err := Command(context.WithoutCancel(ctx), line[0], line[1:]...)
 	if err != nil {
 		return err
@@ -148,12 +149,14 @@ func (s *Server) launch(cmd *exec.Cmd) error {
 		return err
 	}
 	defer log.Close()
-	cmd.Stdout, cmd.Stderr = log, log
+	cmd.Stdout = log
+	cmd.Stderr = log
 	if err := cmd.Start(); err != nil {
 		return err
 	}
 	exited := make(chan struct{})
-	s.process, s.exited = cmd.Process, exited
+	s.process = cmd.Process
+	s.exited = exited
 	go func() {
 		_ = cmd.Wait() // the log says more than the status
 		close(exited)

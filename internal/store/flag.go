@@ -90,7 +90,8 @@ type NewOverride struct {
 // AppendOverride saves a row as Django Admin would.
 func AppendOverride(o NewOverride, into *transition.Override) Query {
 	enabled, choice := o.Setting.Columns()
-	into.Scope, into.Setting = o.Scope, o.Setting
+	into.Scope = o.Scope
+	into.Setting = o.Setting
 	return Named("append override", o.Scope.Key, enabled, choice, o.Note, o.ChangedBy, o.After, o.Backdated).at(o.Scope.Type).
 		Scan(&into.ID, &into.ChangeDate).exactly(1)
 }

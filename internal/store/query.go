@@ -40,7 +40,8 @@ func (q Query) Scan(dest ...any) Query { return q.Each(dest, func() error { retu
 
 // Each reads every row into dest in turn, and calls visit.
 func (q Query) Each(dest []any, visit func() error) Query {
-	q.Dest, q.Row = dest, visit
+	q.Dest = dest
+	q.Row = visit
 	return q
 }
 

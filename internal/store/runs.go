@@ -54,7 +54,10 @@ func ReadRunning(visit func(Run)) Query {
 // CloseRun fails a running run, unless a live cdcwatch is performing it.
 func CloseRun(id int64, message string, closed *bool) Query {
 	q := Named("close run", id, message)
-	q.Wrote = func(count int64) error { *closed = count > 0; return nil }
+	q.Wrote = func(count int64) error {
+		*closed = count > 0
+		return nil
+	}
 	return q
 }
 

@@ -14,10 +14,10 @@ type Change struct {
 	Scope scope.Scope
 	// Opened is the gaps that would take away access which someone has now.
 	Opened []roles.Gap
-	// Unlimited is the staff whom limited_staff would no longer keep out of Studio.
-	Unlimited []roles.Entry
-	// Awakened is the roles that only openedx-authz has, under a flag that would turn on.
-	Awakened []roles.Entry
+	// LimitedStaff is the staff whom limited_staff would no longer keep out of Studio.
+	LimitedStaff []roles.Entry
+	// Dormant is the roles that only openedx-authz has, under a flag that would turn on.
+	Dormant []roles.Entry
 }
 
 // Forecast is Walk for the whole site, and also visits what would change if the flags were
@@ -64,10 +64,10 @@ func (c *comparison) changeOf(team Team, future transition.Flag) Change {
 	if team.Flag.IsOn() || !future.IsOn() {
 		return change
 	}
-	change.Unlimited = team.LimitedAndStaff()
+	change.LimitedStaff = team.LimitedAndStaff()
 	for _, move := range team.Team.Judge(transition.Rollback, false) {
 		if move.Row.User.ID != 0 && !move.Held && !move.Repeat {
-			change.Awakened = append(change.Awakened, move.Entry)
+			change.Dormant = append(change.Dormant, move.Entry)
 		}
 	}
 	return change

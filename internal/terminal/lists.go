@@ -26,10 +26,12 @@ func (o *Output) JSONWithLists(object any, lists ...List) {
 	fmt.Fprintf(out, "%s", bytes.TrimSuffix(encode(object, ""), []byte("\n}")))
 	for _, list := range lists {
 		fmt.Fprintf(out, ",\n  %q: [", list.Name)
-		before, end := "", "]"
+		before := ""
+		end := "]"
 		for item := range list.Items {
 			fmt.Fprintf(out, "%s\n    %s", before, encode(item, "    "))
-			before, end = ",", "\n  ]"
+			before = ","
+			end = "\n  ]"
 		}
 		fmt.Fprint(out, end)
 	}

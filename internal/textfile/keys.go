@@ -106,7 +106,8 @@ func findColumn(records []record) (int, []record, error) {
 	if len(records) == 0 {
 		return 0, nil, nil
 	}
-	first, courses := records[0], map[int]int{}
+	first := records[0]
+	courses := map[int]int{}
 	for _, r := range records {
 		for column, cell := range r.cells {
 			if isCourse(cell) {

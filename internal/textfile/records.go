@@ -46,7 +46,8 @@ func readRecords(text string) ([]record, error) {
 	t.records = nil
 	number := 0
 	for line := range strings.Lines(text) {
-		if number++; strings.TrimSpace(line) == "" {
+		number++
+		if strings.TrimSpace(line) == "" {
 			continue
 		}
 		if err := t.read(strings.TrimSuffix(line, "\n"), number, true); err != nil {
@@ -63,7 +64,9 @@ type table struct {
 
 func (t *table) read(text string, firstLine int, strayQuotes bool) error {
 	reader := csv.NewReader(strings.NewReader(text))
-	reader.Comma, reader.FieldsPerRecord, reader.LazyQuotes = t.separator, -1, strayQuotes
+	reader.Comma = t.separator
+	reader.FieldsPerRecord = -1
+	reader.LazyQuotes = strayQuotes
 	for reader.TrimLeadingSpace = t.separator != '\t'; len(t.records) <= MaxKeys+1; {
 		cells, err := reader.Read()
 		if errors.Is(err, io.EOF) {
@@ -72,7 +75,8 @@ func (t *table) read(text string, firstLine int, strayQuotes bool) error {
 			return err
 		}
 		line, _ := reader.FieldPos(0)
-		if line += firstLine - 1; slices.ContainsFunc(cells, t.swallowsAKey) {
+		line += firstLine - 1
+		if slices.ContainsFunc(cells, t.swallowsAKey) {
 			return fmt.Errorf("line %d opens a quote that takes in a line with a key: close it, or remove it", line)
 		}
 		for i := range cells {

@@ -75,7 +75,8 @@ func (b *binder) addRows(row string, args []any) {
 	rows := 0
 	row = parameter.ReplaceAllStringFunc(row, func(placeholder string) string {
 		arg := argument(placeholder, args)
-		if columns = append(columns, arg); isList(arg) {
+		columns = append(columns, arg)
+		if isList(arg) {
 			rows = arg.Elem().Len()
 		}
 		return "?"

@@ -29,9 +29,11 @@ func (db *DB) version(ctx context.Context) (store.Finding, error) {
 	err := db.read(ctx, store.Named("version").Scan(&version))
 	var major, minor int
 	_, _ = fmt.Sscanf(version, "%d.%d", &major, &minor)
-	name, supported := "MySQL", major >= 8
+	name := "MySQL"
+	supported := major >= 8
 	if strings.Contains(version, "MariaDB") {
-		name, supported = "MariaDB", major*100+minor >= 1011
+		name = "MariaDB"
+		supported = major*100+minor >= 1011
 	}
 	number, _, _ := strings.Cut(version, "-")
 	if !supported {

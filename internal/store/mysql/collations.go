@@ -78,9 +78,12 @@ func (db *DB) learnCollations(ctx context.Context, s store.Session) error {
 		return k.byName[name]
 	}
 	c := &k.collations
-	c.Course, c.Org = of(scope.Course.OverrideTable()+".course_id"), of(scope.Org.OverrideTable()+".org")
-	c.Legacy, c.RuleKey = of("student_courseaccessrole.course_id"), of("openedx_authz_extendedcasbinrule.casbin_rule_key")
-	c.Overview, c.ExternalKey = of("course_overviews_courseoverview.id"), of("openedx_authz_scope.external_key")
+	c.Course = of(scope.Course.OverrideTable() + ".course_id")
+	c.Org = of(scope.Org.OverrideTable() + ".org")
+	c.Legacy = of("student_courseaccessrole.course_id")
+	c.RuleKey = of("openedx_authz_extendedcasbinrule.casbin_rule_key")
+	c.Overview = of("course_overviews_courseoverview.id")
+	c.ExternalKey = of("openedx_authz_scope.external_key")
 	for _, roles := range []*scope.Collation{c.Legacy, of("student_courseaccessrole.org"), of("casbin_rule.v2")} {
 		c.Scattered = c.Scattered || !roles.AsLooseAs(c.Course) || !roles.AsLooseAs(c.Org)
 	}

@@ -148,7 +148,10 @@ func (db *DB) Reset() {
 }
 
 // Close implements store.Store.
-func (db *DB) Close() { _, _ = db.pool.Close(), db.fresh.Close() }
+func (db *DB) Close() {
+	_ = db.pool.Close()
+	_ = db.fresh.Close()
+}
 
 func (db *DB) read(ctx context.Context, queries ...store.Query) error {
 	return store.Do(ctx, db, store.Short, queries...)

@@ -30,7 +30,8 @@ func (db *DB) Describe(ctx context.Context, needed []store.Table) (states []stor
 		present := map[string]bool{}
 		var table, column string
 		if err := lent.Do(ctx, store.Short, store.Named("columns", namesOf(needed)).Each([]any{&table, &column}, func() error {
-			present[table], present[table+"."+column] = true, true
+			present[table] = true
+			present[table+"."+column] = true
 			return nil
 		})); err != nil {
 			return err
@@ -50,12 +51,14 @@ func (db *DB) Describe(ctx context.Context, needed []store.Table) (states []stor
 // describe has the server prepare a statement for each privilege, since no catalog shows those that come through roles.
 func (s *session) describe(ctx context.Context, table store.Table, present map[string]bool) (store.TableState, error) {
 	state := store.TableState{Table: table, Exists: present[nameOf(table)]}
-	if state.Name = nameOf(table); !state.Exists {
+	state.Name = nameOf(table)
+	if !state.Exists {
 		return state, nil
 	}
 	var columns []string
 	for column := range strings.FieldsSeq(table.Columns) {
-		if columns = append(columns, "`"+column+"`"); !present[nameOf(table)+"."+column] {
+		columns = append(columns, "`"+column+"`")
+		if !present[nameOf(table)+"."+column] {
 			state.MissingColumns = append(state.MissingColumns, column)
 		}
 	}

@@ -77,7 +77,8 @@ func classify(err error) error {
 		known.Kind, known.Remedy = diagnoseRefusal(err)
 	case fromServer:
 		if d, found := lookUp(diagnoses, server.Number); found {
-			known.Kind, known.Remedy = d.kind, d.remedy
+			known.Kind = d.kind
+			known.Remedy = d.remedy
 		}
 	case network, errors.Is(err, mysql.ErrInvalidConn), errors.Is(err, driver.ErrBadConn), errors.Is(err, sql.ErrConnDone):
 		known.Kind = store.Unreachable

@@ -93,7 +93,9 @@ func (s *session) Do(ctx context.Context, limits store.Limits, queries ...store.
 
 func (s *session) Begin(ctx context.Context, limits store.Limits, queries ...store.Query) error {
 	begin := store.Named("begin")
-	if s.timeout, s.inTransaction = limits.Timeout, true; limits.Snapshot {
+	s.timeout = limits.Timeout
+	s.inTransaction = true
+	if limits.Snapshot {
 		begin = store.Named("begin snapshot")
 	}
 	return s.Continue(ctx, slices.Concat([]store.Query{begin}, queries)...)
@@ -129,7 +131,8 @@ func (s *session) ended(ctx context.Context) error {
 	for _, name := range s.untilCommit {
 		releases = append(releases, store.Named("unlock", name))
 	}
-	s.inTransaction, s.untilCommit = false, nil
+	s.inTransaction = false
+	s.untilCommit = nil
 	return s.send(context.WithoutCancel(ctx), store.NetworkSlack, releases...)
 }
 
@@ -161,7 +164,8 @@ func (s *session) send(ctx context.Context, timeout time.Duration, queries ...st
 		}
 	}
 	if !leaveAlone() {
-		if <-interrupted; err != nil {
+		<-interrupted
+		if err != nil {
 			err = fmt.Errorf("%w: %w", context.Cause(wanted), err)
 		}
 	}
@@ -187,7 +191,8 @@ func (s *session) run(ctx context.Context, q store.Query) error {
 		if lock, isLock := arg.(store.Lock); isLock {
 			// Named locks are the whole server's, and other sites may share it.
 			name := fmt.Sprintf("cdcwatch.%.20x", sha256.Sum256([]byte(s.database+"\x00"+lock.Name())))
-			if args[i] = name; lock.UntilCommit {
+			args[i] = name
+			if lock.UntilCommit {
 				s.untilCommit = append(s.untilCommit, name)
 			}
 		}

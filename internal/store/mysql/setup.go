@@ -48,9 +48,11 @@ func steps(o store.SetupOptions) []store.Step {
 
 // quoteAccount takes user, user@host or 'user'@'host'.
 func quoteAccount(account string) string {
-	user, host := account, ""
+	user := account
+	host := ""
 	if at := strings.LastIndex(account, "@"); at >= 0 {
-		user, host = account[:at], account[at+1:]
+		user = account[:at]
+		host = account[at+1:]
 	}
 	quote := func(name string) string { return "`" + strings.ReplaceAll(strings.Trim(name, "'`\""), "`", "``") + "`" }
 	return quote(user) + "@" + quote(cmp.Or(host, "%"))
@@ -126,7 +128,10 @@ func (s *session) execGivingWay(ctx context.Context, statement string) error {
 			var waiting bool
 			if s.db.read(watch, store.Named("waits for a table", s.thread).Scan(&waiting)) != nil || !waiting {
 				waited = 0
-			} else if waited++; waited >= patience {
+			} else {
+				waited++
+			}
+			if waited >= patience {
 				gaveWay = true
 				s.interrupt(ctx)
 			}

@@ -52,7 +52,8 @@ func parse(text string) ([]*mysql.Config, error) {
 	base.InterpolateParams = true
 	base.Logger = &mysql.NopLogger{}
 	if options["socket"] != "" {
-		base.Net, base.Addr = "unix", options["socket"]
+		base.Net = "unix"
+		base.Addr = options["socket"]
 		options["ssl-mode"] = cmp.Or(options["ssl-mode"], "disabled")
 		return []*mysql.Config{base}, secure(base, "localhost", options)
 	}
@@ -62,8 +63,10 @@ func parse(text string) ([]*mysql.Config, error) {
 		if match == nil {
 			return nil, errBadURL
 		}
-		config, name := base.Clone(), cmp.Or(match[1], match[2], "localhost")
-		config.Net, config.Addr = "tcp", net.JoinHostPort(name, cmp.Or(match[3], "3306"))
+		config := base.Clone()
+		name := cmp.Or(match[1], match[2], "localhost")
+		config.Net = "tcp"
+		config.Addr = net.JoinHostPort(name, cmp.Or(match[3], "3306"))
 		if err := secure(config, name, options); err != nil {
 			return nil, err
 		}

@@ -31,8 +31,10 @@ func (db *DB) Describe(ctx context.Context, needed []store.Table) ([]store.Table
 	states := make([]store.TableState, len(needed))
 	var queries []store.Query
 	for i, table := range needed {
-		s, schema := &states[i], db.config.SiteSchema
-		if s.Table = table; table.Own {
+		s := &states[i]
+		schema := db.config.SiteSchema
+		s.Table = table
+		if table.Own {
 			schema = "cdcwatch"
 		}
 		queries = append(queries, store.Named("table", schema, table.Name, strings.Fields(table.Columns), strings.Fields(table.Privileges)).
@@ -49,7 +51,8 @@ func (db *DB) setting(ctx context.Context, name string) (value string, err error
 func (db *DB) version(ctx context.Context) (store.Finding, error) {
 	version, err := db.setting(ctx, "server_version")
 	var major int
-	if _, _ = fmt.Sscanf(version, "%d", &major); major < 14 {
+	_, _ = fmt.Sscanf(version, "%d", &major)
+	if major < 14 {
 		return store.Fail("the server is PostgreSQL "+version, "upgrade it to 14 or later"), err
 	}
 	return store.Fine("PostgreSQL %s", version), err
@@ -60,7 +63,8 @@ func (db *DB) siteSchema(ctx context.Context) (store.Finding, error) {
 	var other, used, name string
 	var paths []string
 	err := db.read(ctx, store.Named("other schemas", db.config.SiteSchema).Each([]any{&name, &paths}, func() error {
-		if other = name; slices.ContainsFunc(paths, func(path string) bool { return strings.Trim(strings.Split(path, ",")[0], `" `) == name }) {
+		other = name
+		if slices.ContainsFunc(paths, func(path string) bool { return strings.Trim(strings.Split(path, ",")[0], `" `) == name }) {
 			used = name
 		}
 		return nil
@@ -109,7 +113,8 @@ func (db *DB) sequences(ctx context.Context) (store.Finding, error) {
 		drawing = append(drawing, table.Name)
 	}
 	err := db.read(ctx, store.Named("sequences behind", drawing).Each([]any{&table, &sequence}, func() error {
-		behind, remedies = append(behind, sequence), append(remedies, advanceSequence(table, sequence))
+		behind = append(behind, sequence)
+		remedies = append(remedies, advanceSequence(table, sequence))
 		return nil
 	}))
 	if len(behind) > 0 {

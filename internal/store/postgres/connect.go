@@ -80,7 +80,8 @@ func Open(ctx context.Context, config store.Config) (*DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	poolConfig.MaxConns, poolConfig.PingTimeout = int32(config.MaxConns), 2*time.Second
+	poolConfig.MaxConns = int32(config.MaxConns)
+	poolConfig.PingTimeout = 2 * time.Second
 	poolConfig.BeforeConnect = func(_ context.Context, conn *pgx.ConnConfig) error {
 		fresh, err := parse(config)
 		if err == nil {

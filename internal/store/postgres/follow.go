@@ -97,7 +97,8 @@ func (s *stream) follow(ctx context.Context, timeout time.Duration, view serverV
 	if server.Instance != view.server.Instance {
 		return store.ErrOtherServer
 	}
-	slot, timeline := view.slot, fmt.Sprintf("%08X", system.Timeline)
+	slot := view.slot
+	timeline := fmt.Sprintf("%08X", system.Timeline)
 	if !slot.Exists || slot.Lost != "" {
 		if slot, err = s.replaceSlot(ctx, slot, system.SystemID, timeline, listener); err != nil {
 			return err

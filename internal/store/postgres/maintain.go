@@ -20,7 +20,8 @@ func (db *DB) maintain(ctx context.Context, use func(exec func(sql string) error
 
 	watch, stop := context.WithCancel(ctx)
 	var watcher sync.WaitGroup
-	defer func() { stop(); watcher.Wait() }()
+	defer watcher.Wait()
+	defer stop()
 	watcher.Go(func() {
 		for store.Sleep(watch, time.Second) {
 			var blockers string

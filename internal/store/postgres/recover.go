@@ -82,7 +82,8 @@ func (s *stream) dropIfUnreadable(ctx context.Context, cause error) error {
 	}
 	failure := code + " at " + slot.Confirmed.String()
 	repeated := failure == s.lastFailure
-	if s.lastFailure = failure; !slot.Exists || slot.Lost != "" || !certain && !repeated {
+	s.lastFailure = failure
+	if !slot.Exists || slot.Lost != "" || !certain && !repeated {
 		return nil
 	}
 	s.dropped = cause.Error()

@@ -62,7 +62,8 @@ func (s *session) Do(ctx context.Context, limits store.Limits, queries ...store.
 
 func (s *session) Begin(ctx context.Context, limits store.Limits, queries ...store.Query) error {
 	begin := store.Named("begin")
-	if s.timeout = limits.Timeout; limits.Snapshot {
+	s.timeout = limits.Timeout
+	if limits.Snapshot {
 		begin = store.Named("begin snapshot")
 	}
 	return s.Continue(ctx, slices.Concat([]store.Query{begin}, bound(limits, queries))...)
@@ -140,7 +141,8 @@ func read(rows pgx.Rows, q store.Query) error {
 			return err
 		}
 	}
-	if rows.Close(); rows.Err() != nil || q.Wrote == nil {
+	rows.Close()
+	if rows.Err() != nil || q.Wrote == nil {
 		return rows.Err()
 	}
 	return q.Wrote(rows.CommandTag().RowsAffected())

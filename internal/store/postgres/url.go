@@ -131,7 +131,8 @@ func refuseLargeFiles(text string) error {
 func followLibpq(conn *pgconn.Config) error {
 	take := func(name, variable string) string {
 		value, given := conn.RuntimeParams[name]
-		if delete(conn.RuntimeParams, name); !given && variable != "" {
+		delete(conn.RuntimeParams, name)
+		if !given && variable != "" {
 			return os.Getenv(variable)
 		}
 		return value
@@ -140,8 +141,9 @@ func followLibpq(conn *pgconn.Config) error {
 		"oauth_issuer", "oauth_client_id", "oauth_client_secret", "oauth_scope"} {
 		take(harmless, "")
 	}
-	if name := take("fallback_application_name", ""); conn.RuntimeParams["application_name"] == "" {
-		conn.RuntimeParams["application_name"] = name
+	fallbackName := take("fallback_application_name", "")
+	if conn.RuntimeParams["application_name"] == "" {
+		conn.RuntimeParams["application_name"] = fallbackName
 	}
 	for name, variable := range map[string]string{"sslcrl": "PGSSLCRL", "sslcrldir": "PGSSLCRLDIR", "requirepeer": "PGREQUIREPEER"} {
 		if take(name, variable) != "" {
@@ -183,7 +185,8 @@ func limitTLS(conn *pgconn.Config, least, most string) error {
 	}
 	for _, host := range append([]*pgconn.FallbackConfig{{TLSConfig: conn.TLSConfig}}, conn.Fallbacks...) {
 		if host.TLSConfig != nil {
-			host.TLSConfig.MinVersion, host.TLSConfig.MaxVersion = max(minimum, tls.VersionTLS12), maximum
+			host.TLSConfig.MinVersion = max(minimum, tls.VersionTLS12)
+			host.TLSConfig.MaxVersion = maximum
 		}
 	}
 	return nil
@@ -191,7 +194,8 @@ func limitTLS(conn *pgconn.Config, least, most string) error {
 
 // useAddresses dials hostaddr in place of looking up each host, whose name still goes to TLS and the password file.
 func useAddresses(conn *pgconn.Config, list string) {
-	addresses, of := strings.Split(list, ","), map[string]string{}
+	addresses := strings.Split(list, ",")
+	of := map[string]string{}
 	for _, host := range append([]*pgconn.FallbackConfig{{Host: conn.Host}}, conn.Fallbacks...) {
 		if _, known := of[host.Host]; !known && len(of) < len(addresses) {
 			of[host.Host] = addresses[len(of)]
