@@ -30,7 +30,7 @@ SITE  := test/interop/site
 TUTOR := $(CACHE)/tutor
 DOCKER := $(CACHE)/docker
 
-.PHONY: build demo install test test-matrix test-deploy interop chaos fuzz bench lint dist tools clean
+.PHONY: build demo install test test-matrix test-deploy interop chaos plans fuzz bench lint dist tools clean
 
 build:
 	$(BUILD) -o $(BIN) ./cmd/cdcwatch
@@ -52,7 +52,9 @@ test-matrix:
 	$(MAKE) test DB=mysql GRANT=tutor
 	$(MAKE) test DB=mariadb
 	$(MAKE) test DB=mariadb GRANT=tutor
+	CDCWATCH_MARIADB_VERSION=11.4 $(MAKE) test DB=mariadb
 	$(MAKE) test-upgrade DB=mariadb
+	$(MAKE) test-upgrade SOURCE=poll
 
 # A module of its own, to keep Kubernetes out of go.mod. Needs root, to run containers, and the packages in .ci/run.
 # Everything runs on MySQL; what differs with a stream runs again on PostgreSQL.
@@ -79,6 +81,9 @@ ifeq ($(origin DB) $(origin SOURCE),file file)
 else
 	$(TEST) -timeout=30m -v ./test/chaos -parallel=10 -histories=10 -faults=250
 endif
+
+plans:
+	go test -count=1 ./internal/plan -sites=100000
 
 fuzz:
 	go test ./internal/decode -run='^$$' -fuzz=FuzzDecode -fuzztime=500000x

@@ -3,6 +3,7 @@ package main
 import (
 	"bufio"
 	"errors"
+	"fmt"
 	"os"
 	"strings"
 
@@ -39,12 +40,14 @@ func (a *app) confirm(c caution, roles int64, runs int, preview func(report.Prin
 		return nil
 	}
 	preview(a.diag)
-	if !terminal.Is(os.Stdin) {
-		return usagef("this would remove %s from the system that holds them now, and there is no terminal to ask on: add --yes, or look first with --dry-run",
-			printable.Count(roles, "role"))
+	intent := fmt.Sprintf("make %s and remove %s from the system that holds them now", printable.Count(runs, "run"), printable.Count(roles, "role"))
+	if roles == 0 {
+		intent = fmt.Sprintf("take %s, with no role to move", printable.Count(runs, "step"))
 	}
-	a.diag.Prompt("%v will move %v, removing them from the system that holds them now.\nType yes to go on: ",
-		printable.Count(runs, "run"), printable.Count(roles, "role"))
+	if !terminal.Is(os.Stdin) {
+		return usagef("this would %s, and there is no terminal to ask on: add --yes, or look first with --dry-run", intent)
+	}
+	a.diag.Prompt("This will %v.\nType yes to go on: ", intent)
 	answers := make(chan string, 1)
 	go func() { // a read of the terminal cannot be cancelled; it ends with the process
 		answer, _ := bufio.NewReader(os.Stdin).ReadString('\n')

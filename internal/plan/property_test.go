@@ -12,7 +12,7 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-var sites = flag.Uint64("sites", 3000, "how many random sites each property is tried on")
+var sites = flag.Uint64("sites", 2000, "how many random sites each property is tried on")
 
 // operator takes steps in a world, as the commands do, and checks after each who has access.
 type operator struct {
@@ -159,6 +159,20 @@ func TestAfterNoStepDoesAnyoneLackAccessWhoWasNotNamed(t *testing.T) {
 	forEachSite(t, func(o *operator) {
 		for range 3 {
 			o.rollOut(Goal{Back: o.random.IntN(2) == 0, Except: o.someScopes(), AcceptGaps: o.random.IntN(2) == 0}, true)
+		}
+	})
+}
+
+func TestASwitchOfSeveralScopesShutsNobodyOutMidway(t *testing.T) {
+	forEachSite(t, func(o *operator) {
+		o.world = o.atRest(o.flags())
+		o.deadRuns = nil
+		for range 3 {
+			site, _ := o.summary(GoalOf)
+			p := ForSwitch(site, o.someScopes(), pick(o.random, transition.On, transition.Off, transition.Inherit))
+			mayLack := o.lacking()
+			maps.Copy(mayLack, o.atRest(p.Flags).lacking())
+			o.perform(p, mayLack, false)
 		}
 	})
 }

@@ -2,7 +2,6 @@ package harness
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/json"
 	"io"
 	"net/http"
@@ -73,7 +72,7 @@ func Spawn(t testing.TB, cmd *exec.Cmd) *Process {
 
 // Command prepares the binary, in an environment that points it at this site alone.
 func (s *Site) Command(args ...string) *exec.Cmd {
-	cmd := exec.Command(cmp.Or(s.binary, Binary), args...) //nolint:noctx // Spawn owns its end
+	cmd := exec.Command(Binary, args...) //nolint:noctx // Spawn owns its end
 	cmd.Env = []string{"PATH=" + os.Getenv("PATH"), "GORACE=atexit_sleep_ms=0", "CDCWATCH_DATABASE_URL=" + s.URL}
 	// Other commands go by what setup chose.
 	if OnPostgres && s.polls() && len(args) > 0 && args[0] == "setup" {

@@ -33,7 +33,6 @@ type Site struct {
 	// Source is what setup is told, unless its arguments say.
 	Source string
 
-	binary       string
 	shared       bool
 	tutor, least bool
 }
@@ -83,13 +82,6 @@ func (s *Site) AsTutor() *Site {
 func (s *Site) WithLeastPrivilege() *Site {
 	s.least = true
 	return s
-}
-
-// Using returns the same site, with commands that run another binary.
-func (s *Site) Using(binary string) *Site {
-	other := *s
-	other.binary = binary
-	return &other
 }
 
 // URLFor connects to a private server's site through an address.
