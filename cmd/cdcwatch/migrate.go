@@ -58,6 +58,7 @@ org and leaves such orgs too; it can be interrupted and run again.`,
 					return err
 				}
 				planner := a.planner(db, c)
+				planner.Copy = !takeOut
 				var plan rollout.Plan
 				if all {
 					plan, err = planner.All(a.stop, direction)

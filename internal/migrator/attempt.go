@@ -40,7 +40,7 @@ func (a attempt) perform(ctx context.Context) ([]Result, error) {
 		return nil, inStep("take turn", err)
 	}
 
-	// Step 3: judge each page, and write it to the destination.
+	// Step 3: judge each page and write it to the destination, and delete any rule that outlives its revocation.
 	tx, err := begin(ctx, a.session, a.shape, a.Timeout)
 	if err != nil {
 		return nil, inStep("move roles", err)

@@ -9,6 +9,7 @@ import (
 
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/store"
+	"cdcwatch/internal/survey"
 )
 
 // books is an attempt's account of every source row that it has judged, to be held against what the database says it did.
@@ -26,6 +27,8 @@ type books struct {
 	// staying is the ids of the source rows that are to stay, and stayingUnder their number under each key.
 	staying      map[int64]bool
 	stayingUnder map[string]int32
+	// spared is the keys whose own override keeps all their roles where they are.
+	spared map[string]bool
 }
 
 // line is one source row that is due to be deleted. It is kept small, since an org may have a million.
@@ -41,7 +44,7 @@ type line struct {
 }
 
 func newBooks(runs int) *books {
-	b := &books{legacyOrgs: map[string]bool{}, staying: map[int64]bool{}, stayingUnder: map[string]int32{}}
+	b := &books{legacyOrgs: map[string]bool{}, staying: map[int64]bool{}, stayingUnder: map[string]int32{}, spared: map[string]bool{}}
 	for range runs {
 		b.effects = append(b.effects, NoEffect())
 	}
@@ -74,6 +77,9 @@ func (b *books) enter(v verdict, counterpartID int64) {
 	if v.Obstacle != nil {
 		b.staying[v.SourceID()] = true
 		b.stayingUnder[v.Scope]++
+		if v.Obstacle == roles.Spared {
+			b.spared[v.Scope] = true
+		}
 		return
 	}
 	l := lineOfSource(v.Move)
@@ -113,7 +119,10 @@ func (b *books) markDeleted(deleted line) {
 }
 
 // explains reports whether the rows that are to stay account for all that a key still has in the source.
-func (b *books) explains(key string, count int32) bool { return count == b.stayingUnder[key] }
+// Their number alone would not show a grant that took the place of one of them.
+func (b *books) explains(key string, count survey.Count) bool {
+	return count.All == b.stayingUnder[key] && (count.Counting == 0 || b.spared[key])
+}
 
 // withoutStaying returns the verdicts of a second look that are not of rows which are to stay.
 func (b *books) withoutStaying(verdicts []verdict) []verdict {

@@ -8,6 +8,7 @@ import (
 
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/store"
+	"cdcwatch/internal/survey"
 )
 
 const course = "course-v1:Acme+A+1"
@@ -122,8 +123,24 @@ func TestRowsThatStayExplainWhatASecondLookFinds(t *testing.T) {
 	stays.Obstacle = roles.UnknownRole
 	b := newBooks(1)
 	b.enter(stays, 0)
-	if !b.explains(course, 1) || b.explains(course, 2) || b.explains("course-v1:Acme+B+1", 1) || len(b.due) > 0 {
-		t.Errorf("the books are %+v", b)
+	spared := verdictOn(legacyRow(3, "staff"))
+	spared.Scope = "spared"
+	spared.Obstacle = roles.Spared
+	b.enter(spared, 0)
+	for _, found := range []struct {
+		key         string
+		count       survey.Count
+		isExplained bool
+	}{
+		{course, survey.Count{All: 1}, true},
+		{course, survey.Count{All: 2}, false},
+		{course, survey.Count{All: 1, Counting: 1}, false},
+		{"spared", survey.Count{All: 1, Counting: 1}, true},
+		{"another", survey.Count{All: 1}, false},
+	} {
+		if b.explains(found.key, found.count) != found.isExplained || len(b.due) > 0 {
+			t.Errorf("for %+v, the books are %+v", found, b)
+		}
 	}
 	if late := b.withoutStaying([]verdict{stays, verdictOn(legacyRow(2, "staff"))}); len(late) != 1 || late[0].Row.ID != 2 {
 		t.Errorf("late are %+v", late)

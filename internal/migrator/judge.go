@@ -32,7 +32,7 @@ func judge(teams []survey.Team, level scope.Type, direction transition.Direction
 			continue
 		}
 		isSpared := level == scope.Org && team.Flag.Spares(direction)
-		moves := team.Judge(direction, isSpared)
+		moves := team.JudgeInPage(direction, isSpared)
 		hasRepeats := slices.ContainsFunc(moves, func(move roles.Move) bool { return move.Repeat })
 		for _, move := range moves {
 			page.verdicts = append(page.verdicts, verdict{Move: move, run: team.Position, teamHasRepeats: hasRepeats})

@@ -112,7 +112,7 @@ func (a attempt) lookAgain(ctx context.Context, tx *transaction, planned *transi
 	if err != nil {
 		return nil, err
 	}
-	isUnexplained := func(key string, count int32) bool {
+	isUnexplained := func(key string, count survey.Count) bool {
 		return !books.explains(key, count) && !scope.OfKey(key).Unsupported()
 	}
 	for _, page := range source.Pages(isUnexplained) {

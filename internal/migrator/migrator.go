@@ -1,5 +1,5 @@
 // Package migrator moves a scope's roles and keeps Open edX's record of the
-// run. The daemon, replay, switch and the manual commands all come through Run.
+// run. The daemon, replay, switch and the manual commands all come through RunTogether, or Run for one.
 //
 // Start with attempt.go, which has the steps of a run in order.
 package migrator
@@ -131,7 +131,7 @@ func (m Migrator) runAlone(ctx context.Context, session store.Session, r *run) (
 	return result, nil
 }
 
-// attemptsPerRun is how often one run starts over after a clash with the site.
+// attemptsPerRun includes the first. Only a clash with the site earns another.
 const attemptsPerRun = 3
 
 func (m Migrator) attemptPatiently(ctx context.Context, session store.Session, r *run, shape store.Shape) (Result, error) {

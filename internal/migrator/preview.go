@@ -15,6 +15,8 @@ import (
 type Proposal struct {
 	Scope     scope.Scope
 	Direction transition.Direction
+	// Copy leaves the source, and so deletes nothing.
+	Copy bool
 	// Saves is the overrides that will be in force by the end of the operator's command.
 	Saves []transition.Override
 	// Without is the courses of an org that have runs of their own.
@@ -54,7 +56,9 @@ func (m Migrator) preview(ctx context.Context, proposal Proposal) (Effect, error
 		}
 		judge(teams, proposal.Scope.Type, proposal.Direction).addTo(effects)
 		for _, team := range teams {
-			effects[0].Revoked = append(effects[0].Revoked, entriesOf(team.Revoked)...)
+			if !proposal.Copy {
+				effects[0].Revoked = append(effects[0].Revoked, entriesOf(team.Revoked)...)
+			}
 		}
 	}
 	ofSite, err := survey.GlobalGaps(ctx, m.DB, reader.Flags.Of(proposal.Scope))
@@ -77,7 +81,7 @@ func (m Migrator) Tally(read survey.Read, target scope.Scope, direction transiti
 	}
 	source.Flags.Assume(target, direction)
 	effects := []Effect{NoEffect()}
-	for _, page := range source.Pages(func(string, int32) bool { return true }) {
+	for _, page := range source.Pages(func(string, survey.Count) bool { return true }) {
 		teams, err := source.Read(read, page)
 		if err != nil {
 			return nil, fmt.Errorf("read the roles of %s: %w", target, err)

@@ -100,7 +100,7 @@ func (s Step) describeTask(rollout string) Advice {
 	case CloseGaps:
 		return manual(StageCloseGaps, "cdcwatch verify", "Close the %s; each is listed with its remedy.", printable.Count(s.Roles, "access gap"))
 	case SetGlobal:
-		return manual(StageSetGlobal, setFlag+" --everyone --create", "Set the global flag's Everyone to Yes, in Django Admin or with this command: nothing is left to move.")
+		return manual(StageSetGlobal, setFlag+" --everyone --create", "Nothing is left to move. Set the global flag's Everyone to Yes, in Django Admin or with this command.")
 	case UnsetGlobal:
 		return manual(StageBringOver, setFlag+" --deactivate", "To finish going back, set the global flag's Everyone to No, in Django Admin or with this command.")
 	}

@@ -67,7 +67,7 @@ func (b *builder) save(kind Kind, target scope.Scope, setting transition.Setting
 	unit := b.units[b.fold(target)]
 	flag := b.flag(target)
 	direction := flag.After(target.Type, setting).Direction()
-	position := b.addRun(Step{Kind: kind, Scope: target, Setting: setting, Direction: direction, Flag: flag, SavedBy: unit.SavedBy, Roles: unit.in(direction)})
+	position := b.addRun(Step{Kind: kind, Scope: target, Setting: setting, Direction: direction, Flag: flag, SavedBy: unit.SavedBy, Roles: unit.inSource(direction)})
 	b.plan.Flags.Set(target, setting)
 	b.saves[b.fold(target)] = position
 	if target.Type == scope.Course {

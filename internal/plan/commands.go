@@ -87,9 +87,9 @@ func ForMoveAll(site Site, direction transition.Direction) Plan {
 	var targets, spared []scope.Scope
 	for _, org := range site.Orgs {
 		isOpposed := site.setting(org.Scope) == direction.Opposite().Setting()
-		roles := org.in(direction)
+		roles := org.inSource(direction)
 		for _, course := range org.Courses {
-			roles += course.in(direction)
+			roles += course.inSource(direction)
 			// A course's own override outranks the one that spares its org.
 			if isOpposed && site.setting(course.Scope) == direction.Setting() && !course.Unsupported() {
 				targets = append(targets, course.Scope)

@@ -50,7 +50,7 @@ func (b *builder) goForward(except []scope.Scope) {
 			turning = append(turning, org)
 		}
 	}
-	b.turn(turning, transition.Forward)
+	b.switchOrgs(turning, transition.Forward)
 	if b.site.Flags.Global {
 		b.tidyForward()
 	}
@@ -73,7 +73,7 @@ func (b *builder) goBack(except []scope.Scope) {
 			turning = append(turning, org)
 		}
 	}
-	b.turn(turning, transition.Rollback)
+	b.switchOrgs(turning, transition.Rollback)
 	if !b.site.Flags.Global {
 		b.tidyBack(isExcepted)
 	}
@@ -106,8 +106,8 @@ func (b *builder) pinOn(except []scope.Scope) (isExcepted func(scope.Scope) bool
 	return func(target scope.Scope) bool { return excepted[b.fold(target)] || excepted[b.orgOf(target)] }
 }
 
-// turn mends the drift that no save will, and then switches the orgs, the smallest first.
-func (b *builder) turn(turning []Org, direction transition.Direction) {
+// switchOrgs mends the drift that no save will, and then switches the orgs, the smallest first.
+func (b *builder) switchOrgs(turning []Org, direction transition.Direction) {
 	isTurning := map[scope.Scope]bool{}
 	for _, org := range turning {
 		isTurning[org.Scope] = true
@@ -129,7 +129,7 @@ func (b *builder) turn(turning []Org, direction transition.Direction) {
 	}
 	slices.SortStableFunc(turning, func(a, b Org) int {
 		// Orgs with no roles go last: as a trial, they would show nothing.
-		return cmp.Or(cmp.Compare(min(b.in(direction), 1), min(a.in(direction), 1)), cmp.Compare(a.in(direction), b.in(direction)))
+		return cmp.Or(cmp.Compare(min(b.inSource(direction), 1), min(a.inSource(direction), 1)), cmp.Compare(a.inSource(direction), b.inSource(direction)))
 	})
 	for _, org := range turning {
 		b.save(Switch, org.Scope, setting)

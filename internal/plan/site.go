@@ -63,8 +63,8 @@ const (
 	ByHold
 )
 
-// in counts the unit's roles in the system that a direction empties.
-func (u Unit) in(d transition.Direction) int64 {
+// inSource counts the unit's roles in the system that a direction empties.
+func (u Unit) inSource(d transition.Direction) int64 {
 	if d == transition.Forward {
 		return u.Legacy
 	}

@@ -14,14 +14,17 @@ import (
 // The widths of casbin_rule_key and of the legacy table's org.
 const maxLine, maxOrg = 255, 64
 
-// UsualName is the length up to which a plain username is known to fit in a rule, under any key for which FitsUsualNames holds.
-const UsualName = 60
+// usualName is the length up to which a username is known to fit in a rule, under any key for which FitsUsualNames holds.
+const usualName = 60
 
-// FitsUsualNames reports whether every role under a key can be stored for a user with a usual name.
+// FitsUsualNames reports whether every role under a key can be stored for a usual user.
 func FitsUsualNames(key string) bool {
 	const longestRole = "course_data_researcher"
-	return len(Grant{UserPrefix, RolePrefix + longestRole, ScopePrefix + key}.Line())+UsualName <= maxLine
+	return len(Grant{UserPrefix, RolePrefix + longestRole, ScopePrefix + key}.Line())+usualName <= maxLine
 }
+
+// IsUsual is false for a user who may keep a role from moving forward. A forecast judges only the teams of those.
+func (u User) IsUsual() bool { return u.obstacle() == nil && len(u.Name) <= usualName }
 
 // Entry is one role, under its name in the system that it was found in.
 type Entry struct {
@@ -95,6 +98,18 @@ func (g Grant) obstacle(spared bool) *Obstacle {
 	}
 }
 
+// obstacle is what keeps all of a user's legacy roles from moving.
+func (u User) obstacle() *Obstacle {
+	switch {
+	case u.ID == 0:
+		return NoUser
+	case breaksCasbin(u.Name):
+		return BadUsername
+	default:
+		return nil
+	}
+}
+
 // Casbin reads a rule back as a comma-separated line with nesting brackets, and strips each value as Python does.
 func breaksCasbin(username string) bool {
 	last, _ := utf8.DecodeLastRuneInString(username)
@@ -109,15 +124,13 @@ func (t Team) forward(spared bool) []Move {
 	moves := make([]Move, len(t.Rows))
 	for i, row := range t.Rows {
 		grant := Grant{UserPrefix + row.User.Name, RolePrefix + Equivalent(Legacy, row.Role), ScopePrefix + t.Key}
-		m := Move{Entry: Entry{Subject: row.User.Name, Role: row.Role, Scope: t.Key}, Row: row, Rule: Rule{Grant: grant}, Obstacle: row.obstacle(spared)}
+		m := Move{Entry: Entry{Subject: row.User.Name, Role: row.Role, Scope: t.Key}, Row: row, Rule: Rule{Grant: grant}}
+		m.Obstacle = cmp.Or(row.obstacle(spared), row.User.obstacle())
 		holder, held := holders[grant]
 		m.Held = held
+		// A forecast finds what Row.obstacle and User.obstacle say by itself. Any case here must be one that survey.mayChangeByMoving lets through.
 		switch {
 		case m.Obstacle != nil:
-		case row.User.ID == 0:
-			m.Obstacle = NoUser
-		case breaksCasbin(row.User.Name):
-			m.Obstacle = BadUsername
 		case utf8.RuneCountInString(grant.Line()) > maxLine:
 			m.Obstacle = LongKey
 		case m.Held && holder.ID != row.User.ID:

@@ -5,26 +5,27 @@ type Obstacle struct {
 	// Reason is Open edX's word for it in a run record.
 	Reason  string
 	Details string
-	// Drift means that the role counts for access and has an equivalent, so it ought to move.
+	// Drift means that the role counts for access and has an equivalent, so it ought to move. Under a flag that reads
+	// the other system, verify then fails, its holder has an access gap, and a rollout that would open that gap is refused.
 	Drift bool
 }
 
-// The obstacles.
+// The first group stays by right. The second is stuck until someone removes the cause.
 var (
-	UnknownRole  = &Obstacle{"unknown_role", "openedx-authz has no equivalent of this role.", false}
-	NoEquivalent = &Obstacle{"no_legacy_equivalent", "The legacy table has no equivalent of this role.", false}
-	Spared       = &Obstacle{"skipped_for_flag_override", "The course's own override keeps its roles where they are.", false}
-	BadKey       = &Obstacle{"no_scope", "The course key is not of the form course-v1:ORG+COURSE+RUN.", false}
-	BadScope     = &Obstacle{"unexpected_scope_type", "The scope is neither a course nor a whole org.", false}
-	NoUser       = &Obstacle{"unexpected_error", "No such user exists.", false}
-	WrongOrg     = &Obstacle{assignmentFailed, "The row's org is not the one in its course key, so it grants nothing. Correct the org or delete the row.", false}
+	UnknownRole  = &Obstacle{Reason: "unknown_role", Details: "openedx-authz has no equivalent of this role."}
+	NoEquivalent = &Obstacle{Reason: "no_legacy_equivalent", Details: "The legacy table has no equivalent of this role."}
+	Spared       = &Obstacle{Reason: "skipped_for_flag_override", Details: "The course's own override keeps its roles where they are."}
+	BadKey       = &Obstacle{Reason: "no_scope", Details: "The course key is not of the form course-v1:ORG+COURSE+RUN."}
+	BadScope     = &Obstacle{Reason: "unexpected_scope_type", Details: "The scope is neither a course nor a whole org."}
+	NoUser       = &Obstacle{Reason: "unexpected_error", Details: "No such user exists."}
+	WrongOrg     = &Obstacle{Reason: assignmentFailed, Details: "The row's org is not the one in its course key, so it grants nothing. Correct the org or delete the row."}
 
-	BadOrg      = &Obstacle{assignmentFailed, "openedx-authz takes org-wide roles only for orgs named with ASCII letters, digits and ._-", true}
-	BadUsername = &Obstacle{assignmentFailed, "A comma, bracket or trailing space in the username would break Casbin's policy. Rename the user.", true}
-	LongKey     = &Obstacle{assignmentFailed, "Username, role and course key together exceed the 255 characters that openedx-authz stores.", true}
-	LongOrg     = &Obstacle{assignmentFailed, "The org exceeds the 64 characters that the legacy table stores.", true}
-	NameTaken   = &Obstacle{assignmentFailed, "The rule that this would become exists, and is that of an earlier user of the name. Switch the scope off and on, or revoke that rule.", true}
-	Lookalike   = &Obstacle{assignmentFailed, "The legacy table takes a row in another spelling for this role, and that row does not grant it. Correct or delete that row.", true}
+	BadOrg      = &Obstacle{Reason: assignmentFailed, Details: "openedx-authz takes org-wide roles only for orgs named with ASCII letters, digits and ._-", Drift: true}
+	BadUsername = &Obstacle{Reason: assignmentFailed, Details: "A comma, bracket or trailing space in the username would break Casbin's policy. Rename the user.", Drift: true}
+	LongKey     = &Obstacle{Reason: assignmentFailed, Details: "Username, role and course key together exceed the 255 characters that openedx-authz stores.", Drift: true}
+	LongOrg     = &Obstacle{Reason: assignmentFailed, Details: "The org exceeds the 64 characters that the legacy table stores.", Drift: true}
+	NameTaken   = &Obstacle{Reason: assignmentFailed, Details: "The rule that this would become exists, and is that of an earlier user of the name. Switch the scope off and on, or revoke that rule.", Drift: true}
+	Lookalike   = &Obstacle{Reason: assignmentFailed, Details: "The legacy table takes a row in another spelling for this role, and that row does not grant it. Correct or delete that row.", Drift: true}
 )
 
 const assignmentFailed = "assignment_failed"

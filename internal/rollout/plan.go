@@ -55,6 +55,8 @@ type Planner struct {
 	migrator.Migrator
 	// WithRoles keeps the lists of roles in each preview.
 	WithRoles bool
+	// Copy plans runs that leave the source.
+	Copy bool
 }
 
 func newPlan(order plan.Plan) Plan {
@@ -104,7 +106,7 @@ func (p *Plan) add(step Step, isIdle, keepLists bool) {
 // previewed returns a step with its preview, and corrects the planner's estimate of its size. The rest is as in migrator.Proposal.
 func (p Planner) previewed(ctx context.Context, of Plan, position int, saves []transition.Override, without []scope.Scope) (Step, error) {
 	step := of.newStep(position)
-	effect, err := p.Preview(ctx, migrator.Proposal{Scope: step.Scope, Direction: step.Direction, Saves: saves, Without: without})
+	effect, err := p.Preview(ctx, migrator.Proposal{Scope: step.Scope, Direction: step.Direction, Copy: p.Copy, Saves: saves, Without: without})
 	if err != nil {
 		return Step{}, err
 	}

@@ -23,7 +23,7 @@ type SitePlan struct {
 	GlobalFlag  bool  `json:"global_flag"`
 	LegacyRoles int64 `json:"legacy_roles"`
 	AuthzRoles  int64 `json:"authz_roles"`
-	// RolesToMove is an upper bound: a role that cannot move is among the gaps too.
+	// RolesToMove is an upper bound on the way back, where only a run finds every role that must stay.
 	RolesToMove int64 `json:"roles_to_move"`
 	// GapCount is of the gaps that the site has now, and NewGapCount of those that the plan would open.
 	GapCount     int64        `json:"access_gap_count"`
@@ -80,6 +80,8 @@ func isCCXOrLibrary(course plan.Unit) bool {
 }
 
 func (s *SitePlan) addChange(change survey.Change) {
+	s.RolesToMove -= change.Stuck
+	s.Upstream.RulesPerWorker -= change.Stuck
 	s.Upstream.LimitedStaff.Add(change.LimitedStaff...)
 	s.Upstream.Dormant.Add(change.Dormant...)
 	if len(change.Opened) > 0 {

@@ -66,7 +66,7 @@ func (s *Settler) orgLocks(targets ...scope.Scope) (locks []store.Query) {
 	return locks
 }
 
-// readUnlessLoading takes the locks and runs the reads, and then fails if a dump is loading. Whatever may write begins with it.
+// readUnlessLoading takes the locks and runs the reads, and then fails if a dump is loading. That spares a run which would fail the same check before its commit.
 func readUnlessLoading(ctx context.Context, session store.Session, locks []store.Query, reads ...store.Query) error {
 	var load restore.Check
 	if err := session.Do(ctx, orgLimits, slices.Concat(locks, reads, []store.Query{load.Query()})...); err != nil {

@@ -64,7 +64,7 @@ func (s *Settler) Switch(ctx context.Context, wanted ...Switch) ([]Switched, err
 			return err
 		}
 		for i, w := range wanted {
-			request, err := s.switchWithoutRun(ctx, session, w, standings[i], &done[i])
+			request, err := s.runFor(ctx, session, w, standings[i], &done[i])
 			if err != nil {
 				return err
 			}
@@ -103,8 +103,8 @@ func (s *Settler) holdAndRead(ctx context.Context, session store.Session, wanted
 	return standings, nil
 }
 
-// switchWithoutRun does a switch that needs no role moved, and otherwise returns the run that it needs.
-func (s *Settler) switchWithoutRun(ctx context.Context, session store.Session, w Switch, now standing, done *Switched) (*migrator.Request, error) {
+// runFor returns the run that a switch needs. If it needs none, runFor completes it and returns nil.
+func (s *Settler) runFor(ctx context.Context, session store.Session, w Switch, now standing, done *Switched) (*migrator.Request, error) {
 	request := migrator.Request{Scope: w.Scope, Direction: w.direction(), Origin: migrator.Origin{Trigger: migrator.BySwitch, Attempt: 1}}
 	own := now.flag.Own(w.Scope.Type)
 	switch {

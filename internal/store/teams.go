@@ -57,10 +57,14 @@ func ReadPolicy(into roles.Policy) Query {
 	return each(Named("policy", wanted), func(g *roles.Grant) []any { return []any{&g.V1} }, func(g roles.Grant) { into[g.Role()] = true })
 }
 
-// ReadUnusualNames visits the legacy rows of users whose names may not fit in a rule: those longer than
-// roles.UsualName, with a comma or bracket, or that end in anything but a visible ASCII character. It gives only their keys.
-func ReadUnusualNames(visit func(roles.Row)) Query {
-	return each(Named("keys of unusual names", roles.UsualName), func(r *roles.Row) []any { return []any{&r.Org, &r.CourseID} }, visit)
+// ReadLegacyUsers visits each user who has a legacy role.
+func ReadLegacyUsers(visit func(roles.User)) Query {
+	return each(Named("legacy users"), func(u *roles.User) []any { return []any{&u.ID, &u.Name} }, visit)
+}
+
+// ReadKeysOfUsers visits the legacy rows of some users. It gives only their keys.
+func ReadKeysOfUsers(ids []int64, visit func(roles.Row)) Query {
+	return each(Named("keys of users", ids), func(r *roles.Row) []any { return []any{&r.Org, &r.CourseID} }, visit)
 }
 
 // ReadLimitedAndStaff visits the keys under which one user has both the legacy roles staff and limited_staff.

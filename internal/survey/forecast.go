@@ -2,6 +2,7 @@ package survey
 
 import (
 	"context"
+	"slices"
 
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
@@ -14,6 +15,8 @@ type Change struct {
 	Scope scope.Scope
 	// Opened is the gaps that would take away access which someone has now.
 	Opened []roles.Gap
+	// Stuck counts the legacy roles that ought to move forward and cannot.
+	Stuck int64
 	// LimitedStaff is the staff whom limited_staff would no longer keep out of Studio.
 	LimitedStaff []roles.Entry
 	// Dormant is the roles that only openedx-authz has, under a flag that would turn on.
@@ -42,16 +45,26 @@ func Forecast(ctx context.Context, db store.Store, future func(Inventory) *trans
 	})
 }
 
-// noteWhatMovingWouldMeet has the database find the few keys that matter, so that a million roles need not be read with their users.
+// noteWhatMovingWouldMeet finds the few keys that matter, so that a million roles need not be read with their users.
 func (c *comparison) noteWhatMovingWouldMeet(read Read, flags *transition.Flags) error {
-	for _, key := range c.Keys {
-		if key.Legacy.Counting > 0 && flags.Of(scope.OfKey(key.Name)).IsOn() {
-			return read(
-				store.ReadUnusualNames(func(row roles.Row) { c.note(row.Key(), hasUnusualName) }),
-				store.ReadLimitedAndStaff(func(row roles.Row) { c.note(row.Key(), hasLimitedStaff) }))
-		}
+	willMove := func(key Key) bool { return key.Legacy.Counting > 0 && flags.Of(scope.OfKey(key.Name)).IsOn() }
+	if !slices.ContainsFunc(c.Keys, willMove) {
+		return nil
 	}
-	return nil
+	var unusual []int64
+	err := read(store.ReadLegacyUsers(func(user roles.User) {
+		if !user.IsUsual() {
+			unusual = append(unusual, user.ID)
+		}
+	}))
+	if err != nil {
+		return err
+	}
+	queries := []store.Query{store.ReadLimitedAndStaff(func(row roles.Row) { c.note(row.Key(), hasLimitedStaff) })}
+	for ids := range slices.Chunk(unusual, PageSize) {
+		queries = append(queries, store.ReadKeysOfUsers(ids, func(row roles.Row) { c.note(row.Key(), hasUnusualName) }))
+	}
+	return read(queries...)
 }
 
 // mayChangeByMoving is false only for a key whose legacy roles can all move, and give the same access afterwards.
@@ -61,11 +74,19 @@ func mayChangeByMoving(key *Key) bool {
 
 func (c *comparison) changeOf(team Team, future transition.Flag) Change {
 	change := Change{Scope: team.Scope(), Opened: roles.Opened(team.Gaps, c.gaps(team.Team, future))}
-	if team.Flag.IsOn() || !future.IsOn() {
+	if !future.IsOn() {
+		return change
+	}
+	for _, move := range team.Judge(transition.Forward, false) {
+		if move.Obstacle != nil && move.Row.Holding().Counts() {
+			change.Stuck++
+		}
+	}
+	if team.Flag.IsOn() {
 		return change
 	}
 	change.LimitedStaff = team.LimitedAndStaff()
-	for _, move := range team.Team.Judge(transition.Rollback, false) {
+	for _, move := range team.Judge(transition.Rollback, false) {
 		if move.Row.User.ID != 0 && !move.Held && !move.Repeat {
 			change.Dormant = append(change.Dormant, move.Entry)
 		}

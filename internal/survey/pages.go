@@ -138,9 +138,9 @@ type Team struct {
 	legacyKeys *roles.LegacyKeys
 }
 
-// Judge gives a verdict on each of the team's rows in the system that d empties. It may be called once.
-func (t Team) Judge(d transition.Direction, spared bool) []roles.Move {
-	moves := t.Team.Judge(d, spared)
+// JudgeInPage is Judge, and also holds back a rollback that the page's other teams leave no room for. Call it once for each team.
+func (t Team) JudgeInPage(d transition.Direction, spared bool) []roles.Move {
+	moves := t.Judge(d, spared)
 	if d == transition.Rollback {
 		t.legacyKeys.StopLookalikes(moves)
 	}

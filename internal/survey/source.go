@@ -37,9 +37,9 @@ func (a Area) readHoldings(system roles.System, visit func(roles.Holding)) []sto
 }
 
 // Pages divides up the keys that are wanted. It is given the number of roles that each has in the system.
-func (r *SourceReader) Pages(wanted func(key string, count int32) bool) []*Page {
+func (r *SourceReader) Pages(wanted func(key string, count Count) bool) []*Page {
 	return paginate(r.Keys, keyOrderOf(r.collations),
-		func(key *Key) bool { return wanted(key.Name, key.In(r.system).All) },
+		func(key *Key) bool { return wanted(key.Name, *key.In(r.system)) },
 		func(*Key) bool { return true })
 }
 

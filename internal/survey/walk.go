@@ -116,7 +116,7 @@ func (c *comparison) visitTeams(read Read, pages []*Page, visit func(Team)) erro
 
 func driftOf(team Team) (found []DriftedRole) {
 	direction := team.Flag.Direction()
-	for _, move := range team.Judge(direction, false) {
+	for _, move := range team.JudgeInPage(direction, false) {
 		if !move.Drifted() {
 			continue
 		}

@@ -140,3 +140,17 @@ func TestAbandonRearmsARetryThatIsJustRunningOut(t *testing.T) {
 	s.Run("wait", courseA).WantExit(0)
 	s.WantRoles(anaAuthz)
 }
+
+func TestAGrantThatTakesThePlaceOfARowThatStaysIsMoved(t *testing.T) {
+	s := withAna(t)
+	s.Grant("fin", "finance_admin", courseA)
+	lift := s.Inject(harness.Stall, courseA)
+	s.Daemon("--recheck-delay=1h")
+	s.Save(courseA, "on")
+	s.AwaitStalled()
+	s.Exec("DELETE FROM student_courseaccessrole WHERE role = 'finance_admin'")
+	s.Grant("late", "staff", courseA)
+	lift()
+	s.AwaitJournal()
+	s.WantRoles("authz ana course_staff "+courseA, "authz late course_staff "+courseA)
+}

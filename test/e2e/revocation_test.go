@@ -141,3 +141,13 @@ func TestASlowLastStepThatLeavesNoTraceIsPrinted(t *testing.T) {
 		t.Errorf("%+v does not cover the last step", report.Spans[0])
 	}
 }
+
+func TestACopysDryRunPromisesNoDeletion(t *testing.T) {
+	s := switchable(t)
+	s.Run("switch", "on", "Acme", "--yes").WantExit(0)
+	revokeAnaInLegacy(s)
+	s.Run("migrate", "--org-id", "Acme", "--delete", "--dry-run").WantExit(0, "1 role to delete")
+	if preview := s.Run("migrate", "--org-id", "Acme", "--dry-run").WantExit(0).Output(); strings.Contains(preview, "to delete") {
+		t.Errorf("the preview of a copy is:\n%s", preview)
+	}
+}

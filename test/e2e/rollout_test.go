@@ -258,7 +258,7 @@ func TestThePlanSaysWhatOpenEdXWillDo(t *testing.T) {
 	s.Grant("bo", "limited_staff", courseA)
 	s.GrantAuthz("eve", "course_staff", courseX)
 	rules := s.Text("SELECT count(*) + 6 FROM casbin_rule")
-	s.Run("rollout", "--dry-run").WantExit(0, "1 role with both staff and limited_staff", "ana in "+courseA, "1 role granted in openedx-authz while the flag was off", "eve in "+courseX,
+	s.Run("rollout", "--dry-run").WantExit(0, "can edit in Studio (1 role)", "ana in "+courseA, "while the flag was off count in full (1 role)", "eve in "+courseX,
 		"1 org with any now: Acme", "about "+rules+" rules")
 	s.Run("rollout", "--yes").WantExit(0)
 	s.Want("SELECT count(*) FROM casbin_rule", rules)
@@ -285,4 +285,16 @@ func TestTheDaemonMovesStrayLegacyRowsOnlyIfAskedAndNeverForTheGlobalFlag(t *tes
 
 	s.Daemon("--drift-interval=20ms", "--reconcile-legacy-rows").AwaitMetric("cdcwatch_drifted_roles", 1)
 	s.WantRoles(anaAuthz, boAuthz, deanAuthz, coachOfCCX, "authz eve course_staff "+courseA, cyLegacy)
+}
+
+func TestThePlanForeseesEveryRoleThatCannotMove(t *testing.T) {
+	t.Parallel()
+	s := harness.New(t).Setup("--grant-switch")
+	longCourse := "course-v1:Acme+" + strings.Repeat("L", 200) + "+1"
+	mediumCourse := "course-v1:Acme+" + strings.Repeat("M", 100) + "+1"
+	for user, course := range map[string]string{"ana": courseA, "zoë": courseA, "b,o": courseB, "cy ": courseX, "di": longCourse, strings.Repeat("e", 150): mediumCourse} {
+		s.Grant(user, "staff", course)
+	}
+	s.Run("rollout", "--dry-run").WantExit(1, "The plan: move 2 roles", "would open 4 access gaps")
+	s.Run("rollout", "--accept-gaps", "--yes").WantExit(0, "Moved 2 roles")
 }

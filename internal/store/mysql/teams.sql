@@ -50,9 +50,11 @@ WHERE ptype = 'g' AND v2 IN ($1);
 -- name: policy
 SELECT DISTINCT v0 FROM casbin_rule WHERE ptype = 'p' AND v0 IN ($1);
 
--- name: keys of unusual names
-SELECT org, course_id FROM auth_user STRAIGHT_JOIN student_courseaccessrole ON user_id = auth_user.id
-WHERE CHAR_LENGTH(username) > $1 OR CONVERT(username USING utf8mb4) COLLATE utf8mb4_bin REGEXP '[\\]\\[(),]|[^!-~]\\z';
+-- name: legacy users
+SELECT id, username FROM (SELECT DISTINCT user_id FROM student_courseaccessrole) AS holder STRAIGHT_JOIN auth_user ON id = user_id;
+
+-- name: keys of users
+SELECT org, course_id FROM student_courseaccessrole WHERE user_id IN ($1);
 
 -- name: keys with limited staff
 SELECT limited.org, limited.course_id FROM student_courseaccessrole AS limited
