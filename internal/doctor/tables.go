@@ -20,7 +20,7 @@ func (d Doctor) writable(ctx context.Context) (store.Finding, error) {
 }
 
 // unknownSchema is the remedy where the tables are there, in a form that this release has not met.
-const unknownSchema = "Open edX may be newer than cdcwatch: upgrade cdcwatch, or finish any schema migration that is under way"
+const unknownSchema = "Open edX may be newer than cdcwatch: upgrade cdcwatch, or let any restore or schema migration finish"
 
 func (d Doctor) tablesCheck() store.Check {
 	return store.Check{Name: "tables", For: store.ToRead | store.ToSetUp | store.ToStayReady, Kind: store.Tables, Run: d.tables}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"cdcwatch/internal/printable"
+	"cdcwatch/internal/scope"
 	"cdcwatch/internal/transition"
 )
 
@@ -33,10 +34,24 @@ type Advice struct {
 	ManualCommand string `json:"next_manual_command,omitempty"`
 }
 
-// GoalOf returns the way that a site is going: back, if the whole site has been turned off under a global flag that is still on.
+// GoalOf returns the way that a site is going. That is back if the whole site has been turned off under a
+// global flag that is still on, or if the newest override is a step back and the way back is not finished.
 func GoalOf(site Site) Goal {
-	wasTurnedOff := func(org Org) bool { return site.setting(org.Scope) == transition.Off && org.SavedBy == ByWholeSite }
-	return Goal{Back: site.Flags.Global && slices.ContainsFunc(site.Orgs, wasTurnedOff)}
+	back := Goal{Back: true}
+	if site.Flags.Global {
+		wasTurnedOff := func(org Org) bool { return site.setting(org.Scope) == transition.Off && org.SavedBy == ByWholeSite }
+		return Goal{Back: slices.ContainsFunc(site.Orgs, wasTurnedOff)}
+	}
+	if newest := site.Flags.InForce(); len(newest) > 0 && site.wasTurnedOffWithAll(newest[0].Scope) && len(ForRollout(site, back).Saves()) > 0 {
+		return back
+	}
+	return Goal{}
+}
+
+func (s Site) wasTurnedOffWithAll(target scope.Scope) bool {
+	return !s.Flags.Of(target).IsOn() && slices.ContainsFunc(s.units(), func(unit Unit) bool {
+		return unit.SavedBy == ByWholeSite && s.Collations.Fold(unit.Scope) == s.Collations.Fold(target)
+	})
 }
 
 // Advise returns the first thing to do on the way to GoalOf. Drift comes before the rollout, since it may be locking staff out.
@@ -104,7 +119,7 @@ func (s Step) describeTask(rollout string) Advice {
 	case UnsetGlobal:
 		return manual(StageBringOver, setFlag+" --deactivate", "To finish going back, set the global flag's Everyone to No, in Django Admin or with this command.")
 	}
-	advice := Advice{Stage: StageBringOver, Sentence: "Bring over the scopes that are forced off, when they are ready.", Command: fmt.Sprintf("cdcwatch switch %s %s", s.Setting, s.Key)}
+	advice := Advice{Stage: StageBringOver, Sentence: "Bring over the scopes that are forced off, when they are ready, and then run the rollout again.", Command: fmt.Sprintf("cdcwatch switch %s %s", s.Setting, s.Key)}
 	if s.Setting == transition.On {
 		advice.Stage = StageSwitch
 		advice.Sentence = "Every role is in a scope that is forced off, so the global flag would change nothing. Switch those that are ready."

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -163,10 +164,9 @@ func (w *world) atRest(flags *transition.Flags) *world {
 func (w *world) flags() *transition.Flags {
 	flags := transition.NewFlags(scope.Collations{})
 	flags.Global = w.global
-	for _, target := range slices.Concat(w.orgs, w.courses) {
-		if saved, exists := w.overrides[target]; exists {
-			flags.Put(transition.Override{Scope: target, Row: saved.Row})
-		}
+	oldestFirst := func(a, b scope.Scope) int { return cmp.Compare(w.overrides[a].ID, w.overrides[b].ID) }
+	for _, target := range slices.SortedFunc(maps.Keys(w.overrides), oldestFirst) {
+		flags.Put(transition.Override{Scope: target, Row: w.overrides[target].Row})
 	}
 	return flags
 }

@@ -58,10 +58,14 @@ func (p Printer) runsMade(runs Runs, isCopy bool) {
 func (p Printer) runTotals(runs Runs, isCopy bool) {
 	var moved, stayed int64
 	var revoked int
+	var withStays int64
 	for _, run := range runs.List {
 		moved += run.Moved
 		stayed += run.Stayed
 		revoked += run.Revoked
+		if run.Stayed > 0 {
+			withStays = run.ID
+		}
 	}
 	if isCopy {
 		p.Say("Copied %v; the originals remain until you add --delete.", printable.Count(moved, "role"))
@@ -69,7 +73,7 @@ func (p Printer) runTotals(runs Runs, isCopy bool) {
 		p.Say("Moved %v.", printable.Count(moved, "role"))
 	}
 	if stayed > 0 {
-		p.Say("%v stayed; `cdcwatch runs show ID` says why.", printable.Count(stayed, "role"))
+		p.Say("%v stayed; `cdcwatch runs show ID` says why, as for run %v.", printable.Count(stayed, "role"), withStays)
 	}
 	if revoked > 0 {
 		p.Say("Deleted %v whose revocation had missed the move; `cdcwatch runs show ID` names them.", printable.Count(revoked, "role"))

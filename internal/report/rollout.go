@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
 	"cdcwatch/internal/overview"
 	"cdcwatch/internal/plan"
@@ -11,6 +12,7 @@ import (
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/rollout"
 	"cdcwatch/internal/scope"
+	"cdcwatch/internal/status"
 	"cdcwatch/internal/store"
 	"cdcwatch/internal/terminal"
 	"cdcwatch/internal/transition"
@@ -46,16 +48,13 @@ func (p Printer) RolloutPlan(s *rollout.SitePlan) {
 		p.spared(s.Goal, s.Plan.Spared)
 		return
 	}
-	destination := "to openedx-authz"
-	if s.Goal.Back {
-		destination = "back to the legacy table"
-	}
-	p.Say("%v move %v %v.", terminal.Heading("The plan:"), printable.Count(s.RolesToMove, "role"), destination)
+	p.Say("%v %v.", terminal.Heading("The plan:"), describeMoves(s))
 	p.Table("  ", "", p.stepsByKind(s.Plan))
 	p.spared(s.Goal, heldAlready(s.Plan))
 	p.newGaps(s)
+	p.presentGaps(s)
 	p.largestOrgs(s.Plan)
-	if !s.Goal.Back && s.RolesToMove > 0 {
+	if !s.Goal.Back && s.RolesToMove > s.RolesToLegacy {
 		p.upstream(s.Upstream)
 	}
 	if p.Full {
@@ -65,8 +64,22 @@ func (p Printer) RolloutPlan(s *rollout.SitePlan) {
 	}
 }
 
+func describeMoves(s *rollout.SitePlan) string {
+	var moves []string
+	if toAuthz := s.RolesToMove - s.RolesToLegacy; toAuthz > 0 {
+		moves = append(moves, printable.Count(toAuthz, "role")+" to openedx-authz")
+	}
+	if s.RolesToLegacy > 0 {
+		moves = append(moves, printable.Count(s.RolesToLegacy, "role")+" back to the legacy table")
+	}
+	if moves == nil {
+		return "save overrides only, with no role to move"
+	}
+	return "move " + strings.Join(moves, ", and ")
+}
+
 func describeWhere(s *rollout.SitePlan) string {
-	return fmt.Sprintf("openedx-authz has %s and the legacy table %d", printable.Count(s.AuthzRoles, "role"), s.LegacyRoles)
+	return fmt.Sprintf("of the roles that both systems know, openedx-authz has %d and the legacy table %d", s.AuthzRoles, s.LegacyRoles)
 }
 
 func (p Printer) stepsByKind(order plan.Plan) (rows [][]any) {
@@ -139,6 +152,16 @@ func (p Printer) newGaps(s *rollout.SitePlan) {
 	}
 }
 
+func (p Printer) presentGaps(s *rollout.SitePlan) {
+	if s.GapCount == 0 {
+		return
+	}
+	p.Say("%v the site has %v already, which `cdcwatch verify` lists.", warning(), printable.Count(s.GapCount, "access gap"))
+	if !s.Goal.Back && s.NewGapCount == 0 {
+		p.MissingPolicy(s.MissingPolicy)
+	}
+}
+
 func (p Printer) largestOrgs(order plan.Plan) {
 	orgs := slices.DeleteFunc(slices.Clone(order.Steps), func(step plan.Step) bool {
 		return step.Kind != plan.Switch || step.Type != scope.Org || step.Roles == 0
@@ -206,7 +229,9 @@ func (p Printer) Rollout(r Rollout) {
 		p.next(r, r.SitePlan)
 		return
 	}
-	p.runTotals(r.Runs, false)
+	if r.RolesToMove > 0 || len(r.BlindSpans) > 0 || slices.ContainsFunc(r.List, func(run status.Run) bool { return run.Moved > 0 || run.Revoked > 0 }) {
+		p.runTotals(r.Runs, false)
+	}
 	p.Say("Saved %v, in %v.", printable.Count(r.SavedOverrides, "override"), printable.Count(len(r.List), "run"))
 	if r.After == nil {
 		return
@@ -235,6 +260,8 @@ func (p Printer) next(r Rollout, now *rollout.SitePlan) {
 	case now.GlobalFlag == r.Back && slices.ContainsFunc(now.Plan.Steps, isAboutGlobalFlag):
 		p.Say("Then run `%v` again, to tidy up.", commandOf(r))
 	case now.GlobalFlag == r.Back:
+	case slices.ContainsFunc(now.Plan.Steps, isAboutAccess):
+		p.Say("%v", terminal.Notable("cdcwatch has done all that it can, and some people lack access until that is done."))
 	case r.Back:
 		p.Say("%v", terminal.Good("The way back is complete."))
 	case len(now.Plan.Spared) > 0:
@@ -248,9 +275,18 @@ func isAboutGlobalFlag(step plan.Step) bool {
 	return step.Task == plan.SetGlobal || step.Task == plan.UnsetGlobal
 }
 
+func isAboutAccess(step plan.Step) bool {
+	return step.Task == plan.MendStuck || step.Task == plan.CloseGaps
+}
+
+// commandOf repeats the exceptions of a way back. Unlike a Force Off, they last for one command.
 func commandOf(r Rollout) string {
-	if r.Back {
-		return "cdcwatch rollout --back"
+	if !r.Back {
+		return "cdcwatch rollout"
 	}
-	return "cdcwatch rollout"
+	command := "cdcwatch rollout --back"
+	for _, excepted := range r.Goal.Except {
+		command += " --except " + excepted.Key // a valid key needs no quotes
+	}
+	return command
 }

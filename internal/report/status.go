@@ -67,10 +67,16 @@ func (p Printer) standing(r status.Rollout) {
 	if r.GapCount > 0 {
 		gaps = terminal.Bad(roles.DescribeGapCounts(r.GapsByReason) + "; `cdcwatch verify` names them")
 	}
-	var forcedOff []string
+	// CCXs and libraries go last, so that hundreds of them cannot hide a scope that is held back.
+	var forcedOff, unsupported []string
 	for _, s := range r.ForcedOff {
-		forcedOff = append(forcedOff, s.Key)
+		if s.Unsupported() {
+			unsupported = append(unsupported, s.Key)
+		} else {
+			forcedOff = append(forcedOff, s.Key)
+		}
 	}
+	forcedOff = append(forcedOff, unsupported...)
 	rows := [][]any{
 		{"Roles in authz", fmt.Sprintf("%s  %d of %d", bar(r.Progress), r.AuthzRoles, r.Roles())},
 		{"Global flag", global},

@@ -25,6 +25,10 @@ type SitePlan struct {
 	AuthzRoles  int64 `json:"authz_roles"`
 	// RolesToMove is an upper bound on the way back, where only a run finds every role that must stay.
 	RolesToMove int64 `json:"roles_to_move"`
+	// Of those, RolesToLegacy go to the legacy table. Going forward, they are what is held back or has drifted.
+	RolesToLegacy int64 `json:"roles_to_legacy"`
+	// MissingPolicy is the roles that allow nothing in openedx-authz.
+	MissingPolicy []string `json:"-"`
 	// GapCount is of the gaps that the site has now, and NewGapCount of those that the plan would open.
 	GapCount     int64        `json:"access_gap_count"`
 	NewGapCount  int64        `json:"new_access_gap_count"`
@@ -58,6 +62,7 @@ func (p Planner) Site(ctx context.Context, goal plan.Goal) (*SitePlan, error) {
 	}
 	s.Plan = plan.ForRollout(site.Site, goal)
 	s.GlobalFlag = site.Flags.Global
+	s.MissingPolicy = site.Policy.Missing()
 	s.GapCount = site.Site.Gaps
 	s.NewGapCount = site.Site.NewGaps
 	if err := store.Do(ctx, p.DB, store.Report, store.CountOtherRules(&s.Upstream.RulesPerWorker)); err != nil {
@@ -103,6 +108,7 @@ func (s *SitePlan) count(key survey.Key) {
 		s.Upstream.RulesPerWorker += legacy
 	} else {
 		s.RolesToMove += authz
+		s.RolesToLegacy += authz
 		s.Upstream.RulesPerWorker -= authz
 	}
 }

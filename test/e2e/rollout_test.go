@@ -298,3 +298,26 @@ func TestThePlanForeseesEveryRoleThatCannotMove(t *testing.T) {
 	s.Run("rollout", "--dry-run").WantExit(1, "The plan: move 2 roles", "would open 4 access gaps")
 	s.Run("rollout", "--accept-gaps", "--yes").WantExit(0, "Moved 2 roles")
 }
+
+func TestStatusFollowsTheWayBackToItsEnd(t *testing.T) {
+	s := campus(t)
+	s.Run("rollout", "--yes").WantExit(0)
+	s.SetGlobal(true)
+	s.Run("rollout", "--back", "--except", "Other", "--yes").WantExit(0, "`cdcwatch rollout --back --except Other` again")
+	s.Run("rollout", "--back", "--yes").WantExit(0)
+	s.SetGlobal(false)
+	s.Run("status").WantExit(0, "cdcwatch rollout --back")
+	s.Run("rollout", "--back", "--yes").WantExit(0, "no role to move", "The way back is complete.")
+	s.Run("status").WantExit(0, "Switch the rest")
+}
+
+func TestThePlanSaysWhichWayRolesGoAndWhoLacksAccessAlready(t *testing.T) {
+	s := campus(t)
+	s.Run("switch", "on", "Other", "--yes").WantExit(0)
+	s.Run("rollout", "--except", "Other", "--dry-run").WantExit(0, "roles to openedx-authz, and 1 role back to the legacy table")
+	s.Exec("DELETE FROM casbin_rule WHERE ptype = 'p'")
+	s.SetGlobal(true)
+	if output := s.Run("rollout", "--yes").WantExit(0, "access gaps already", "load_policies", "some people lack access").Output(); strings.Contains(output, "is complete") {
+		t.Errorf("it says:\n%s", output)
+	}
+}

@@ -89,7 +89,7 @@ func TestAllSparesWhatIsForcedOffAfterItsPlanOrNamedSince(t *testing.T) {
 	s.WantRoles("authz ana course_staff "+courseA, "legacy fay staff "+birch)
 
 	s.Run("switch", "off", "--all", "--yes").WantExit(0)
-	s.Run("status").WantExit(0, "Switch the rest: 1 role", "cdcwatch rollout")
+	s.Run("status").WantExit(0, "Clear the overrides", "cdcwatch rollout --back")
 	s.Run("switch", "off", "Acme", courseA).WantExit(2, "--yes")
 	s.Run("switch", "on", "--all", "--dry-run").WantExit(0, "move ana staff")
 	s.Run("switch", "off", "Acme").WantExit(0, "in force already")
