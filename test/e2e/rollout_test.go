@@ -292,9 +292,10 @@ func TestThePlanForeseesEveryRoleThatCannotMove(t *testing.T) {
 	s := harness.New(t).Setup("--grant-switch")
 	longCourse := "course-v1:Acme+" + strings.Repeat("L", 200) + "+1"
 	mediumCourse := "course-v1:Acme+" + strings.Repeat("M", 100) + "+1"
-	for user, course := range map[string]string{"ana": courseA, "zoë": courseA, "b,o": courseB, "cy ": courseX, "di": longCourse, strings.Repeat("e", 150): mediumCourse} {
+	for user, course := range map[string]string{"ana": courseA, "zoë": courseA, "b,o": courseB, "di": longCourse, strings.Repeat("e", 150): mediumCourse} {
 		s.Grant(user, "staff", course)
 	}
+	s.Grant("cy ", "staff", courseX)
 	s.Run("rollout", "--dry-run").WantExit(1, "The plan: move 2 roles", "would open 4 access gaps")
 	s.Run("rollout", "--accept-gaps", "--yes").WantExit(0, "Moved 2 roles")
 }
