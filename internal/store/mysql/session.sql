@@ -37,7 +37,9 @@ SET foreign_key_checks = 1;
 
 -- name: begin moves
 -- InnoDB always checks constraints at once.
-SET @moved_at = NOW(6), @before_move = NOW(6) - INTERVAL 1 MICROSECOND;
+-- On MariaDB, opening auth_user makes a dump's DROP TABLE of it wait for the run. It would otherwise
+-- lock the tables that refer to auth_user one by one, deadlock with the run, and lose.
+SET @moved_at = NOW(6), @before_move = NOW(6) - INTERVAL 1 MICROSECOND /*M! , @no_user = (SELECT id FROM auth_user WHERE FALSE) */;
 
 -- name: interrupt
 KILL QUERY $1;
