@@ -1,14 +1,18 @@
 -- The history of legacy roles. In a row that a move wrote, "modified" is before "created".
+-- Nothing before the first move's row can be late, which spares a look-up for each row that Open edX's handler or an earlier release wrote.
 
 -- name: late deletions of the site (scan)
 SELECT user_id::bigint, org::text, course_id::text FROM student_courseaccessrolehistory AS late
-WHERE (action_type = 'deleted' AND modified >= created) IS TRUE AND (
+WHERE id > (SELECT id FROM student_courseaccessrolehistory WHERE modified < created ORDER BY id LIMIT 1)
+    AND (action_type = 'deleted' AND modified >= created) IS TRUE AND (
     SELECT true FROM student_courseaccessrolehistory
     WHERE user_id = late.user_id AND (course_id = late.course_id AND role = late.role AND id < late.id AND modified < created) IS TRUE LIMIT 1);
 
 -- name: late deletions of an org
 SELECT user_id::bigint, org::text, course_id::text FROM student_courseaccessrolehistory AS late
-WHERE org = $1::text AND (action_type = 'deleted' AND modified >= created) IS TRUE AND (
+WHERE org = $1::text
+    AND id + 0 > (SELECT min(id + 0) FROM student_courseaccessrolehistory WHERE org = $1::text AND modified < created)
+    AND (action_type = 'deleted' AND modified >= created) IS TRUE AND (
     SELECT true FROM student_courseaccessrolehistory
     WHERE user_id = late.user_id AND (course_id = late.course_id AND role = late.role AND id < late.id AND modified < created) IS TRUE LIMIT 1);
 
