@@ -3,7 +3,6 @@ package harness
 import (
 	_ "embed"
 	"fmt"
-	"strings"
 	"sync/atomic"
 	"time"
 )

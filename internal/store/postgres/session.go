@@ -107,8 +107,9 @@ func (s *session) send(ctx context.Context, timeout time.Duration, queries ...st
 		return nil
 	}
 	err := s.conn.SendBatch(sending, &batch).Close()
-	if hasCode(err, pgerrcode.ReadOnlySQLTransaction) {
-		s.db.Reset() // a session keeps the default that it started with
+	// A session keeps the read-only default that it started with, and sessions are seldom terminated alone.
+	if hasCode(err, pgerrcode.ReadOnlySQLTransaction, pgerrcode.AdminShutdown) {
+		s.db.Reset()
 	}
 	return s.db.explain(ctx, err)
 }
