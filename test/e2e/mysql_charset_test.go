@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"flag"
 	"fmt"
+	"maps"
 	"math/bits"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 
@@ -45,8 +47,8 @@ func convertColumns(s *harness.Site, collationOf layout) {
 		chosen[name] = collation
 	}
 	s.T.Log("the collations are", chosen)
-	for table, list := range changes {
-		s.Exec("ALTER TABLE " + table + " " + strings.Join(list, ", "))
+	for _, table := range slices.Sorted(maps.Keys(changes)) { // on so small a site, another order can look like half a load
+		s.Exec("ALTER TABLE " + table + " " + strings.Join(changes[table], ", "))
 	}
 	s.Exec("ALTER TABLE openedx_authz_coursescope ADD FOREIGN KEY (course_overview_id) REFERENCES course_overviews_courseoverview (id)")
 }
