@@ -48,7 +48,9 @@ test:
 # The servers, sources and grants that .ci/run leaves out.
 test-matrix:
 	$(MAKE) test PG=14
+	$(MAKE) test PG=14 SOURCE=poll
 	$(MAKE) test PG=18 SOURCE=poll
+	$(MAKE) interop
 	$(MAKE) test DB=mysql GRANT=tutor
 	$(MAKE) test DB=mariadb
 	$(MAKE) test DB=mariadb GRANT=tutor
