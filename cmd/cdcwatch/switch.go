@@ -96,6 +96,7 @@ func (a *app) switchScopes(db store.Store, o switchOptions, keys []textfile.Key)
 		return err
 	}
 	planner := a.planner(db, o.caution)
+	planner.WithRoles = planner.WithRoles || a.json && !o.all
 	plan, err := planner.Switch(a.stop, rollout.SwitchRequest{Setting: o.setting, Scopes: scopes, All: o.all, SkipPreviews: o.yes && !o.dryRun})
 	if err != nil {
 		return err
