@@ -103,9 +103,9 @@ def revoke(username: str, role: str, scope: str) -> bool:
 
 
 def edit_team(action: str, username: str, course: str, seconds: str) -> str:
-    """Grant or revoke staff as the team page does: read the org's flag, and some time later write to the system that it named.
+    """Grant or revoke staff as the team page does: read the flag, and later write to the system that it named.
 
-    The result is "done", "nothing" if the page would not have offered it, or "missed" if the row was gone when its DELETE ran.
+    The result is "done", "nothing" if the page would not have offered it, or "missed" if the DELETE hit no row.
     """
     key = CourseKey.from_string(course)
     if OrgOverride.objects.current_set().filter(org=key.org, enabled=True, override_choice="on").exists():
