@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"encoding/hex"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
@@ -81,13 +80,14 @@ func (a attempt) direction() transition.Direction { return a.runs[0].Direction }
 func (a attempt) level() scope.Type               { return a.runs[0].Scope.Type }
 func (a attempt) isCopy() bool                    { return a.runs[0].Copy }
 
-func (a attempt) area() survey.Area {
-	var scopes []scope.Scope
+func (a attempt) scopes() (scopes []scope.Scope) {
 	for _, r := range a.runs {
 		scopes = append(scopes, r.Scope)
 	}
-	return survey.NewArea(a.DB.Collations(), scopes...)
+	return scopes
 }
+
+func (a attempt) area() survey.Area { return survey.NewArea(a.DB.Collations(), a.scopes()...) }
 
 // assume sets the flags to what they will be once the runs have had their way.
 func (a attempt) assume(flags *transition.Flags) {
@@ -103,12 +103,8 @@ func (a attempt) takeTurn(ctx context.Context) (*survey.RunReader, error) {
 	read := func(queries ...store.Query) error {
 		return a.session.Do(ctx, store.Limits{Timeout: turnWait + a.Timeout}, queries...)
 	}
-	lanes := map[string]bool{}
-	for _, r := range a.runs {
-		lanes[a.DB.Collations().Lane(r.Scope)] = true
-	}
 	var queries []store.Query
-	for _, lane := range slices.Sorted(maps.Keys(lanes)) { // in one order, so that two processes cannot deadlock
+	for _, lane := range a.DB.Collations().Lanes(a.scopes()...) {
 		queries = append(queries, store.Hold(store.Lock{Purpose: "turn", Object: lane}, a.level() == scope.Course, turnWait))
 	}
 	rivals := make([]int64, len(a.runs))

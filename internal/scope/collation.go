@@ -1,6 +1,7 @@
 package scope
 
 import (
+	"slices"
 	"strings"
 	"unicode/utf8"
 )
@@ -78,4 +79,14 @@ func (c Collations) Lane(s Scope) string {
 		return c.Org.Fold(s.Org())
 	}
 	return c.Course.Fold(s.Org())
+}
+
+// Lanes lists the lanes of some scopes, each once and in one order, so that two processes that lock them cannot deadlock.
+func (c Collations) Lanes(scopes ...Scope) []string {
+	var lanes []string
+	for _, s := range scopes {
+		lanes = append(lanes, c.Lane(s))
+	}
+	slices.Sort(lanes)
+	return slices.Compact(lanes)
 }

@@ -4,7 +4,6 @@ package settle
 
 import (
 	"context"
-	"maps"
 	"slices"
 	"time"
 
@@ -56,11 +55,7 @@ func (s *Settler) readerOn(ctx context.Context, session store.Session) survey.Re
 // orgLocks makes daemons, replays and switches take turns within each scope's org. What is
 // read after them therefore includes all that an old leader's last run did.
 func (s *Settler) orgLocks(targets ...scope.Scope) (locks []store.Query) {
-	lanes := map[string]bool{}
-	for _, target := range targets {
-		lanes[s.DB.Collations().Lane(target)] = true
-	}
-	for _, lane := range slices.Sorted(maps.Keys(lanes)) { // in one order, so that two processes cannot deadlock
+	for _, lane := range s.DB.Collations().Lanes(targets...) {
 		locks = append(locks, store.Hold(store.Lock{Purpose: "settle", Object: lane}, false, orgWait))
 	}
 	return locks
