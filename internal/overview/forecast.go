@@ -5,7 +5,6 @@ import (
 
 	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/plan"
-	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
 	"cdcwatch/internal/survey"
@@ -44,16 +43,4 @@ func Forecast(ctx context.Context, db store.Store, goalOf func(plan.Site) plan.G
 		site.ForeignRuns = append(site.ForeignRuns, plan.Run{ID: run.ID, Scope: run.Scope})
 	}
 	return Overview{site, sum}, nil
-}
-
-// People is a count of roles, and the first roles.ListLimit of them.
-type People struct {
-	Count int64         `json:"count"`
-	List  []roles.Entry `json:"roles,omitempty"`
-}
-
-// Add counts and lists roles.
-func (p *People) Add(entries ...roles.Entry) {
-	p.Count += int64(len(entries))
-	p.List = append(p.List, entries[:min(len(entries), roles.ListLimit-len(p.List))]...)
 }

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"cdcwatch/internal/overview"
 	"cdcwatch/internal/plan"
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/roles"
@@ -188,7 +187,7 @@ func (p Printer) upstream(u rollout.Upstream) {
 	p.Say("  Each web worker will load about %v, and load them again after every grant or revocation.", printable.Count(u.RulesPerWorker, "rule"))
 }
 
-func (p Printer) gains(people overview.People, what string) {
+func (p Printer) gains(people roles.People, what string) {
 	if people.Count == 0 {
 		return
 	}

@@ -129,3 +129,15 @@ func (t *Tally) DropLists() {
 	t.Errors = nil
 	t.listedRows = nil
 }
+
+// People is a count of roles, and the first ListLimit of them.
+type People struct {
+	Count int64   `json:"count"`
+	List  []Entry `json:"roles,omitempty"`
+}
+
+// Add counts and lists roles.
+func (p *People) Add(entries ...Entry) {
+	p.Count += int64(len(entries))
+	p.List = appendUpTo(ListLimit, p.List, entries...)
+}

@@ -41,9 +41,9 @@ type SitePlan struct {
 // Upstream is what this site's data shows of the things that Open edX itself will do differently.
 type Upstream struct {
 	// LimitedStaff is the staff whom limited_staff will no longer keep out of Studio.
-	LimitedStaff overview.People `json:"limited_staff_who_gain"`
+	LimitedStaff roles.People `json:"limited_staff_who_gain"`
 	// Dormant is the grants that were made in openedx-authz while the flag was off.
-	Dormant overview.People `json:"dormant_grants"`
+	Dormant roles.People `json:"dormant_grants"`
 	// OrgsWithUnservedKeys use CCX or v1 libraries, and will be on.
 	OrgsWithUnservedKeys []string `json:"orgs_with_ccx_or_libraries"`
 	// RulesPerWorker is about how many rules each web worker will load.
