@@ -44,7 +44,8 @@ func TestReplayByTimeRepairsObservedOverridesAndCanBeRepeated(t *testing.T) {
 	s.StartDaemon().AwaitReady()
 	s.Save(courseA, "on")
 	s.Save(courseB, "on")
-	saveAndSettle(s, courseB, "off")
+	s.Save(courseB, "off")
+	s.AwaitJournal() // the edited row comes from the sweep, so the slot passes it before it is settled
 	s.Exec("UPDATE cdcwatch.journal SET committed_at = change_date, settled_at = change_date WHERE override_id = 1")
 
 	before := s.Snapshot()
