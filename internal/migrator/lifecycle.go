@@ -51,23 +51,32 @@ func (m Migrator) start(ctx context.Context, session store.Session, runs []*run,
 	return shape, nil
 }
 
-// startAlone also takes the scope from a run whose cdcwatch is gone.
+// rivalWait gives the server time to free the locks of a connection that has just died, which it does one by one.
+const rivalWait = time.Second
+
+// startAlone also takes the scope from a run whose cdcwatch is gone, and from one that ends or is closed meanwhile.
 func (m Migrator) startAlone(ctx context.Context, session store.Session, r *run) (store.Shape, error) {
 	shape, err := m.start(ctx, session, []*run{r})
-	if err != nil || r.isStarted() {
-		return shape, err
-	}
-	var running Underway
-	if err := session.Do(ctx, store.Short, running.Read()); err != nil {
-		return shape, err
-	}
+	deadline := time.Now().Add(rivalWait)
 	fold := m.DB.Collations().Fold
-	for _, orphan := range running.Orphans {
-		if fold(orphan.Scope) == fold(r.Scope) {
-			return m.start(ctx, session, []*run{r}, CloseOrphan(orphan.ID, new(bool)))
+	isRival := func(other Record) bool { return fold(other.Scope) == fold(r.Scope) }
+	for err == nil && !r.isStarted() {
+		var running Underway
+		if err := session.Do(ctx, store.Short, running.Read()); err != nil || slices.ContainsFunc(running.Foreign, isRival) {
+			return shape, err
+		}
+		if !slices.ContainsFunc(running.Live, isRival) {
+			var closeOrphan []store.Query
+			if at := slices.IndexFunc(running.Orphans, isRival); at >= 0 {
+				closeOrphan = append(closeOrphan, CloseOrphan(running.Orphans[at].ID, new(bool)))
+			}
+			shape, err = m.start(ctx, session, []*run{r}, closeOrphan...)
+		}
+		if r.isStarted() || time.Now().After(deadline) || !store.Sleep(ctx, rivalWait/20) {
+			break
 		}
 	}
-	return shape, nil
+	return shape, err
 }
 
 func (r *run) result(status Status, metadata Metadata) Result {
