@@ -10,6 +10,7 @@ import (
 	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/report"
+	"cdcwatch/internal/roles"
 	"cdcwatch/internal/store"
 )
 
@@ -32,8 +33,6 @@ type app struct {
 	spelling      printable.Spelling
 	runTimeout    time.Duration
 }
-
-const defaultRunTimeout = 5 * time.Minute
 
 func (a *app) rootCommand() *cobra.Command {
 	var slot string
@@ -76,7 +75,7 @@ found a problem, 2 wrong usage.`,
 	flags.StringVar(&a.spelling.Command, "command-prefix", printable.Bare.Command, "how you type cdcwatch, for the commands that it prints (`text`)")
 	flags.StringVar(&a.spelling.Manage, "manage-prefix", printable.Bare.Manage, "how you type the LMS's manage.py (`text`)")
 	flags.StringVar(&a.spelling.Start, "start-command", printable.Bare.Start, "how you start the daemon (`text`)")
-	a.runTimeout = defaultRunTimeout
+	a.runTimeout = roles.LongestRun
 
 	cobra.EnableCommandSorting = false
 	group := func(title string, commands ...*cobra.Command) {

@@ -205,7 +205,8 @@ func (a attempt) results(effects []Effect, hints []string, saved []transition.Ov
 		}
 		if r.Save != nil {
 			result.Saved = saved[i]
-			result.MayMissRevocations = effects[i].SuccessCount > 0 && (r.Direction == transition.Rollback || !a.shape.CanReadHistory)
+			leavesTrace := r.Direction == transition.Forward && a.shape.CanReadHistory && time.Since(r.began) <= roles.LongestRun
+			result.MayMissRevocations = effects[i].SuccessCount > 0 && !leavesTrace
 			details.OverrideID = saved[i].ID
 			details.LastStepSeconds = lastStep.Seconds()
 		}

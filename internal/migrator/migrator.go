@@ -49,7 +49,7 @@ type Result struct {
 	Took  time.Duration `json:"-"`
 	// Saved is the override that was appended, if any.
 	Saved transition.Override `json:"-"`
-	// MayMissRevocations means that a revocation during the last step would have left no trace that cdcwatch can read.
+	// MayMissRevocations means that a revocation during the last step would have left no trace that cdcwatch can go by.
 	MayMissRevocations bool `json:"-"`
 }
 

@@ -20,7 +20,7 @@ const usualName = 60
 // FitsUsualNames reports whether every role under a key can be stored for a usual user.
 func FitsUsualNames(key string) bool {
 	const longestRole = "course_data_researcher"
-	return len(Grant{UserPrefix, RolePrefix + longestRole, ScopePrefix + key}.Line())+usualName <= maxLine
+	return len(newGrant("", longestRole, key).Line())+usualName <= maxLine
 }
 
 // IsUsual is false for a user who may keep a role from moving forward. A forecast judges only the teams of those.
@@ -123,7 +123,7 @@ func (t Team) forward(spared bool) []Move {
 	}
 	moves := make([]Move, len(t.Rows))
 	for i, row := range t.Rows {
-		grant := Grant{UserPrefix + row.User.Name, RolePrefix + Equivalent(Legacy, row.Role), ScopePrefix + t.Key}
+		grant := row.Grant()
 		m := Move{Entry: Entry{Subject: row.User.Name, Role: row.Role, Scope: t.Key}, Row: row, Rule: Rule{Grant: grant}}
 		m.Obstacle = cmp.Or(row.obstacle(spared), row.User.obstacle())
 		holder, held := holders[grant]

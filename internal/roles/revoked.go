@@ -2,20 +2,10 @@ package roles
 
 import "time"
 
-// HistoryRow is one event in the history of a legacy role.
-type HistoryRow struct {
-	Row Row
-	// Deleted is false for a creation or an edit.
-	Deleted bool
-	// ByMove means that cdcwatch wrote it.
-	ByMove bool
-	At     time.Time
-}
-
 // lostRevocation is a deletion that hit nothing, because a move had just taken the row.
 type lostRevocation struct{ movedAt, revokedAt time.Time }
 
-// lostRevocations finds the roles whose history ends with a move's deletion and then someone else's.
+// lostRevocations finds the roles whose history ends with a move's deletion and then, within the RaceWindow, someone else's.
 func lostRevocations(history []HistoryRow) map[Row]lostRevocation {
 	movedAt := map[Row]time.Time{}
 	lost := map[Row]lostRevocation{}
@@ -29,7 +19,7 @@ func lostRevocations(history []HistoryRow) map[Row]lostRevocation {
 		case event.ByMove:
 			movedAt[role] = event.At
 			delete(lost, role)
-		case wasMoved:
+		case wasMoved && event.At.Sub(moved).Abs() <= RaceWindow:
 			lost[role] = lostRevocation{movedAt: moved, revokedAt: event.At}
 		}
 	}
@@ -37,20 +27,33 @@ func lostRevocations(history []HistoryRow) map[Row]lostRevocation {
 }
 
 // covers reports whether a rule is the grant that was meant to be revoked: the move's own, or one that it found there.
-// The database dates the move, and a web server the revocation and any later grant, so both clocks must agree.
-func (l lostRevocation) covers(grantedAt time.Time) bool {
-	return grantedAt.Equal(l.movedAt) || grantedAt.Before(l.movedAt) && grantedAt.Before(l.revokedAt)
+// The database dates the move, and a web server the revocation and any later grant, so an early date alone proves nothing.
+func (l lostRevocation) covers(grantedAt time.Time, audit []AuditRow) bool {
+	wasFoundThere := grantedAt.Before(l.movedAt) && grantedAt.Before(l.revokedAt)
+	for _, event := range audit {
+		if event.Deleted && event.At.After(l.movedAt) {
+			return false // it has been honoured, by a run or by a person
+		}
+		if !event.At.Before(l.movedAt) {
+			wasFoundThere = false
+		}
+	}
+	return grantedAt.Equal(l.movedAt) || wasFoundThere
 }
 
 // RevokedLate lists the team's rules that outlive a revocation which lost its race with a move.
 // History is oldest first. A role that has been granted again, in either system, or that has no known date, stays.
-func (t Team) RevokedLate(history []HistoryRow, grantedAt map[int64]time.Time) []Rule {
+func (t Team) RevokedLate(history []HistoryRow, grantedAt map[int64]time.Time, audit ...AuditRow) []Rule {
 	lost := lostRevocations(history)
+	auditByGrant := map[Grant][]AuditRow{}
+	for _, event := range audit {
+		auditByGrant[event.Grant] = append(auditByGrant[event.Grant], event)
+	}
 	verdicts := t.rollback(false)
 	for _, verdict := range verdicts {
 		role := verdict.Row.Values()
 		at, isDated := grantedAt[verdict.Rule.ID]
-		if verdict.Held || !isDated || !lost[role].covers(at) {
+		if verdict.Held || !isDated || !lost[role].covers(at, auditByGrant[verdict.Rule.Grant]) {
 			delete(lost, role)
 		}
 	}

@@ -59,6 +59,45 @@ func TestRevokedLate(t *testing.T) {
 	}
 }
 
+func TestOnlyARaceThatIsStillOwedDeletesARule(t *testing.T) {
+	movedAt := time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC)
+	staff := row(ana, "Acme", courseA, "staff")
+	team := Team{Key: courseA, Rules: []Rule{rule("ana", ana, "course_staff", courseA)}}
+	audited := func(isDeletion bool, after time.Duration) []AuditRow {
+		return []AuditRow{{Grant: staff.Grant(), Deleted: isDeletion, At: movedAt.Add(after)}}
+	}
+	honoured := PastRun{Ended: movedAt.Add(time.Minute), Revoked: []Entry{team.Rules[0].Entry()}}
+	// Every time is counted from the move.
+	for name, c := range map[string]struct {
+		deletions []time.Duration
+		granted   time.Duration
+		audit     []AuditRow
+		isRevoked bool
+	}{
+		"at the end of the window":            {deletions: []time.Duration{RaceWindow}, isRevoked: true},
+		"just after it":                       {deletions: []time.Duration{RaceWindow + time.Microsecond}},
+		"just before it":                      {deletions: []time.Duration{-RaceWindow - time.Microsecond}},
+		"a race, and a deletion much later":   {deletions: []time.Duration{time.Second, 2 * RaceWindow}, isRevoked: true},
+		"one deletion does not renew it":      {deletions: []time.Duration{RaceWindow + time.Second, RaceWindow + 2*time.Second}},
+		"the move's own rule, with its audit": {deletions: []time.Duration{time.Second}, audit: audited(false, 0), isRevoked: true},
+		"a rollback before the move":          {deletions: []time.Duration{time.Second}, audit: audited(true, -time.Second), isRevoked: true},
+		"a copy, with its audit":              {deletions: []time.Duration{time.Second}, granted: -time.Minute, audit: audited(false, -time.Minute), isRevoked: true},
+		"no copy, since the move wrote one":   {deletions: []time.Duration{time.Second}, granted: -time.Minute, audit: audited(false, 0)},
+		"honoured by a person":                {deletions: []time.Duration{time.Second}, granted: -time.Minute, audit: audited(true, time.Minute)},
+		"honoured by a run":                   {deletions: []time.Duration{time.Second}, granted: -time.Minute, audit: honoured.Deletions()},
+		"honoured, and then restored":         {deletions: []time.Duration{time.Second}, audit: honoured.Deletions()},
+	} {
+		history := []HistoryRow{{Row: staff, Deleted: true, ByMove: true, At: movedAt}}
+		for _, after := range c.deletions {
+			history = append(history, HistoryRow{Row: staff, Deleted: true, At: movedAt.Add(after)})
+		}
+		revoked := team.RevokedLate(history, map[int64]time.Time{team.Rules[0].ID: movedAt.Add(c.granted)}, c.audit...)
+		if (len(revoked) == 1) != c.isRevoked {
+			t.Errorf("%s: revoked are %+v", name, revoked)
+		}
+	}
+}
+
 func TestCausesKeepEveryUnsupportedKeyAndOneRemedy(t *testing.T) {
 	var causes, elsewhere Causes
 	for _, key := range []string{"L1", "L1", "L2"} {

@@ -86,8 +86,15 @@ func (r Row) Key() string {
 	return r.CourseID
 }
 
+// Grant returns the rule that the row would become.
+func (r Row) Grant() Grant { return newGrant(r.User.Name, Equivalent(Legacy, r.Role), r.Key()) }
+
 // Grant is the three values of a Casbin rule.
 type Grant struct{ V0, V1, V2 string }
+
+func newGrant(username, role, key string) Grant {
+	return Grant{UserPrefix + username, RolePrefix + role, ScopePrefix + key}
+}
 
 // Line returns the rule as its extension's casbin_rule_key spells it.
 func (g Grant) Line() string { return "g," + g.V0 + "," + g.V1 + "," + g.V2 + "," }

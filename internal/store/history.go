@@ -1,24 +1,26 @@
 package store
 
 import (
+	"encoding/json"
 	"time"
 
 	"cdcwatch/internal/roles"
 )
 
-// lateDeletions are the history rows in which someone else deletes a legacy role that a move had already deleted.
-func lateDeletions(q Query, visit func(roles.Row)) Query {
+// lateDeletions are the history rows in which someone else deletes a legacy role that a move had just deleted.
+func lateDeletions(of string, which any, visit func(roles.Row)) Query {
+	q := Named("late deletions of "+of, int64(roles.RaceWindow.Seconds()), which)
 	return each(q, func(r *roles.Row) []any { return []any{&r.User.ID, &r.Org, &r.CourseID} }, visit)
 }
 
 // ReadLateDeletions visits the user and key of each such row in an org, or in the site if org is empty.
 func ReadLateDeletions(org string, visit func(roles.Row)) Query {
-	return lateDeletions(Named("late deletions of "+orgOrSite(org), org), visit)
+	return lateDeletions(orgOrSite(org), org, visit)
 }
 
 // ReadLateDeletionsIn is ReadLateDeletions for some courses.
 func ReadLateDeletionsIn(courses []string, visit func(roles.Row)) Query {
-	return lateDeletions(Named("late deletions of courses", courses), visit)
+	return lateDeletions("courses", courses, visit)
 }
 
 // ReadHistory lists, oldest first, what has happened to the legacy roles that these users have had in these courses.
@@ -35,5 +37,26 @@ func ReadGrantTimes(ruleIDs []int64, into map[int64]time.Time) Query {
 	return Named("grant times", ruleIDs).Each([]any{&id, &at}, func() error {
 		into[id] = at
 		return nil
+	})
+}
+
+// ReadAudit visits, oldest first, what has happened to the rules under some keys since a time. It may visit other spellings too.
+func ReadAudit(keys []string, since time.Time, visit func(roles.AuditRow)) Query {
+	return each(Named("audit", ruleScopes(keys), since), func(a *roles.AuditRow) []any {
+		return []any{&a.V0, &a.V1, &a.V2, &a.Deleted, &a.HasActor, &a.At}
+	}, visit)
+}
+
+// ReadRunsThatDeletedRules lists the rollbacks, and the runs that honoured a revocation, which have finished since a time.
+func ReadRunsThatDeletedRules(since time.Time, into *[]roles.PastRun) Query {
+	type stored struct {
+		roles.PastRun
+		revoked string
+	}
+	return each(Named("runs that deleted rules", since), func(r *stored) []any {
+		return []any{&r.Scope.Type, &r.Scope.Key, &r.Direction, &r.ByDjango, &r.Began, &r.Ended, &r.revoked}
+	}, func(r stored) {
+		_ = json.Unmarshal([]byte(r.revoked), &r.Revoked) // anyone may have written it; what fits is kept
+		*into = append(*into, r.PastRun)
 	})
 }

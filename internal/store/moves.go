@@ -9,10 +9,9 @@ import (
 
 // Shape says which of the parts that differ between releases of Open edX are present.
 type Shape struct {
-	History bool
-	// CanReadHistory means that this account has the optional privilege that shows late revocations.
-	CanReadHistory bool
-	Audit          bool
+	History, Audit bool
+	// CanReadHistory and CanReadAudit mean that this account has the optional privileges that show revocations.
+	CanReadHistory, CanReadAudit bool
 	// A course's scope is found by its ExternalKey, by its OverviewLink, or by both.
 	ExternalKey, OverviewLink bool
 	// HasTriggers means that a trigger, rule or cascade may act on the role tables.
@@ -21,7 +20,7 @@ type Shape struct {
 
 // ReadShape asks the catalog. Each run does, so an upgrade of the site needs no restart.
 func ReadShape(into *Shape) Query {
-	return Named("shape").Scan(&into.History, &into.CanReadHistory, &into.Audit, &into.ExternalKey, &into.OverviewLink, &into.HasTriggers)
+	return Named("shape").Scan(&into.History, &into.CanReadHistory, &into.Audit, &into.CanReadAudit, &into.ExternalKey, &into.OverviewLink, &into.HasTriggers)
 }
 
 // Writes counts rows of the legacy table, the rules and their extensions.
@@ -58,7 +57,7 @@ func (q Query) Counting(total *int64) Query {
 }
 
 // BeginMoves readies a transaction for writing roles: each constraint is checked with
-// its statement and not at the commit, and the history rows and extensions share one date.
+// its statement and not at the commit, and the history rows, audit rows and extensions share one date.
 func BeginMoves() Query { return Named("begin moves") }
 
 // CourseScope is a course key and the id of a scope, which is zero for an overview that has none.

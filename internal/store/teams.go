@@ -44,9 +44,13 @@ func ReadRows(keys []string, visit func(roles.Row)) Query {
 	}, visit)
 }
 
+func ruleScopes(keys []string) []string {
+	return column(keys, func(key string) string { return roles.ScopePrefix + key })
+}
+
 // ReadRules visits the rules under some keys. It may visit other spellings too.
 func ReadRules(keys []string, visit func(roles.Rule)) Query {
-	return each(Named("rules", column(keys, func(key string) string { return roles.ScopePrefix + key })), func(r *roles.Rule) []any {
+	return each(Named("rules", ruleScopes(keys)), func(r *roles.Rule) []any {
 		return []any{&r.ID, &r.V0, &r.V1, &r.V2, &r.ExtensionKey, &r.SubjectID, &r.Owner.ID, &r.Owner.Name, &r.Named.ID, &r.Named.Name}
 	}, visit)
 }

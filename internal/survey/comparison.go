@@ -27,14 +27,14 @@ func compare(read Read, area Area, shape store.Shape) (*comparison, error) {
 		Inventory: Inventory{Area: area, Flags: transition.NewFlags(area.collations)},
 		Policy:    roles.Policy{}, revoked: map[int64]bool{}, orgWide: map[string][]roles.Team{},
 	}
-	late := newLateDeletions(area)
+	late := newLateDeletions(area, shape)
 	count := c.countOrgs
 	if area.level == scope.Course {
 		count = c.countCourses
 	}
 	counter, err := count(func(counting ...store.Query) error {
 		// The policy comes first, since each role is compared with it as it is counted.
-		return read(slices.Concat([]store.Query{store.ReadPolicy(c.Policy)}, counting, late.queries(shape), area.readFlags(c.Flags))...)
+		return read(slices.Concat([]store.Query{store.ReadPolicy(c.Policy)}, counting, late.queries(), area.readFlags(c.Flags))...)
 	})
 	if err != nil {
 		return nil, err

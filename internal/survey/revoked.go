@@ -12,18 +12,19 @@ import (
 // lateDeletions collects the users and keys for which the history shows a deletion that came after a move's.
 type lateDeletions struct {
 	area  Area
+	shape store.Shape
 	users map[int64]bool
 	// courseIDs has the legacy table's course_id for each key.
 	courseIDs map[string]string
 }
 
-func newLateDeletions(area Area) *lateDeletions {
-	return &lateDeletions{area: area, users: map[int64]bool{}, courseIDs: map[string]string{}}
+func newLateDeletions(area Area, shape store.Shape) *lateDeletions {
+	return &lateDeletions{area: area, shape: shape, users: map[int64]bool{}, courseIDs: map[string]string{}}
 }
 
 // queries finds them, unless the site keeps no history that this account may read.
-func (l *lateDeletions) queries(shape store.Shape) []store.Query {
-	if !shape.CanReadHistory {
+func (l *lateDeletions) queries() []store.Query {
+	if !l.shape.CanReadHistory {
 		return nil
 	}
 	if courses := l.area.courseKeys(); courses != nil {
@@ -48,7 +49,7 @@ func (l *lateDeletions) revokedRules(read Read) (revoked []roles.Rule, err error
 	page := &Page{keys: keys, keysWithRules: keys}
 	var history []roles.HistoryRow
 	readHistory := store.ReadHistory(slices.Collect(maps.Keys(l.users)), slices.Collect(maps.Values(l.courseIDs)), &history)
-	if err := read(append(page.queries(), readHistory)...); err != nil {
+	if err := read(append(page.queries(), readHistory)...); err != nil || len(history) == 0 {
 		return nil, err
 	}
 	var ruleIDs []int64
@@ -59,21 +60,45 @@ func (l *lateDeletions) revokedRules(read Read) (revoked []roles.Rule, err error
 	if err := read(store.ReadGrantTimes(ruleIDs, grantedAt)); err != nil {
 		return nil, err
 	}
+	audit, err := l.readAudit(read, keys, slices.MinFunc(history, func(a, b roles.HistoryRow) int { return a.At.Compare(b.At) }).At)
+	if err != nil {
+		return nil, err
+	}
 	historyByKey := map[string][]roles.HistoryRow{}
 	for _, event := range history {
 		historyByKey[event.Row.Key()] = append(historyByKey[event.Row.Key()], event)
 	}
 	teams, _ := page.takeTeams()
 	for _, team := range teams {
-		revoked = append(revoked, team.RevokedLate(historyByKey[team.Key], grantedAt)...)
+		revoked = append(revoked, team.RevokedLate(historyByKey[team.Key], grantedAt, audit[team.Key]...)...)
 	}
 	return revoked, nil
 }
 
+// readAudit returns, by key, what the site's audit and the runs' own records show of the rules since a time.
+func (l *lateDeletions) readAudit(read Read, keys []string, since time.Time) (map[string][]roles.AuditRow, error) {
+	audit := map[string][]roles.AuditRow{}
+	add := func(event roles.AuditRow) { audit[event.Key()] = append(audit[event.Key()], event) }
+	var runs []roles.PastRun
+	queries := []store.Query{store.ReadRunsThatDeletedRules(since, &runs)}
+	if l.shape.CanReadAudit {
+		queries = append(queries, store.ReadAudit(keys, since, add))
+	}
+	if err := read(queries...); err != nil {
+		return nil, err
+	}
+	for _, run := range runs {
+		for _, event := range run.Deletions() {
+			add(event)
+		}
+	}
+	return audit, nil
+}
+
 // RevokedRules lists an area's rules that outlive their revocation.
 func RevokedRules(read Read, area Area, shape store.Shape) ([]roles.Rule, error) {
-	late := newLateDeletions(area)
-	if err := read(late.queries(shape)...); err != nil {
+	late := newLateDeletions(area, shape)
+	if err := read(late.queries()...); err != nil {
 		return nil, err
 	}
 	return late.revokedRules(read)

@@ -7,6 +7,8 @@ SELECT EXISTS (SELECT 1 FROM information_schema.tables WHERE table_schema = DATA
     (SELECT COUNT(*) = 8 FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = 'student_courseaccessrolehistory'
         AND column_name IN ('id', 'user_id', 'org', 'course_id', 'role', 'action_type', 'created', 'modified') AND privileges LIKE '%select%'),
     EXISTS (SELECT 1 FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = 'openedx_authz_roleassignmentaudit'),
+    (SELECT COUNT(*) = 7 FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = 'openedx_authz_roleassignmentaudit'
+        AND column_name IN ('id', 'operation', 'subject', 'role', 'scope', 'actor_id', 'timestamp') AND privileges LIKE '%select%'),
     EXISTS (SELECT 1 FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = 'openedx_authz_scope' AND column_name = 'external_key'),
     EXISTS (SELECT 1 FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = 'openedx_authz_coursescope' AND column_name = 'course_overview_id'),
     TRUE;
@@ -82,7 +84,7 @@ INSERT INTO openedx_authz_extendedcasbinrule (casbin_rule_key, casbin_rule_id, s
 VALUES ($1, $2, $3, NULLIF($4, 0), @moved_at, @moved_at), ...;
 
 -- name: put audit
-INSERT INTO openedx_authz_roleassignmentaudit (subject, role, scope, operation, `timestamp`) VALUES ($1, $2, $3, $4, NOW(6)), ...;
+INSERT INTO openedx_authz_roleassignmentaudit (subject, role, scope, operation, `timestamp`) VALUES ($1, $2, $3, $4, @moved_at), ...;
 
 -- name: put history
 -- Django never dates "modified" before "created", so that microsecond tells a move's rows from a person's.

@@ -35,6 +35,13 @@ UPDATE openedx_authz_authzcourseauthoringmigrationrun FORCE INDEX (PRIMARY) SET 
     metadata = JSON_SET(CONVERT(metadata USING utf8mb4), '$.error', $2, '$.cdcwatch.step', 'interrupted')
 WHERE id = $1 AND status = 'running' AND IS_USED_LOCK(CONCAT('cdcwatch.', LEFT(SHA2(DATABASE(), 256), 32), '.', $1)) IS NULL;
 
+-- name: runs that deleted rules
+SELECT scope_type, scope_key, migration_type, JSON_EXTRACT(metadata, '$.cdcwatch') IS NULL, created_at, completed_at,
+    COALESCE(CAST(JSON_EXTRACT(metadata, '$.cdcwatch.revoked') AS CHAR), '[]')
+FROM openedx_authz_authzcourseauthoringmigrationrun
+WHERE completed_at >= $1 AND status IN ('completed', 'partial_success')
+    AND (migration_type = 'rollback' OR JSON_EXTRACT(metadata, '$.cdcwatch.revoked') IS NOT NULL);
+
 -- name: runs
 -- In the order of the primary key, since sorting long metadata can run out of memory.
 SELECT id, migration_type, scope_type, scope_key, status, created_at, completed_at,

@@ -1,4 +1,4 @@
--- The history of legacy roles. In a row that a move wrote, "modified" is before "created".
+-- The history of legacy roles, and the audit of rules. In a history row that a move wrote, "modified" is before "created".
 -- Nothing before the first move's row can be late, which spares a look-up for each row that Open edX's handler or an earlier release wrote.
 
 -- name: late deletions of the site (scan)
@@ -6,21 +6,24 @@ SELECT user_id::bigint, org::text, course_id::text FROM student_courseaccessrole
 WHERE id > (SELECT id FROM student_courseaccessrolehistory WHERE modified < created ORDER BY id LIMIT 1)
     AND (action_type = 'deleted' AND modified >= created) IS TRUE AND (
     SELECT true FROM student_courseaccessrolehistory
-    WHERE user_id = late.user_id AND (course_id = late.course_id AND role = late.role AND id < late.id AND modified < created) IS TRUE LIMIT 1);
+    WHERE user_id = late.user_id AND (course_id = late.course_id AND role = late.role AND id < late.id AND modified < created
+        AND abs(extract(epoch FROM late.created - created)) <= $1::bigint) IS TRUE LIMIT 1);
 
 -- name: late deletions of an org
 SELECT user_id::bigint, org::text, course_id::text FROM student_courseaccessrolehistory AS late
-WHERE org = $1::text
-    AND id + 0 > (SELECT min(id + 0) FROM student_courseaccessrolehistory WHERE org = $1::text AND modified < created)
+WHERE org = $2::text
+    AND id + 0 > (SELECT min(id + 0) FROM student_courseaccessrolehistory WHERE org = $2::text AND modified < created)
     AND (action_type = 'deleted' AND modified >= created) IS TRUE AND (
     SELECT true FROM student_courseaccessrolehistory
-    WHERE user_id = late.user_id AND (course_id = late.course_id AND role = late.role AND id < late.id AND modified < created) IS TRUE LIMIT 1);
+    WHERE user_id = late.user_id AND (course_id = late.course_id AND role = late.role AND id < late.id AND modified < created
+        AND abs(extract(epoch FROM late.created - created)) <= $1::bigint) IS TRUE LIMIT 1);
 
 -- name: late deletions of courses
 SELECT user_id::bigint, org::text, course_id::text FROM student_courseaccessrolehistory AS late
-WHERE course_id = ANY ($1::text[]) AND (action_type = 'deleted' AND modified >= created) IS TRUE AND (
+WHERE course_id = ANY ($2::text[]) AND (action_type = 'deleted' AND modified >= created) IS TRUE AND (
     SELECT true FROM student_courseaccessrolehistory
-    WHERE user_id = late.user_id AND (course_id = late.course_id AND role = late.role AND id < late.id AND modified < created) IS TRUE LIMIT 1);
+    WHERE user_id = late.user_id AND (course_id = late.course_id AND role = late.role AND id < late.id AND modified < created
+        AND abs(extract(epoch FROM late.created - created)) <= $1::bigint) IS TRUE LIMIT 1);
 
 -- name: history
 SELECT user_id::bigint, org::text, course_id::text, role::text, action_type = 'deleted', modified < created, created
@@ -28,3 +31,7 @@ FROM student_courseaccessrolehistory WHERE user_id = ANY ($1::bigint[]) AND (cou
 
 -- name: grant times
 SELECT casbin_rule_id::bigint, created_at FROM openedx_authz_extendedcasbinrule WHERE casbin_rule_id = ANY ($1::bigint[]);
+
+-- name: audit
+SELECT subject::text, role::text, scope::text, operation = 'deleted', actor_id IS NOT NULL, "timestamp"
+FROM openedx_authz_roleassignmentaudit WHERE scope = ANY ($1::text[]) AND ("timestamp" >= $2::timestamptz) IS TRUE ORDER BY id + 0;
