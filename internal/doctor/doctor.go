@@ -36,6 +36,7 @@ func (d Doctor) stages() (server, site, installation stage) {
 		{Name: "privileges", For: store.ToMove | store.ToStayReady, Kind: store.Privilege, Run: d.privileges},
 		{Name: "switch_grant", Run: d.switchGrant},
 		{Name: "late_revocations", Run: d.lateRevocations},
+		{Name: "stale_rows", Run: d.staleRows},
 	}, engine.Site...)}
 	installation = stage{store.Check{Name: "schema", For: store.ToReadJournal, Kind: store.Setup, Run: d.schema}, slices.Concat(
 		[]store.Check{{Name: "source", For: store.ToRun, Kind: store.Setup, Run: d.source}}, engine.Installation, []store.Check{{Name: "retries", Run: d.retries}})}

@@ -118,8 +118,31 @@ func (d Doctor) lateRevocations(ctx context.Context) (store.Finding, error) {
 	case !shape.History:
 		return store.Fine("the site keeps no history of roles, so a revocation that races a move leaves no trace to honour"), err
 	case !shape.CanReadHistory:
-		return store.Warn(fmt.Sprintf("role %q lacks SELECT on student_courseaccessrolehistory, so it cannot honour a revocation that races a move", account), grantRemedy(account, "")), err
+		return store.Warn(fmt.Sprintf("role %q lacks SELECT on %s, so it cannot honour a revocation that races a move", account, store.HistoryTable), grantRemedy(account, "")), err
 	default:
 		return store.Fine("one that races a move is honoured"), err
+	}
+}
+
+// staleRows only warns, as lateRevocations does.
+func (d Doctor) staleRows(ctx context.Context) (store.Finding, error) {
+	const harm = ", so a legacy row that outlives its role's revocation is moved like any other"
+	var shape store.Shape
+	var account string
+	err := store.Do(ctx, d.DB, store.Short, store.ReadShape(&shape), store.ReadAccount(&account))
+	lacksSelect := func(table string) store.Finding {
+		return store.Warn(fmt.Sprintf("role %q lacks SELECT on %s%s", account, table, harm), grantRemedy(account, ""))
+	}
+	switch {
+	case !shape.Audit:
+		return store.Fine("the site has no table %s%s", store.AuditTable, harm), err
+	case !shape.History:
+		return store.Fine("the site has no table %s%s", store.HistoryTable, harm), err
+	case !shape.CanReadAudit:
+		return lacksSelect(store.AuditTable), err
+	case !shape.CanReadHistory:
+		return lacksSelect(store.HistoryTable), err
+	default:
+		return store.Fine("a legacy row that outlives its role's revocation is held back"), err
 	}
 }

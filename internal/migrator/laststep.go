@@ -90,7 +90,7 @@ func (a attempt) deleteDue(ctx context.Context, tx *transaction, books *books) e
 
 // openSecondLook counts the source as it is now, and fails if the flags have turned against the runs. Planned is the flags that the pages were judged by.
 func (a attempt) openSecondLook(ctx context.Context, tx *transaction, planned *transition.Flags) (*survey.SourceReader, error) {
-	source, err := survey.OpenSource(tx.reader(ctx), a.area(), roles.Source(a.direction()))
+	source, err := survey.OpenSource(tx.reader(ctx), a.area(), a.shape, roles.Source(a.direction()))
 	if err != nil {
 		return nil, err
 	}

@@ -73,9 +73,9 @@ func entriesOf(rules []roles.Rule) (entries []roles.Entry) {
 	return entries
 }
 
-// Tally counts what a run would move and leave. It is cheaper than Preview, and knows nothing of gaps or revocations.
-func (m Migrator) Tally(read survey.Read, target scope.Scope, direction transition.Direction) (*roles.Tally, error) {
-	source, err := survey.OpenSource(read, survey.NewArea(m.DB.Collations(), target), roles.Source(direction))
+// Tally counts what a run would move and leave. It is cheaper than Preview, and knows nothing of gaps or of rules to delete.
+func (m Migrator) Tally(read survey.Read, shape store.Shape, target scope.Scope, direction transition.Direction) (*roles.Tally, error) {
+	source, err := survey.OpenSource(read, survey.NewArea(m.DB.Collations(), target), shape, roles.Source(direction))
 	if err != nil {
 		return nil, fmt.Errorf("count the roles of %s: %w", target, err)
 	}
@@ -93,17 +93,17 @@ func (m Migrator) Tally(read survey.Read, target scope.Scope, direction transiti
 
 // HasWork reports whether a run would move a role, or delete one that outlives its revocation.
 func (m Migrator) HasWork(read survey.Read, target scope.Scope, direction transition.Direction) (bool, error) {
-	tally, err := m.Tally(read, target, direction)
+	var shape store.Shape
+	if err := read(store.ReadShape(&shape)); err != nil {
+		return false, err
+	}
+	tally, err := m.Tally(read, shape, target, direction)
 	if err != nil {
 		return false, err
 	}
 	// For a rollback, the tally has counted such rules too.
 	if tally.SuccessCount > 0 || direction == transition.Rollback {
 		return tally.SuccessCount > 0, nil
-	}
-	var shape store.Shape
-	if err := read(store.ReadShape(&shape)); err != nil {
-		return false, err
 	}
 	revoked, err := survey.RevokedRules(read, survey.NewArea(m.DB.Collations(), target), shape)
 	return len(revoked) > 0, err

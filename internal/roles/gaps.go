@@ -122,7 +122,7 @@ type Standing struct {
 // inLegacyWhenOff lists the team's mappable roles that the legacy table holds once the flag is off and they have moved.
 func (t Team) inLegacyWhenOff() (rows []Row) {
 	for _, m := range t.forward(false) {
-		if m.Drifted() {
+		if m.Drifted() && m.Obstacle != Stale {
 			rows = append(rows, m.Row)
 		}
 	}
@@ -208,7 +208,7 @@ func (t Team) gapsWhenOn(s Standing) (gaps []Gap) {
 	for _, m := range t.forward(false) {
 		if m.Obstacle == nil {
 			grant(m.Row.User, m.Rule.Role())
-		} else if m.Drifted() && !m.Held {
+		} else if m.Drifted() && !m.Held && m.Obstacle != Stale {
 			gaps = append(gaps, t.gap(UnmovableRole, m.Subject, m.Role, m.Obstacle.Details, "Remove the cause and run cdcwatch reconcile, or keep the flag off here."))
 		}
 	}

@@ -135,6 +135,8 @@ func (t Team) forward(spared bool) []Move {
 			m.Obstacle = LongKey
 		case m.Held && holder.ID != row.User.ID:
 			m.Obstacle = NameTaken
+		case row.IsStale && !m.Held:
+			m.Obstacle = Stale
 		}
 		moves[i] = m
 	}

@@ -76,6 +76,8 @@ type Row struct {
 	Org, CourseID, Role string
 	// SubjectID is the user's subject in openedx-authz, if there is one.
 	SubjectID int64
+	// IsStale is what the row's Trail says.
+	IsStale bool
 }
 
 // Key returns the key under which openedx-authz would hold the row.

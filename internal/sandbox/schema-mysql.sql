@@ -24,7 +24,8 @@ CREATE TABLE waffle_flag (
     authenticated boolean NOT NULL DEFAULT false,
     testing boolean NOT NULL DEFAULT false,
     rollout boolean NOT NULL DEFAULT false,
-    languages varchar(255) NOT NULL DEFAULT ''
+    languages varchar(255) NOT NULL DEFAULT '',
+    modified datetime(6) NOT NULL DEFAULT (UTC_TIMESTAMP(6))
 );
 CREATE TABLE waffle_flag_users (
     id int AUTO_INCREMENT PRIMARY KEY,

@@ -23,7 +23,8 @@ CREATE TABLE waffle_flag (
     authenticated boolean NOT NULL DEFAULT false,
     testing boolean NOT NULL DEFAULT false,
     rollout boolean NOT NULL DEFAULT false,
-    languages text NOT NULL DEFAULT ''
+    languages text NOT NULL DEFAULT '',
+    modified timestamptz NOT NULL DEFAULT now()
 );
 CREATE TABLE waffle_flag_users (
     id serial PRIMARY KEY,

@@ -42,7 +42,10 @@ type Scope struct {
 func OfScope(ctx context.Context, m migrator.Migrator, target scope.Scope, runs int) (Scope, error) {
 	var queued store.Queued
 	var records []migrator.Record
-	if err := store.Do(ctx, m.DB, store.Report, store.ReadQueued(target, &queued), migrator.ReadRecords(store.RunFilter{Scope: target, Limit: runs}, &records)); err != nil {
+	var shape store.Shape
+	err := store.Do(ctx, m.DB, store.Report,
+		store.ReadShape(&shape), store.ReadQueued(target, &queued), migrator.ReadRecords(store.RunFilter{Scope: target, Limit: runs}, &records))
+	if err != nil {
 		return Scope{}, err
 	}
 	sum, err := survey.Walk(ctx, m.DB, target, nil)
@@ -57,11 +60,11 @@ func OfScope(ctx context.Context, m migrator.Migrator, target scope.Scope, runs 
 		s.Queued = &queued
 	}
 	read := survey.On(ctx, m.DB, store.Report)
-	forward, err := m.Tally(read, target, transition.Forward)
+	forward, err := m.Tally(read, shape, target, transition.Forward)
 	if err != nil {
 		return Scope{}, err
 	}
-	rollback, err := m.Tally(read, target, transition.Rollback)
+	rollback, err := m.Tally(read, shape, target, transition.Rollback)
 	if err != nil {
 		return Scope{}, err
 	}

@@ -90,8 +90,12 @@ type Wants struct {
 	Connections int
 }
 
-// RunTable holds Open edX's run records.
-const RunTable = "openedx_authz_authzcourseauthoringmigrationrun"
+// The tables in which Open edX records runs, changes of legacy roles, and changes of rules.
+const (
+	RunTable     = "openedx_authz_authzcourseauthoringmigrationrun"
+	HistoryTable = "student_courseaccessrolehistory"
+	AuditTable   = "openedx_authz_roleassignmentaudit"
+)
 
 // Table is a table and what cdcwatch needs of it. Lists are separated by spaces.
 type Table struct {
@@ -118,18 +122,18 @@ func SiteTables() []Table {
 	return []Table{
 		{Name: "auth_user", Privileges: "SELECT", Columns: "id username"},
 		{Name: "course_overviews_courseoverview", Privileges: "SELECT", Columns: "id"},
-		{Name: "waffle_flag", Privileges: "SELECT", Columns: "name everyone"},
+		{Name: "waffle_flag", Privileges: "SELECT", Columns: "name everyone modified"},
 		{Name: scope.Course.OverrideTable(), Privileges: "SELECT", Columns: overrideColumns + scope.Course.KeyColumn()},
 		{Name: scope.Org.OverrideTable(), Privileges: "SELECT", Columns: overrideColumns + scope.Org.KeyColumn()},
 		{Name: "student_courseaccessrole", Privileges: "SELECT INSERT DELETE", Columns: "id user_id org course_id role"},
-		{Name: "student_courseaccessrolehistory", Privileges: "INSERT", Columns: "created modified user_id org course_id role action_type", Optional: true},
+		{Name: HistoryTable, Privileges: "INSERT", Columns: "created modified user_id org course_id role action_type", Optional: true},
 		{Name: "casbin_rule", Privileges: "SELECT INSERT DELETE", Columns: "id ptype v0 v1 v2 v3 v4 v5"},
 		{Name: "openedx_authz_extendedcasbinrule", Privileges: "SELECT INSERT DELETE", Columns: "casbin_rule_key casbin_rule_id scope_id subject_id created_at updated_at"},
 		{Name: "openedx_authz_subject", Privileges: "SELECT INSERT", Columns: "id"},
 		{Name: "openedx_authz_usersubject", Privileges: "SELECT INSERT", Columns: "subject_ptr_id user_id"},
 		{Name: "openedx_authz_scope", Privileges: "SELECT INSERT UPDATE", Columns: "id"},
 		{Name: "openedx_authz_coursescope", Privileges: "SELECT INSERT UPDATE", Columns: "scope_ptr_id"},
-		{Name: "openedx_authz_roleassignmentaudit", Privileges: "INSERT", Columns: "operation subject role scope timestamp", Optional: true},
+		{Name: AuditTable, Privileges: "INSERT", Columns: "operation subject role scope timestamp", Optional: true},
 		{Name: "openedx_authz_policycachecontrol", Privileges: "SELECT INSERT UPDATE", Columns: "id version"},
 		{Name: RunTable, Privileges: "SELECT INSERT UPDATE", Columns: "id migration_type scope_type scope_key status created_at updated_at completed_at metadata"},
 	}

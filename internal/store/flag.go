@@ -1,6 +1,8 @@
 package store
 
 import (
+	"time"
+
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/transition"
 )
@@ -54,6 +56,17 @@ func ReadFlags(org string, into *transition.Flags) Query {
 		} else {
 			into.Put(r.override())
 		}
+	})
+}
+
+// ReadTimeline reads every save of some orgs and courses, and the global flag's latest.
+func ReadTimeline(orgs, courses []string, into transition.Timeline) Query {
+	type dated struct {
+		savedRow
+		at time.Time
+	}
+	return each(Named("timeline", orgs, courses), func(r *dated) []any { return append(r.fields(), &r.at) }, func(r dated) {
+		into.Add(transition.Save{Scope: r.Scope, Setting: r.override().Setting, At: r.at})
 	})
 }
 

@@ -24,7 +24,7 @@ type comparison struct {
 // compare takes the inventory, in one call of read unless a revocation came late.
 func compare(read Read, area Area, shape store.Shape) (*comparison, error) {
 	c := &comparison{
-		Inventory: Inventory{Area: area, Flags: transition.NewFlags(area.collations)},
+		Inventory: Inventory{Area: area, Flags: transition.NewFlags(area.collations), shape: shape},
 		Policy:    roles.Policy{}, revoked: map[int64]bool{}, orgWide: map[string][]roles.Team{},
 	}
 	late := newLateDeletions(area, shape)
@@ -39,6 +39,7 @@ func compare(read Read, area Area, shape store.Shape) (*comparison, error) {
 	if err != nil {
 		return nil, err
 	}
+	c.saved = c.Flags.Clone()
 	c.Keys = counter.sorted(keyOrderOf(area.collations))
 	for _, key := range c.Keys {
 		if org := scope.OfKey(key.Name); org.Type == scope.Org {

@@ -6,6 +6,7 @@ import (
 
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
+	"cdcwatch/internal/store"
 	"cdcwatch/internal/transition"
 )
 
@@ -46,6 +47,10 @@ type Inventory struct {
 	Flags *transition.Flags
 	// Keys is sorted, so an org-wide key comes before its org's courses.
 	Keys []Key
+
+	shape store.Shape
+	// saved is the flags as they were read. A run changes Flags to what it will leave.
+	saved *transition.Flags
 }
 
 // note marks a key, if the inventory has it.

@@ -88,11 +88,14 @@ func (p *Page) queries() []store.Query {
 	return queries
 }
 
-func (p *Page) fetch(read Read) error {
-	if p.isFetched {
-		return nil
+// fetch fills a page with all that its teams are judged by.
+func (inv *Inventory) fetch(read Read, page *Page) error {
+	if !page.isFetched {
+		if err := read(page.queries()...); err != nil {
+			return err
+		}
 	}
-	return read(p.queries()...)
+	return inv.markStale(read, page.rows)
 }
 
 // takeTeams empties a fetched page. It returns a team for each key, with its roles by id, and the legacy rows of every spelling.

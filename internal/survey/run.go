@@ -29,7 +29,7 @@ func OpenRun(read Read, area Area, shape store.Shape, source roles.System, assum
 
 // Read reads the next page.
 func (r *RunReader) Read(read Read, page *Page) ([]Team, error) {
-	if err := page.fetch(read); err != nil {
+	if err := r.comparison.fetch(read, page); err != nil {
 		return nil, err
 	}
 	return r.comparison.teams(page), nil

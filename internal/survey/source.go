@@ -13,14 +13,15 @@ type SourceReader struct {
 }
 
 // OpenSource counts an area's roles in one system and reads its flags, in one call of read.
-func OpenSource(read Read, area Area, system roles.System) (*SourceReader, error) {
+func OpenSource(read Read, area Area, shape store.Shape, system roles.System) (*SourceReader, error) {
 	flags := transition.NewFlags(area.collations)
 	counter := newCounter(area.Contains)
 	queries := area.readHoldings(system, func(h roles.Holding) { counter.add(h) })
 	if err := read(append(queries, area.readFlags(flags)...)...); err != nil {
 		return nil, err
 	}
-	return &SourceReader{Inventory{area, flags, counter.sorted(keyOrderOf(area.collations))}, system}, nil
+	inventory := Inventory{Area: area, Flags: flags, Keys: counter.sorted(keyOrderOf(area.collations)), shape: shape, saved: flags.Clone()}
+	return &SourceReader{inventory, system}, nil
 }
 
 // readHoldings visits the area's roles in one system, and perhaps others.
@@ -45,7 +46,7 @@ func (r *SourceReader) Pages(wanted func(key string, count Count) bool) []*Page 
 
 // Read reads one page.
 func (r *SourceReader) Read(read Read, page *Page) ([]Team, error) {
-	if err := page.fetch(read); err != nil {
+	if err := r.fetch(read, page); err != nil {
 		return nil, err
 	}
 	return r.inside(page.takeTeams()), nil

@@ -103,7 +103,7 @@ func walk(ctx context.Context, db store.Store, within scope.Scope, visit func(Fi
 
 // visitTeams has the server find the next page while this one is judged.
 func (c *comparison) visitTeams(read Read, pages []*Page, visit func(Team)) error {
-	for page, err := range Prefetch(pages, func(page *Page) (*Page, error) { return page, page.fetch(read) }) {
+	for page, err := range Prefetch(pages, func(page *Page) (*Page, error) { return page, c.fetch(read, page) }) {
 		if err != nil {
 			return err
 		}

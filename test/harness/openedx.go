@@ -63,7 +63,7 @@ func (tx Tx) Save(key, setting string) Tx {
 func (s *Site) SetGlobal(on bool) {
 	s.T.Helper()
 	s.Exec(`INSERT INTO waffle_flag (name, everyone, superusers) VALUES ($1, $2, true) `+
-		ByEngine("ON CONFLICT (name) DO UPDATE SET", "ON DUPLICATE KEY UPDATE")+" everyone = $2", transition.FlagName, on)
+		ByEngine("ON CONFLICT (name) DO UPDATE SET", "ON DUPLICATE KEY UPDATE")+" everyone = $2, modified = now()", transition.FlagName, on)
 }
 
 // Roles lists every role as "system user role scope", sorted.

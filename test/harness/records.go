@@ -28,8 +28,9 @@ var datedColumns = map[string]string{
 	"openedx_authz_extendedcasbinrule":           "created_at updated_at",
 	"waffle_utils_waffleflagcourseoverridemodel": "change_date",
 	"waffle_utils_waffleflagorgoverridemodel":    "change_date",
-	"cdcwatch.journal":                           "change_date committed_at settled_at",
-	RunTable:                                     "created_at updated_at completed_at",
+	"waffle_flag":      "modified",
+	"cdcwatch.journal": "change_date committed_at settled_at",
+	RunTable:           "created_at updated_at completed_at",
 }
 
 // LetTimePass makes all that has happened to the site that much older. No run may be under way.

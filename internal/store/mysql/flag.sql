@@ -24,6 +24,18 @@ SELECT level, saved_key, id, enabled, choice FROM (
     FROM waffle_utils_waffleflagcourseoverridemodel WHERE waffle_flag = :flag
 ) AS saved ORDER BY change_date, id;
 
+-- name: timeline
+SELECT level, saved_key, id, enabled, choice, change_date FROM (
+    SELECT '' AS level, '' AS saved_key, 0 AS id, COALESCE(everyone, FALSE) AS enabled, 'on' AS choice, modified AS change_date
+    FROM waffle_flag WHERE name = :flag
+    UNION ALL
+    SELECT 'org', CONVERT(org USING utf8mb4), id, enabled, CONVERT(override_choice USING utf8mb4), change_date
+    FROM waffle_utils_waffleflagorgoverridemodel WHERE org IN ($1) AND (waffle_flag = :flag) IS TRUE
+    UNION ALL
+    SELECT 'course', CONVERT(course_id USING utf8mb4), id, enabled, CONVERT(override_choice USING utf8mb4), change_date
+    FROM waffle_utils_waffleflagcourseoverridemodel WHERE course_id IN ($2) AND (waffle_flag = :flag) IS TRUE
+) AS saved ORDER BY change_date, id;
+
 -- name: prior row
 SELECT id, enabled, override_choice FROM :overrides
 WHERE :key = $1 AND (waffle_flag = :flag AND (change_date < $2 OR change_date = $2 AND id < $3)) IS TRUE

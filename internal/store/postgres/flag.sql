@@ -25,6 +25,19 @@ SELECT level, key, id, enabled, override_choice FROM (
     WHERE waffle_flag = :flag AND strpos(course_id, $1::text) > 0
 ) AS saved ORDER BY change_date, id;
 
+-- name: timeline
+-- Go has no infinite time.
+SELECT level, key, id, enabled, override_choice, greatest('0001-01-02', least(change_date, '9999-01-01')) FROM (
+    SELECT '' AS level, '' AS key, 0::bigint AS id, coalesce(everyone, false) AS enabled, 'on' AS override_choice, modified AS change_date
+    FROM waffle_flag WHERE name = :flag
+    UNION ALL
+    SELECT 'org', org::text, id, enabled, override_choice::text, change_date FROM waffle_utils_waffleflagorgoverridemodel
+    WHERE org = ANY ($1::text[]) AND (waffle_flag = :flag) IS TRUE
+    UNION ALL
+    SELECT 'course', course_id::text, id, enabled, override_choice::text, change_date FROM waffle_utils_waffleflagcourseoverridemodel
+    WHERE course_id = ANY ($2::text[]) AND (waffle_flag = :flag) IS TRUE
+) AS saved ORDER BY change_date, id;
+
 -- name: prior row
 SELECT id::bigint, enabled, override_choice::text FROM :overrides
 WHERE :key = $1::text AND (waffle_flag = :flag AND (change_date, id) < ($2::text::timestamptz, $3::bigint)) IS TRUE
