@@ -25,6 +25,7 @@ var Patience = 60 * time.Second
 
 func init() {
 	flag.DurationVar(&Patience, "patience", Patience, "how long a test waits before it gives up")
+	flag.StringVar(&Binary, "binary", "", "test the cdcwatch at this absolute `path`, such as a release's, in place of today's")
 }
 
 // Set by Main.
@@ -55,15 +56,11 @@ func run(m *testing.M) (int, error) {
 		return 0, err
 	}
 	defer os.RemoveAll(folder)
-	Binary = filepath.Join(folder, "cdcwatch")
-	args := []string{"build", "-o", Binary}
-	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		args = append(args, "-race")
-	}
-	build := exec.CommandContext(ctx, "go", append(args, "./cmd/cdcwatch")...)
-	build.Dir = Root()
-	if out, err := build.CombinedOutput(); err != nil {
-		return 0, fmt.Errorf("build cdcwatch: %w\n%s", err, out)
+	if Binary == "" {
+		Binary = filepath.Join(folder, "cdcwatch")
+		if err := build(ctx); err != nil {
+			return 0, err
+		}
 	}
 	if Binaries, err = sandbox.Find(ctx, Engine, os.Stderr); err != nil {
 		return 0, err
@@ -74,6 +71,19 @@ func run(m *testing.M) (int, error) {
 	defer pristine.Remove() //nolint:errcheck // a temporary folder
 	defer removeSharedServer()
 	return m.Run(), nil
+}
+
+func build(ctx context.Context) error {
+	args := []string{"build", "-o", Binary}
+	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		args = append(args, "-race")
+	}
+	cmd := exec.CommandContext(ctx, "go", append(args, "./cmd/cdcwatch")...)
+	cmd.Dir = Root()
+	if out, err := cmd.CombinedOutput(); err != nil {
+		return fmt.Errorf("build cdcwatch: %w\n%s", err, out)
+	}
+	return nil
 }
 
 // Root is the checkout's top folder.
