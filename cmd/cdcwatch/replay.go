@@ -91,15 +91,16 @@ func (a *app) replay(p rollout.Performer, c caution, entries []store.Entry) erro
 		return err
 	}
 	var moving int64
-	var runs int
+	var deletions, runs int
 	for _, insert := range inserts {
 		if insert.Outcome == string(settle.Due) {
 			moving += insert.Moved
+			deletions += len(insert.Revoked)
 			runs++
 		}
 	}
 	if !c.dryRun && runs > 0 {
-		if err := a.confirm(c, moving, runs, func(p report.Printer) { p.ReplayPreview(inserts) }); err != nil {
+		if err := a.confirm(c, moving, deletions, runs, func(p report.Printer) { p.ReplayPreview(inserts) }); err != nil {
 			return err
 		}
 		inserts, err = p.Replay(entries, false)

@@ -65,8 +65,11 @@ func (t *term) announceRun(run migrator.Result) {
 		if gaps := run.Gaps().GapCount; gaps > 0 {
 			t.log.Warn("people lack access that no move can give them; `cdcwatch runs show` names them", append(fields, zap.Int64("access_gaps", gaps))...)
 		}
-		if revoked := len(run.Revoked()); revoked > 0 {
+		if revoked := len(run.Outlived().Revoked); revoked > 0 {
 			t.log.Warn("deleted rules whose revocation had lost a race with their move; `cdcwatch runs show` names them", append(fields, zap.Int("revoked", revoked))...)
+		}
+		if stale := run.Outlived().Stale.Count; stale > 0 {
+			t.log.Warn("left legacy rows that are from before their role's revocation; `cdcwatch verify` names them", append(fields, zap.Int64("stale", stale))...)
 		}
 		if hint := run.Metadata.Cdcwatch.Hint; hint != "" {
 			t.log.Warn("the override matches nothing", append(fields, zap.String("hint", hint))...)

@@ -107,7 +107,7 @@ func policy(w walked) store.Finding {
 func drift(w walked) store.Finding {
 	if w.Drifted > 0 {
 		return store.Warn(fmt.Sprintf("%s in the wrong system or in both; the global flag decides for %d", printable.Count(w.Drifted, "role"), w.driftByGlobal),
-			"`cdcwatch verify` lists them and `cdcwatch reconcile` moves them")
+			"`cdcwatch verify` lists them, and says which `cdcwatch reconcile` mends")
 	}
 	return store.Fine("every role is where the flag says")
 }

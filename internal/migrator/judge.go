@@ -44,23 +44,23 @@ func judge(teams []survey.Team, level scope.Type, direction transition.Direction
 // Effect is what a run moves and leaves, and who then lacks access.
 type Effect struct {
 	*roles.Tally
-	Gaps roles.Gaps
-	// Revoked is the rules that it deletes because they outlive their revocation.
-	Revoked []roles.Entry
+	Gaps     roles.Gaps
+	Outlived roles.Outlived
 }
 
 // NoEffect has lists that are empty rather than absent.
 func NoEffect() Effect { return Effect{Tally: roles.NewTally(), Gaps: roles.NoGaps()} }
 
 // Changes counts the roles that move or are revoked.
-func (e Effect) Changes() int64 { return e.SuccessCount + int64(len(e.Revoked)) }
+func (e Effect) Changes() int64 { return e.SuccessCount + int64(len(e.Outlived.Revoked)) }
 
-// addTo counts the page's verdicts and gaps, each in the effect of its own run.
+// addTo counts the page's verdicts, gaps and stale rows, each in the effect of its own run. A rule counts once it has been deleted.
 func (p judgedPage) addTo(effects []Effect) {
 	for _, v := range p.verdicts {
 		effects[v.run].Add(v.Move)
 	}
 	for _, team := range p.teams {
 		effects[team.Position].Gaps.Add(team.Gaps...)
+		effects[team.Position].Outlived.Merge(roles.Outlived{Stale: team.Outlived.Stale, Revived: team.Outlived.Revived})
 	}
 }

@@ -93,7 +93,7 @@ func (r *run) finished(effect Effect) Result {
 	details := result.Metadata.Cdcwatch
 	details.ErrorCounts = effect.ErrorCounts()
 	details.Omitted = effect.Omitted()
-	details.Revoked = effect.Revoked
+	details.Outlived = effect.Outlived
 	details.Gaps = &effect.Gaps
 	return result
 }

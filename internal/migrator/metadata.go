@@ -69,8 +69,7 @@ type Details struct {
 	Omitted  map[string]int64 `json:"omitted,omitempty"`
 	SQLState string           `json:"sqlstate,omitempty"`
 	Step     string           `json:"step,omitempty"`
-	// Revoked is the rules that the run deleted because their revocation had lost a race with an earlier move.
-	Revoked []roles.Entry `json:"revoked,omitempty"`
+	roles.Outlived
 	// Gaps is there once the run has finished.
 	*roles.Gaps
 	// Hint says what a key that matched nothing may have been meant for.

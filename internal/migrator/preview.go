@@ -57,20 +57,13 @@ func (m Migrator) preview(ctx context.Context, proposal Proposal) (Effect, error
 		judge(teams, proposal.Scope.Type, proposal.Direction).addTo(effects)
 		for _, team := range teams {
 			if !proposal.Copy {
-				effects[0].Revoked = append(effects[0].Revoked, entriesOf(team.Revoked)...)
+				effects[0].Outlived.Merge(roles.Outlived{Revoked: team.Outlived.Revoked})
 			}
 		}
 	}
 	ofSite, err := survey.GlobalGaps(ctx, m.DB, reader.Flags.Of(proposal.Scope))
 	effects[0].Gaps.Add(ofSite...)
 	return effects[0], err
-}
-
-func entriesOf(rules []roles.Rule) (entries []roles.Entry) {
-	for _, rule := range rules {
-		entries = append(entries, rule.Entry())
-	}
-	return entries
 }
 
 // Tally counts what a run would move and leave. It is cheaper than Preview, and knows nothing of gaps or of rules to delete.

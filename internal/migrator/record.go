@@ -55,12 +55,12 @@ func (r Record) LastStep() time.Duration {
 	return time.Duration(r.Metadata.Cdcwatch.LastStepSeconds * float64(time.Second))
 }
 
-// Revoked returns the roles that the run deleted because they had outlived their revocation.
-func (r Record) Revoked() []roles.Entry {
+// Outlived returns the rules that the run deleted, and the stale rows that it met.
+func (r Record) Outlived() roles.Outlived {
 	if r.Metadata.Cdcwatch == nil {
-		return nil
+		return roles.Outlived{}
 	}
-	return r.Metadata.Cdcwatch.Revoked
+	return r.Metadata.Cdcwatch.Outlived
 }
 
 // Gaps returns the access gaps that the run found.

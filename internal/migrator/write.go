@@ -58,7 +58,7 @@ func (a attempt) deleteRevokedRules(ctx context.Context, tx *transaction, teams 
 			if rule.Grant != judged[rule.ID].Grant {
 				return fmt.Errorf("a rule of %s was edited %w", team.Key, errMeanwhile)
 			}
-			effects[team.Position].Revoked = append(effects[team.Position].Revoked, judged[rule.ID].Entry())
+			effects[team.Position].Outlived.Merge(roles.Outlived{Revoked: []roles.Entry{judged[rule.ID].Entry()}})
 		}
 		if err := tx.audit(ctx, grantsOf(deleted), store.Deleted); err != nil {
 			return err

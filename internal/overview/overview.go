@@ -43,9 +43,9 @@ type siteBuilder struct {
 }
 
 type drift struct {
-	movable, stuck int64
-	keys           int
-	lastKey        scope.Scope
+	movable, stuck, revoked int64
+	keys                    int
+	lastKey                 scope.Scope
 }
 
 func newSiteBuilder(ctx context.Context, db store.Store, within scope.Scope) (*siteBuilder, error) {
@@ -107,6 +107,9 @@ func (b *siteBuilder) noteDrift(f survey.Finding) {
 		} else {
 			d.stuck++
 		}
+		if role.Revoked {
+			d.revoked++
+		}
 	}
 }
 
@@ -162,6 +165,7 @@ func (s unitSet) get(target scope.Scope) *plan.Unit {
 	if d := s.drift[folded]; d != nil {
 		unit.Movable = d.movable
 		unit.Stuck = d.stuck
+		unit.Revoked = d.revoked
 	}
 	s.get(scope.OfOrg(target.Org()))
 	return unit

@@ -59,13 +59,26 @@ func Advise(site Site) Advice {
 	goal := GoalOf(site)
 	p := ForRollout(site, goal)
 	isBlocked := site.Blocker != "" || len(site.ForeignRuns) > 0
-	if movable := site.total().Movable; movable > 0 && !isBlocked {
-		return Advice{Stage: StageReconcile, Sentence: fmt.Sprintf("Move the %s in the wrong system.", printable.Count(movable, "role")), Command: "cdcwatch reconcile"}
+	if total := site.total(); total.Movable > 0 && !isBlocked {
+		return Advice{Stage: StageReconcile, Sentence: describeReconcile(total.Movable-total.Revoked, total.Revoked), Command: "cdcwatch reconcile"}
 	}
 	if len(p.Steps) == 0 {
 		return Advice{Stage: StageComplete, Sentence: "None: the rollout is complete."}
 	}
 	return p.Describe(p.Steps[0], goal)
+}
+
+func describeReconcile(toMove, toDelete int64) string {
+	moves := "the " + printable.Count(toMove, "role") + " in the wrong system"
+	deletions := "the " + printable.Count(toDelete, "role") + " whose revocation missed the move"
+	switch {
+	case toDelete == 0:
+		return "Move " + moves + "."
+	case toMove == 0:
+		return "Delete " + deletions + "."
+	default:
+		return "Move " + moves + ", and delete " + deletions + "."
+	}
 }
 
 // Describe puts one of a rollout's steps in words. One of cdcwatch's own stands for all that the same command would take.

@@ -116,13 +116,13 @@ func (b *builder) reconcileOrg(org Org, orgScope scope.Scope, drift func(Unit) i
 	direction := b.flag(org.Scope).Direction()
 	hasOrgRun := drift(org.Unit) > 0 && orgScope.Type == scope.Org
 	if drift(org.Unit) > 0 {
-		b.reconcile(orgScope, drift(org.Unit))
+		b.reconcile(orgScope, drift(org.Unit)-org.Revoked)
 	}
 	for _, course := range org.Courses {
 		// An org's run also moves the courses whose own override agrees with it.
 		isCovered := hasOrgRun && b.flag(course.Scope).Direction() == direction
 		if drift(course) > 0 && !isCovered {
-			b.reconcile(course.Scope, drift(course))
+			b.reconcile(course.Scope, drift(course)-course.Revoked)
 		}
 	}
 }

@@ -82,14 +82,14 @@ func ForMove(site Site, targets []scope.Scope, direction transition.Direction) P
 	return b.plan
 }
 
-// ForMoveAll plans a move for every org that has roles to move and is not forced the other way.
+// ForMoveAll plans a move for every org that has roles to move or delete, and is not forced the other way.
 func ForMoveAll(site Site, direction transition.Direction) Plan {
 	var targets, spared []scope.Scope
 	for _, org := range site.Orgs {
 		isOpposed := site.setting(org.Scope) == direction.Opposite().Setting()
-		roles := org.inSource(direction)
+		roles := org.inSource(direction) + org.Revoked
 		for _, course := range org.Courses {
-			roles += course.inSource(direction)
+			roles += course.inSource(direction) + course.Revoked
 			// A course's own override outranks the one that spares its org.
 			if isOpposed && site.setting(course.Scope) == direction.Setting() && !course.Unsupported() {
 				targets = append(targets, course.Scope)

@@ -40,6 +40,8 @@ type Unit struct {
 	Legacy, Authz int64
 	// Of those in the wrong system, a run would mend Movable, and leave Stuck.
 	Movable, Stuck int64
+	// Revoked is the rules among Authz and Movable that a run would delete, and not move.
+	Revoked int64
 }
 
 // Org is the org-wide roles and the courses that follow the org, and apart from them the courses that do not.
@@ -63,12 +65,12 @@ const (
 	ByHold
 )
 
-// inSource counts the unit's roles in the system that a direction empties.
+// inSource counts the unit's roles that a run would take out of the system that a direction empties.
 func (u Unit) inSource(d transition.Direction) int64 {
 	if d == transition.Forward {
 		return u.Legacy
 	}
-	return u.Authz
+	return u.Authz - u.Revoked
 }
 
 // units lists every org and then every course that has a unit of its own.
@@ -88,6 +90,7 @@ func (s Site) total() (sum Unit) {
 		sum.Authz += unit.Authz
 		sum.Movable += unit.Movable
 		sum.Stuck += unit.Stuck
+		sum.Revoked += unit.Revoked
 	}
 	return sum
 }

@@ -40,8 +40,10 @@ func (p Printer) Moves(m Moves) {
 		p.DryRunEnd()
 	case len(m.Steps) == 0:
 		p.Say("Nothing to move.")
+		p.staleRows(m.Outlived)
 	default:
 		p.runsMade(m.Runs, m.Copy)
+		p.staleRows(m.Outlived)
 		p.causes(m.Causes, present)
 	}
 }
@@ -57,12 +59,10 @@ func (p Printer) runsMade(runs Runs, isCopy bool) {
 
 func (p Printer) runTotals(runs Runs, isCopy bool) {
 	var moved, stayed int64
-	var revoked int
 	var withStays int64
 	for _, run := range runs.List {
 		moved += run.Moved
 		stayed += run.Stayed
-		revoked += run.Revoked
 		if run.Stayed > 0 {
 			withStays = run.ID
 		}
@@ -75,9 +75,7 @@ func (p Printer) runTotals(runs Runs, isCopy bool) {
 	if stayed > 0 {
 		p.Say("%v stayed; `cdcwatch runs show ID` says why, as for run %v.", printable.Count(stayed, "role"), withStays)
 	}
-	if revoked > 0 {
-		p.Say("Deleted %v whose revocation had missed the move; `cdcwatch runs show ID` names them.", printable.Count(revoked, "role"))
-	}
+	p.deletions(runs.List)
 	if len(runs.BlindSpans) > 0 {
 		p.Say("%v a revocation in a switch's last step can be lost without a trace. Repeat any that was made:", warning())
 	}
@@ -111,6 +109,7 @@ func (p Printer) Switch(s Switch) {
 	if len(s.List) > 0 {
 		p.runsMade(s.Runs, false)
 	}
+	p.staleRows(s.Outlived)
 	p.causes(s.Causes, present)
 	saved := 0
 	for _, step := range s.Steps {

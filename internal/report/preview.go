@@ -28,7 +28,7 @@ func (p Printer) Preview(plan rollout.Plan, isCopy bool) {
 		return
 	}
 	if p.Full {
-		p.everyStep(steps, plan.Causes, verb)
+		p.everyStep(steps, plan, verb)
 	} else {
 		p.summary(steps, plan, verb)
 	}
@@ -65,26 +65,24 @@ func title(step rollout.Step) terminal.Styled {
 	return terminal.Heading(step.Scope)
 }
 
-func (p Printer) everyStep(steps []rollout.Step, causes roles.Causes, verb string) {
+func (p Printer) everyStep(steps []rollout.Step, plan rollout.Plan, verb string) {
 	for _, step := range steps {
 		p.headline(title(step), step, step.Preview, verb)
 		p.roleList(step.Preview, verb, "stay")
-		p.entries(terminal.Notable("revoke"), step.Revoked)
 		p.gapRows(step.GapList, foreseen)
 		if unlisted := step.GapCount - int64(len(step.GapList)); unlisted > 0 {
 			p.Say("  and %v more access gaps: each list stops at 1,000", unlisted)
 		}
 	}
-	p.remedies(causes)
+	p.remedies(plan.Causes)
+	p.outlived(plan.Outlived)
 }
 
 func (p Printer) summary(steps []rollout.Step, plan rollout.Plan, verb string) {
 	largest := slices.Clone(steps)
 	slices.SortStableFunc(largest, func(a, b rollout.Step) int { return cmp.Compare(b.Preview.SuccessCount, a.Preview.SuccessCount) })
-	var revoked []roles.Entry
 	isMixed := false
 	for _, step := range steps {
-		revoked = append(revoked, step.Revoked...)
 		isMixed = isMixed || step.InForce != largest[0].InForce || step.Direction != largest[0].Direction
 	}
 	switch scopes := terminal.Heading(printable.Count(len(steps), "scope")); {
@@ -96,11 +94,8 @@ func (p Printer) summary(steps []rollout.Step, plan rollout.Plan, verb string) {
 		p.headline(scopes, largest[0], plan.Total, verb)
 	}
 	p.entries(terminal.Good(verb), firstOf(p, plan.Total.Successes, fewNames))
-	if len(revoked) > 0 {
-		p.Say("%v to delete: each was revoked just as it moved, and the revocation missed it.", terminal.Heading(printable.Count(len(revoked), "role")))
-		p.entries(terminal.Notable("revoke"), firstOf(p, revoked, fewNames))
-	}
-	stays := plan.Total.Stays()
+	p.outlived(plan.Outlived)
+	stays := slices.DeleteFunc(plan.Total.Stays(), func(reason roles.Stays) bool { return reason.Obstacle == roles.Stale })
 	names := namesEach(len(stays) + len(plan.Causes))
 	p.staysNaming(names, stays)
 	p.causesNaming(names, plan.Causes, foreseen)

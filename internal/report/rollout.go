@@ -45,11 +45,13 @@ func (p Printer) RolloutPlan(s *rollout.SitePlan) {
 	if !s.Plan.HasWork() {
 		p.Say("%v %v.", terminal.Good("Nothing to move:"), describeWhere(s))
 		p.spared(s.Goal, s.Plan.Spared)
+		p.outlived(s.Outlived)
 		return
 	}
 	p.Say("%v %v.", terminal.Heading("The plan:"), describeMoves(s))
 	p.Table("  ", "", p.stepsByKind(s.Plan))
 	p.spared(s.Goal, heldAlready(s.Plan))
+	p.outlived(s.Outlived)
 	p.newGaps(s)
 	p.presentGaps(s)
 	p.largestOrgs(s.Plan)
@@ -71,10 +73,14 @@ func describeMoves(s *rollout.SitePlan) string {
 	if s.RolesToLegacy > 0 {
 		moves = append(moves, printable.Count(s.RolesToLegacy, "role")+" back to the legacy table")
 	}
-	if moves == nil {
-		return "save overrides only, with no role to move"
+	var actions []string
+	if moves != nil {
+		actions = append(actions, "move "+strings.Join(moves, ", and "))
 	}
-	return "move " + strings.Join(moves, ", and ")
+	if len(s.Revoked) > 0 {
+		actions = append(actions, "delete "+printable.Count(len(s.Revoked), "role"))
+	}
+	return cmp.Or(strings.Join(actions, ", and "), "save overrides only, with no role to move")
 }
 
 func describeWhere(s *rollout.SitePlan) string {
@@ -106,7 +112,11 @@ func (p Printer) stepsByKind(order plan.Plan) (rows [][]any) {
 	}
 	add("Hold back", held, "%s, as you asked: %s", "scope")
 	add("Force off", unserved, "%s that openedx-authz cannot hold (CCX, library, old-style): %s", "key")
-	add("Reconcile", mended, printable.Count(drifted, "role")+" in the wrong system, in %s: %s", "scope")
+	if drifted > 0 {
+		add("Reconcile", mended, printable.Count(drifted, "role")+" in the wrong system, in %s: %s", "scope")
+	} else {
+		add("Reconcile", mended, "%s with a role to delete: %s", "scope")
+	}
 	add("Switch", switched, "%s, in this order: %s", "scope")
 	add("Tidy", cleared, "%s that the global flag has made needless: %s", "override")
 	return rows
@@ -139,6 +149,8 @@ func (p Printer) spared(goal plan.Goal, scopes []scope.Scope) {
 
 func (p Printer) newGaps(s *rollout.SitePlan) {
 	switch {
+	case s.NewGapCount == 0 && len(s.Revoked) > 0:
+		p.Say("%v", terminal.Good("Only those whose role is deleted lose access."))
 	case s.NewGapCount == 0:
 		p.Say("%v", terminal.Good("Nobody loses access."))
 	case p.Full:
@@ -228,7 +240,7 @@ func (p Printer) Rollout(r Rollout) {
 		p.next(r, r.SitePlan)
 		return
 	}
-	if r.RolesToMove > 0 || len(r.BlindSpans) > 0 || slices.ContainsFunc(r.List, func(run status.Run) bool { return run.Moved > 0 || run.Revoked > 0 }) {
+	if r.RolesToMove > 0 || len(r.BlindSpans) > 0 || slices.ContainsFunc(r.List, func(run status.Run) bool { return run.Moved > 0 || run.RevokedCount > 0 }) {
 		p.runTotals(r.Runs, false)
 	}
 	p.Say("Saved %v, in %v.", printable.Count(r.SavedOverrides, "override"), printable.Count(len(r.List), "run"))
@@ -237,6 +249,7 @@ func (p Printer) Rollout(r Rollout) {
 	}
 	p.Say("%v %v.", terminal.Heading("Verified:"), describeWhere(r.After))
 	p.spared(r.After.Goal, r.After.Plan.Spared)
+	p.outlived(r.After.Outlived)
 	p.next(r, r.After)
 }
 
@@ -256,11 +269,13 @@ func (p Printer) next(r Rollout, now *rollout.SitePlan) {
 	}
 	switch {
 	case len(left) > 0:
-	case now.GlobalFlag == r.Back && slices.ContainsFunc(now.Plan.Steps, isAboutGlobalFlag):
+	case now.GlobalFlag == r.Back && hasTask(now.Plan, plan.SetGlobal, plan.UnsetGlobal):
 		p.Say("Then run `%v` again, to tidy up.", commandOf(r))
 	case now.GlobalFlag == r.Back:
-	case slices.ContainsFunc(now.Plan.Steps, isAboutAccess):
+	case hasTask(now.Plan, plan.CloseGaps):
 		p.Say("%v", terminal.Notable("cdcwatch has done all that it can, and some people lack access until that is done."))
+	case hasTask(now.Plan, plan.MendStuck):
+		p.Say("%v", terminal.Notable("cdcwatch has done all that it can; the rest is for a person."))
 	case r.Back:
 		p.Say("%v", terminal.Good("The way back is complete."))
 	case len(now.Plan.Spared) > 0:
@@ -270,12 +285,8 @@ func (p Printer) next(r Rollout, now *rollout.SitePlan) {
 	}
 }
 
-func isAboutGlobalFlag(step plan.Step) bool {
-	return step.Task == plan.SetGlobal || step.Task == plan.UnsetGlobal
-}
-
-func isAboutAccess(step plan.Step) bool {
-	return step.Task == plan.MendStuck || step.Task == plan.CloseGaps
+func hasTask(order plan.Plan, anyOf ...plan.Task) bool {
+	return slices.ContainsFunc(order.Steps, func(step plan.Step) bool { return slices.Contains(anyOf, step.Task) })
 }
 
 // commandOf repeats the exceptions of a way back. Unlike a Force Off, they last for one command.

@@ -18,11 +18,20 @@ func (p Printer) RunTable(runs []status.Run) {
 		p.Say("No runs.")
 		return
 	}
+	hasDeletions := slices.ContainsFunc(runs, func(r status.Run) bool { return r.RevokedCount > 0 })
 	var rows [][]any
 	for _, r := range runs {
-		rows = append(rows, []any{r.ID, timestamp(r.CreatedAt), r.Key, r.Direction, styledStatus(r.Status), r.Moved, r.Stayed, r.Trigger, r.LSN})
+		row := []any{r.ID, timestamp(r.CreatedAt), r.Key, r.Direction, styledStatus(r.Status), r.Moved, r.Stayed}
+		if hasDeletions {
+			row = append(row, r.RevokedCount)
+		}
+		rows = append(rows, append(row, r.Trigger, r.LSN))
 	}
-	header := "RUN STARTED SCOPE DIRECTION STATUS MOVED STAYED TRIGGER"
+	header := "RUN STARTED SCOPE DIRECTION STATUS MOVED STAYED"
+	if hasDeletions {
+		header += " DELETED"
+	}
+	header += " TRIGGER"
 	if slices.ContainsFunc(runs, func(r status.Run) bool { return r.LSN != "" }) {
 		header += " LSN"
 	}
@@ -72,7 +81,8 @@ func (p Printer) Run(run migrator.Record) {
 	if tally != nil {
 		p.roleList(tally, goes, "stayed")
 	}
-	p.entries(terminal.Notable("revoked"), run.Revoked())
+	p.entries(terminal.Notable("revoked"), run.Outlived().Revoked)
+	p.entries(terminal.Notable("revived"), run.Outlived().Revived.List)
 	p.gapList(run.Gaps(), past)
 }
 
@@ -89,16 +99,20 @@ func (p Printer) Replay(inserts []rollout.Replayed) {
 		firstColumn = 0
 	}
 	var rows [][]any
+	var ofRuns roles.Outlived
 	for _, i := range inserts {
 		var outcome any = i.Outcome
 		note := i.Why
 		if i.RunID != 0 {
 			outcome = styledStatus(migrator.Status(i.Outcome))
 			note = fmt.Sprintf("run %d %s", i.RunID, i.Why)
+			ofRuns.Merge(i.Outlived)
 		}
 		rows = append(rows, []any{i.LSN, i.Key, i.OverrideID, i.Setting, i.Decision, i.Was, outcome, i.Moved, i.Stayed, note}[firstColumn:])
 	}
 	p.Table("", header, rows)
+	p.deleted(ofRuns.Revoked)
+	p.staleRows(ofRuns)
 }
 
 // ReplayPreview shows what the runs that are due would do.
@@ -108,6 +122,7 @@ func (p Printer) ReplayPreview(inserts []rollout.Replayed) {
 		if i.Preview != nil {
 			plan.Steps = append(plan.Steps, rollout.Step{Scope: i.Scope, Direction: i.Direction, Preview: i.Preview, Gaps: i.Gaps})
 			plan.Total.Merge(i.Preview)
+			plan.Outlived.Merge(i.Outlived)
 			plan.Causes.Merge(i.Gaps.Causes...)
 		}
 	}

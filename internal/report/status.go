@@ -17,6 +17,7 @@ import (
 // Site shows the rollout, the installation and the latest runs.
 func (p Printer) Site(s status.Site) {
 	p.standing(s.Rollout)
+	p.outlived(s.Outlived)
 	p.orgs(s.Rollout.Orgs)
 	p.Say("")
 	rows := [][]any{describeSource(s)}
@@ -39,6 +40,7 @@ func (p Printer) Site(s status.Site) {
 	p.Table("", "", rows)
 	p.Say("")
 	p.RunTable(s.Runs)
+	p.deletions(s.Runs)
 }
 
 func describeSource(s status.Site) []any {
@@ -153,9 +155,11 @@ func (p Printer) Scope(s status.Scope) {
 		rows = append(rows, []any{"Queued", describeQueued(*s.Queued)})
 	}
 	p.Table("", "", rows)
+	p.outlived(s.Outlived)
 	p.gapList(s.Gaps, present)
 	p.Say("")
 	p.RunTable(s.Runs)
+	p.deletions(s.Runs)
 }
 
 // Settlement is the result of wait.
@@ -170,6 +174,7 @@ func (p Printer) Settlement(s status.Settlement) {
 		p.Say("%v %v: override row %v, %v, with %v misplaced. `cdcwatch status %v` says more.",
 			terminal.Bad("Not safe"), s.Key, s.OverrideID, s.Outcome, printable.Count(s.Drifted, "role"), s.Key)
 	}
+	p.outlived(s.Outlived)
 	p.causes(s.Causes, present)
 }
 

@@ -126,7 +126,7 @@ func (p Printer) driftedScope(f survey.Finding, most int) {
 	for _, role := range f.Drifted[:min(len(f.Drifted), most)] {
 		note := ""
 		if role.Revoked {
-			note = "It was revoked just as it moved, and the revocation missed it."
+			note = "It was revoked just as it moved, and the revocation missed it. The next run deletes it."
 		}
 		rows = append(rows, []any{role.Subject, role.Role, terminal.Bad("in " + role.FoundIn), cmp.Or(role.Stuck, note)})
 	}
@@ -140,6 +140,8 @@ func (p Printer) driftTotal(v *Verify) {
 		p.Say("%v every role is where the flag says.", terminal.Good("No drift:"))
 	case v.stuck == 0:
 		p.Say("%v %v. `cdcwatch reconcile` mends them.", terminal.Bad("Drift:"), counts)
+	case v.stuck == v.Drifted:
+		p.Say("%v %v, which only a person can mend.", terminal.Bad("Drift:"), counts)
 	default:
 		p.Say("%v %v. `cdcwatch reconcile` mends them, but for %v whose cause must go first.", terminal.Bad("Drift:"), counts, v.stuck)
 	}

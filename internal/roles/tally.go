@@ -136,8 +136,13 @@ type People struct {
 	List  []Entry `json:"roles,omitempty"`
 }
 
+// IsZero keeps an empty list out of JSON.
+func (p People) IsZero() bool { return p.Count == 0 }
+
 // Add counts and lists roles.
-func (p *People) Add(entries ...Entry) {
-	p.Count += int64(len(entries))
-	p.List = appendUpTo(ListLimit, p.List, entries...)
+func (p *People) Add(entries ...Entry) { p.merge(People{Count: int64(len(entries)), List: entries}) }
+
+func (p *People) merge(other People) {
+	p.Count += other.Count
+	p.List = appendUpTo(ListLimit, p.List, other.List...)
 }

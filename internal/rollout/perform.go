@@ -7,6 +7,7 @@ import (
 
 	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/plan"
+	"cdcwatch/internal/roles"
 	"cdcwatch/internal/settle"
 	"cdcwatch/internal/store"
 )
@@ -94,6 +95,7 @@ func (p Performer) Perform(of *Plan, manner Manner) error {
 	err := pass.takeAll(func(batch []int) ([]int, error) { return batch, nil })
 
 	of.Causes = nil
+	of.Outlived = roles.Outlived{}
 	for i := range of.Steps {
 		step := &of.Steps[i]
 		done := pass.outcomes[step.position]
@@ -101,12 +103,16 @@ func (p Performer) Perform(of *Plan, manner Manner) error {
 		if done.effect != nil && step.Setting != "" {
 			step.take(*done.effect)
 		}
+		if done.effect != nil {
+			of.Outlived.Merge(done.effect.Outlived.Without(of.Outlived))
+		}
 		if done.state == Done && !step.AgainstFlag {
 			of.Causes.Merge(step.Causes...)
 		}
 	}
 	for _, step := range of.Idle {
 		of.Causes.Merge(step.Causes...)
+		of.Outlived.Merge(step.Without(of.Outlived))
 	}
 	return err
 }
@@ -209,7 +215,7 @@ func (p *performance) note(position int, done settle.Switched) {
 	if len(done.Runs) > 0 && done.Runs[0].Status.Finished() {
 		run := done.Runs[0]
 		run.Metadata.DropLists()
-		o.effect = &migrator.Effect{Tally: run.Metadata.Tally, Gaps: run.Gaps(), Revoked: run.Revoked()}
+		o.effect = &migrator.Effect{Tally: run.Metadata.Tally, Gaps: run.Gaps(), Outlived: run.Outlived()}
 	}
 }
 

@@ -22,8 +22,7 @@ type Step struct {
 	AgainstFlag bool         `json:"against_flag"`
 	Preview     *roles.Tally `json:"preview"`
 	roles.Gaps
-	// Revoked is the rules to delete because they outlive their revocation.
-	Revoked []roles.Entry `json:"revoked,omitempty"`
+	roles.Outlived
 
 	// Setting is a switch's, and InForce means that it has nothing to append.
 	Setting transition.Setting `json:"setting,omitempty"`
@@ -44,8 +43,9 @@ type Plan struct {
 	Idle []Step `json:"nothing_to_move"`
 	// Causes sums up every step's gaps, beyond their lists too.
 	Causes roles.Causes `json:"access_gap_causes,omitempty"`
-	// Total sums up the previews.
-	Total *roles.Tally `json:"-"`
+	// Total and Outlived sum up the previews.
+	Total    *roles.Tally   `json:"-"`
+	Outlived roles.Outlived `json:"-"`
 
 	order plan.Plan
 }
@@ -84,7 +84,7 @@ func (p Plan) newStep(position int) Step {
 func (s *Step) take(effect migrator.Effect) {
 	s.Preview = effect.Tally
 	s.Gaps = effect.Gaps
-	s.Revoked = effect.Revoked
+	s.Outlived = effect.Outlived
 }
 
 func (s Step) changes() int64 { return s.Preview.SuccessCount + int64(len(s.Revoked)) }
@@ -93,6 +93,8 @@ func (s Step) changes() int64 { return s.Preview.SuccessCount + int64(len(s.Revo
 func (p *Plan) add(step Step, isIdle, keepLists bool) {
 	p.Total.Merge(step.Preview)
 	p.Causes.Merge(step.Causes...)
+	step.Outlived = step.Without(p.Outlived)
+	p.Outlived.Merge(step.Outlived)
 	if !keepLists {
 		step.Preview.DropLists()
 	}

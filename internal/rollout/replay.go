@@ -87,6 +87,7 @@ type Replayed struct {
 	Moved   int64        `json:"success_count"`
 	Stayed  int64        `json:"error_count"`
 	Preview *roles.Tally `json:"preview,omitempty"`
+	roles.Outlived
 	// Direction and Gaps go with Preview.
 	Direction transition.Direction `json:"-"`
 	Gaps      roles.Gaps           `json:"-"`
@@ -116,6 +117,7 @@ func (p Performer) Replay(entries []store.Entry, dryRun bool) ([]Replayed, error
 			one.RunID = r.Run.ID
 			one.Why = r.Run.Metadata.Error + r.Run.Metadata.SkipReason
 			one.Moved, one.Stayed = r.Run.Counts()
+			one.Outlived = r.Run.Outlived()
 			one.Unfinished = !r.Run.Status.Finished()
 		case r.Verdict == settle.Due && !previewed[folded]: // the scope's first run would move them all
 			previewed[folded] = true
@@ -124,6 +126,7 @@ func (p Performer) Replay(entries []store.Entry, dryRun bool) ([]Replayed, error
 			one.Preview = r.Preview.Tally
 			one.Direction = r.Decision.Direction
 			one.Gaps = r.Preview.Gaps
+			one.Outlived = r.Preview.Outlived
 		}
 		all = append(all, one)
 	}

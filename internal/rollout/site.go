@@ -34,6 +34,7 @@ type SitePlan struct {
 	NewGapCount  int64        `json:"new_access_gap_count"`
 	NewGapCauses roles.Causes `json:"new_access_gap_causes"`
 	NewGaps      survey.Spool `json:"-"`
+	roles.Outlived
 
 	Upstream Upstream `json:"upstream"`
 }
@@ -71,6 +72,9 @@ func (p Planner) Site(ctx context.Context, goal plan.Goal) (*SitePlan, error) {
 	for _, key := range site.Keys {
 		s.count(key)
 	}
+	for _, rule := range s.Revoked {
+		s.countAsDeleted(rule)
+	}
 	for _, org := range site.Site.Orgs {
 		if s.Plan.Flags.Of(org.Scope).IsOn() && slices.ContainsFunc(org.Courses, isCCXOrLibrary) {
 			s.Upstream.OrgsWithUnservedKeys = append(s.Upstream.OrgsWithUnservedKeys, org.Key)
@@ -89,6 +93,7 @@ func (s *SitePlan) addChange(change survey.Change) {
 	s.Upstream.RulesPerWorker -= change.Stuck
 	s.Upstream.LimitedStaff.Add(change.LimitedStaff...)
 	s.Upstream.Dormant.Add(change.Dormant...)
+	s.Merge(change.Outlived)
 	if len(change.Opened) > 0 {
 		s.NewGaps.Add(survey.Finding{Gaps: change.Opened})
 	}
@@ -110,6 +115,16 @@ func (s *SitePlan) count(key survey.Key) {
 		s.RolesToMove += authz
 		s.RolesToLegacy += authz
 		s.Upstream.RulesPerWorker -= authz
+	}
+}
+
+// countAsDeleted corrects count, which took the rule for one that stays or goes back.
+func (s *SitePlan) countAsDeleted(rule roles.Entry) {
+	if s.Plan.Flags.Of(scope.OfKey(rule.Scope)).IsOn() {
+		s.Upstream.RulesPerWorker--
+	} else {
+		s.RolesToMove--
+		s.RolesToLegacy--
 	}
 }
 

@@ -49,7 +49,7 @@ type OrgProgress struct {
 	Progress
 }
 
-// Rollout is how far along the site is. It holds no username.
+// Rollout is how far along the site is. It shows no username.
 type Rollout struct {
 	Progress
 	GlobalFlag   bool                      `json:"global_flag"`
@@ -69,6 +69,7 @@ type Rollout struct {
 	// standings has every scope with an override row, newest first.
 	standings []Standing
 	site      plan.Site
+	outlived  roles.Outlived
 }
 
 // OfRollout reads the whole site, from one snapshot.
@@ -95,7 +96,7 @@ func OfRollout(ctx context.Context, db store.Store) (Rollout, error) {
 	}
 	r := Rollout{
 		Progress: Progress{Drifted: site.Drifted, GapCount: site.Gaps.GapCount}, GlobalFlag: site.Flags.Global, GapsByReason: site.GapsByReason(),
-		Advice: plan.Advise(site.Site), ForcedOff: []scope.Scope{}, Orgs: []OrgProgress{}, site: site.Site,
+		Advice: plan.Advise(site.Site), ForcedOff: []scope.Scope{}, Orgs: []OrgProgress{}, site: site.Site, outlived: site.Outlived,
 	}
 	r.countRoles(site.Inventory, collations, found)
 	r.listOverrides(site.Flags, collations, found)

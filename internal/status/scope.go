@@ -36,6 +36,7 @@ type Scope struct {
 	NoEquivalent int64           `json:"roles_without_equivalent"`
 	Queued       *store.Queued   `json:"queued"`
 	Runs         []Run           `json:"recent_runs"`
+	roles.Outlived
 }
 
 // OfScope reads one scope's state, with that many recent runs.
@@ -53,7 +54,7 @@ func OfScope(ctx context.Context, m migrator.Migrator, target scope.Scope, runs 
 		return Scope{}, err
 	}
 	flag := sum.Flags.Of(target)
-	s := Scope{Standing: standing(target, flag), Flag: flag, Runs: Summarize(records...)}
+	s := Scope{Standing: standing(target, flag), Flag: flag, Runs: Summarize(records...), Outlived: sum.Outlived}
 	s.Drifted = sum.Drifted
 	s.Gaps = sum.Gaps
 	if queued.Kind != "" {

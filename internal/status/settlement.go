@@ -32,6 +32,7 @@ type Settlement struct {
 	Drifted    int64         `json:"drifted_roles"`
 	// Gaps are warnings, and leave OK alone.
 	roles.Gaps
+	roles.Outlived
 }
 
 // Await returns a scope's settlement once it is settled, or at the timeout.
@@ -81,6 +82,7 @@ func ofSettlement(ctx context.Context, db store.Store, target scope.Scope) (Sett
 	sum, err := survey.Walk(ctx, db, target, nil)
 	s.Drifted = sum.Drifted
 	s.Gaps = sum.Gaps
+	s.Outlived = sum.Outlived
 	if err != nil || coursesOwed && s.Drifted > 0 {
 		return s, err
 	}

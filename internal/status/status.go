@@ -4,15 +4,17 @@ package status
 import (
 	"cmp"
 	"context"
+	"slices"
 	"time"
 
 	"cdcwatch/internal/migrator"
+	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
 	"cdcwatch/internal/transition"
 )
 
-// Run is a run record without usernames or free text, fit for a page that needs no login.
+// Run is a run record without free text. It names only the roles that the run deleted.
 type Run struct {
 	ID        int64                `json:"id"`
 	Direction transition.Direction `json:"migration_type"`
@@ -22,20 +24,22 @@ type Run struct {
 	Moved          int64            `json:"success_count"`
 	Stayed         int64            `json:"error_count"`
 	GapCount       int64            `json:"access_gap_count"`
-	Revoked        int              `json:"revoked_count,omitempty"`
+	RevokedCount   int              `json:"revoked_count,omitempty"`
+	Revoked        []roles.Entry    `json:"revoked,omitempty"`
 	LSN            string           `json:"lsn,omitempty"`
 	CreatedAt      time.Time        `json:"created_at"`
 	LockOutSeconds *float64         `json:"lockout_seconds,omitempty"`
 }
 
-// Summarize strips run records down to counts and keys.
+// Summarize strips run records down to counts, keys and deletions.
 func Summarize(records ...migrator.Record) []Run {
 	runs := []Run{}
 	for _, r := range records {
 		run := Run{ID: r.ID, Direction: r.Direction, Scope: r.Scope, Status: r.Status, Trigger: r.Origin().Trigger, LSN: r.Origin().LSN, CreatedAt: r.CreatedAt.UTC()}
 		run.Moved, run.Stayed = r.Counts()
 		run.GapCount = r.Gaps().GapCount
-		run.Revoked = len(r.Revoked())
+		run.Revoked = r.Outlived().Revoked
+		run.RevokedCount = len(run.Revoked)
 		if window, known := r.LockOut(); known {
 			run.LockOutSeconds = new(window.Seconds())
 		}
@@ -69,6 +73,17 @@ type Site struct {
 	Retries []store.Queued `json:"retries"`
 	Runs    []Run          `json:"recent_runs"`
 	Rollout Rollout        `json:"rollout"`
+	roles.Outlived
+}
+
+// WithoutNames returns what is fit for a page that needs no login.
+func (s Site) WithoutNames() Site {
+	s.Outlived = roles.Outlived{}
+	s.Runs = slices.Clone(s.Runs)
+	for i := range s.Runs {
+		s.Runs[i].Revoked = nil
+	}
+	return s
 }
 
 // OfSite reads the site's state, with that many recent runs.
@@ -100,6 +115,7 @@ func OfSite(ctx context.Context, db store.Store, name store.SlotName, runs int) 
 	}
 	s.Rollout, err = OfRollout(ctx, db)
 	s.GlobalFlag = s.Rollout.GlobalFlag
+	s.Outlived = s.Rollout.outlived
 	return s, err
 }
 

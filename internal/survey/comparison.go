@@ -135,8 +135,10 @@ func (c *comparison) pages(read Read, alsoWanted func(*Key) bool) ([]*Page, erro
 		if alsoWanted(key) {
 			return true
 		}
-		flag := c.Flags.Of(scope.OfKey(key.Name))
-		return mayHaveDrift(key, flag) || c.mayHaveGap(key, flag)
+		target := scope.OfKey(key.Name)
+		flag := c.Flags.Of(target)
+		// Drift under the saved flag may be a stale row, which a run that turns the flag off revives.
+		return mayHaveDrift(key, flag) || mayHaveDrift(key, c.saved.Of(target)) || c.mayHaveGap(key, flag)
 	}
 	return paginate(c.Keys, keyOrderOf(c.collations), wanted, func(key *Key) bool { return key.Authz.All > 0 }), nil
 }
@@ -196,7 +198,9 @@ func (c *comparison) teams(page *Page) []Team {
 	teams := c.inside(all, allRows)
 	for i, team := range teams {
 		teams[i].Revoked = revoked[team.Key]
-		teams[i].Gaps = c.gaps(team.Team, team.Flag)
+		standing := c.standing(team.Team, team.Flag)
+		teams[i].Gaps = team.Team.Gaps(standing)
+		teams[i].Outlived = c.outlived(teams[i], standing)
 	}
 	return teams
 }
@@ -212,7 +216,15 @@ func (c *comparison) splitRevoked(rules []roles.Rule) (live, revoked []roles.Rul
 	return live, revoked
 }
 
-func (c *comparison) gaps(team roles.Team, flag transition.Flag) []roles.Gap {
+func (c *comparison) outlived(team Team, standing roles.Standing) roles.Outlived {
+	outlived := team.StaleRows(c.saved.Of(team.Scope()), standing)
+	for _, rule := range team.Revoked {
+		outlived.Revoked = append(outlived.Revoked, rule.Entry())
+	}
+	return outlived
+}
+
+func (c *comparison) standing(team roles.Team, flag transition.Flag) roles.Standing {
 	standing := roles.Standing{Flag: flag, Policy: c.Policy}
 	org := team.Scope().Org()
 	// A team with no role has only its override's spelling to go by.
@@ -222,5 +234,5 @@ func (c *comparison) gaps(team roles.Team, flag transition.Flag) []roles.Gap {
 			standing.OrgWide = orgWide
 		}
 	}
-	return team.Gaps(standing)
+	return standing
 }

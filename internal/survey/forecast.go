@@ -20,7 +20,8 @@ type Change struct {
 	// LimitedStaff is the staff whom limited_staff would no longer keep out of Studio.
 	LimitedStaff []roles.Entry
 	// Dormant is the roles that only openedx-authz has, under a flag that would turn on.
-	Dormant []roles.Entry
+	Dormant  []roles.Entry
+	Outlived roles.Outlived
 }
 
 // Forecast is Walk for the whole site, and also visits what would change if the flags were
@@ -73,7 +74,8 @@ func mayChangeByMoving(key *Key) bool {
 }
 
 func (c *comparison) changeOf(team Team, future transition.Flag) Change {
-	change := Change{Scope: team.Scope(), Opened: roles.Opened(team.Gaps, c.gaps(team.Team, future))}
+	standing := c.standing(team.Team, future)
+	change := Change{Scope: team.Scope(), Opened: roles.Opened(team.Gaps, team.Team.Gaps(standing)), Outlived: c.outlived(team, standing)}
 	if !future.IsOn() {
 		return change
 	}

@@ -134,8 +134,9 @@ type Team struct {
 	Flag     transition.Flag
 	// Revoked is the rules that outlive their revocation. They are not among Rules.
 	Revoked []roles.Rule
-	// Gaps is who lacks access under Flag. A SourceReader cannot tell.
-	Gaps []roles.Gap
+	// Gaps is who lacks access under Flag, and Outlived names Revoked and the stale rows. A SourceReader can tell neither.
+	Gaps     []roles.Gap
+	Outlived roles.Outlived
 
 	// legacyKeys is shared by the teams of a page.
 	legacyKeys *roles.LegacyKeys

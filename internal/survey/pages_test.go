@@ -131,7 +131,7 @@ func TestAKeyThatIsPassedOverHasNoFinding(t *testing.T) {
 		}
 		passedOver++
 		drift := driftOf(Team{Team: team, Flag: flag, legacyKeys: roles.NewLegacyKeys(nil, nil)})
-		if gaps := c.gaps(team, flag); len(gaps)+len(drift) > 0 {
+		if gaps := team.Gaps(c.standing(team, flag)); len(gaps)+len(drift) > 0 {
 			t.Fatalf("seed %d: %+v under %+v has %+v and %+v", seed, team, flag, gaps, drift)
 		}
 	}

@@ -29,6 +29,8 @@ type DriftedRole struct {
 	FoundIn string `json:"found_in"`
 	// Revoked means that its revocation lost a race with its move.
 	Revoked bool `json:"revoked,omitempty"`
+	// Stale means that it is a legacy row from before its role's revocation.
+	Stale bool `json:"stale,omitempty"`
 	// Stuck says why no run can move it, if none can.
 	Stuck string `json:"cannot_move,omitempty"`
 }
@@ -36,9 +38,10 @@ type DriftedRole struct {
 // Summary is a walk's totals, and the inventory that it took.
 type Summary struct {
 	Inventory
-	Policy  roles.Policy
-	Drifted int64
-	Gaps    roles.Gaps
+	Policy   roles.Policy
+	Drifted  int64
+	Gaps     roles.Gaps
+	Outlived roles.Outlived
 }
 
 // GapsByReason has an entry for every reason.
@@ -88,6 +91,7 @@ func walk(ctx context.Context, db store.Store, within scope.Scope, visit func(Fi
 		sum.Policy = c.Policy
 		return readTeams(read, c, func(team Team) {
 			add(Finding{Scope: team.Scope(), Flag: team.Flag, Drifted: driftOf(team), Gaps: team.Gaps})
+			sum.Outlived.Merge(team.Outlived)
 		})
 	})
 	if err != nil {
@@ -120,7 +124,7 @@ func driftOf(team Team) (found []DriftedRole) {
 		if !move.Drifted() {
 			continue
 		}
-		role := DriftedRole{Subject: move.Subject, Role: move.Rule.Role(), FoundIn: string(roles.Source(direction))}
+		role := DriftedRole{Subject: move.Subject, Role: move.Rule.Role(), FoundIn: string(roles.Source(direction)), Stale: move.Obstacle == roles.Stale}
 		if move.Held {
 			role.FoundIn = "both"
 		}

@@ -119,12 +119,8 @@ func (s *Server) database(ctx context.Context) *Database {
 	}
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
-	db := &Database{ReadAt: began.UTC()}
-	var err error
-	if db.Site, err = status.OfSite(ctx, s.db, s.Slot, listedRuns); err == nil {
-		db.Overridden = db.Rollout.Overridden(listedScopes)
-	}
-	s.cached = db
+	site, err := status.OfSite(ctx, s.db, s.Slot, listedRuns)
+	s.cached = &Database{ReadAt: began.UTC(), Site: site.WithoutNames(), Overridden: site.Rollout.Overridden(listedScopes)}
 	s.expires = time.Now().Add(max(time.Second, 10*time.Since(began)))
 	if err != nil {
 		s.Log.Warn("cannot read the status", zap.Error(err))

@@ -1,6 +1,8 @@
 package e2e
 
 import (
+	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -115,6 +117,112 @@ func TestARevocationIsHonouredOnce(t *testing.T) {
 			s.Run("verify").WantExit(0)
 			s.Run("reconcile", "--yes").WantExit(0)
 			s.WantRoles(anaAuthz)
+		})
+	}
+}
+
+// listedUnder returns the roles that a JSON document has under a key, at any depth.
+func listedUnder(key string, document any, isUnder bool) (listed []string) {
+	switch value := document.(type) {
+	case map[string]any:
+		if _, isRole := value["subject"]; isRole && isUnder {
+			return []string{fmt.Sprint(value["subject"], " ", value["role"], " ", value["scope"])}
+		}
+		for name, member := range value {
+			listed = append(listed, listedUnder(key, member, isUnder || name == key)...)
+		}
+	case []any:
+		for _, member := range value {
+			listed = append(listed, listedUnder(key, member, isUnder)...)
+		}
+	}
+	return listed
+}
+
+// wantNamed checks that a command's JSON lists just these roles under a key.
+func wantNamed(s *harness.Site, line, key string, want ...string) {
+	s.T.Helper()
+	var document any
+	s.Run(strings.Fields(line + " --json")...).Decode(&document)
+	if got := listedUnder(key, document, false); !slices.Equal(got, want) {
+		s.T.Errorf("%s lists %q under %s, want %q", line, got, key, want)
+	}
+}
+
+// withMissedRevocation is a site on which ana and bo have moved, and ana's revocation has missed.
+func withMissedRevocation(t *testing.T) *harness.Site {
+	t.Helper()
+	s := switchable(t)
+	s.Grant("bo", "staff", courseB)
+	s.Run("switch", "on", "Acme", "--yes").WantExit(0)
+	revokeAnaInLegacy(s)
+	return s
+}
+
+const anasRule = "ana course_staff " + courseA
+
+func TestEveryPreviewShowsADeletionApartFromTheMoves(t *testing.T) {
+	t.Parallel()
+	s := withMissedRevocation(t)
+	for line, moves := range map[string]string{
+		"rollout --dry-run":                         "The plan: delete 1 role.",
+		"rollout --back --dry-run":                  "The plan: move 1 role back to the legacy table, and delete 1 role.",
+		"rollout --back --dry-run --full":           "switch Acme inherit 1 legacy",
+		"switch on Acme --dry-run":                  "would move 0 roles",
+		"switch off Acme --dry-run":                 "move 1 role to legacy",
+		"switch off --all --dry-run --full":         "move 1 role to legacy",
+		"reconcile --dry-run":                       "would move 0 roles",
+		"migrate --all --delete --dry-run":          "would move 0 roles",
+		"rollback --org-id Acme --delete --dry-run": "would move 1 role",
+		"replay --since 1h --dry-run":               "would move 0 roles",
+		"status":                                    "Delete the 1 role whose revocation missed the move.",
+		"status " + courseA:                         "Drift 1 role",
+	} {
+		if output := s.Run(strings.Fields(line)...).WantExit(0, moves, "1 role to delete", "revoke "+anasRule).Output(); strings.Contains(output, "Nobody loses") {
+			t.Errorf("%s says that nobody loses access", line)
+		}
+		wantNamed(s, line, "revoked", anasRule)
+	}
+	wantNamed(s, "wait Acme", "revoked", anasRule)
+	for _, line := range []string{"rollout --back", "switch off Acme", "reconcile", "replay --since 1h"} {
+		s.Run(strings.Fields(line)...).WantExit(2, "revoke "+anasRule, "delete 1 revoked role")
+	}
+	var plan struct {
+		Moves int `json:"roles_to_move"`
+	}
+	s.Run("rollout", "--back", "--dry-run", "--json").Decode(&plan)
+	if plan.Moves != 1 {
+		t.Errorf("the plan counts %d moves", plan.Moves)
+	}
+}
+
+func TestADeletionThatTwoRunsCouldMakeIsPlannedOnce(t *testing.T) {
+	t.Parallel()
+	s := withMissedRevocation(t)
+	s.Save(courseA, "on")
+	s.Save("Acme", "off")
+	s.GrantAuthz("dean", "course_admin", allAcme)
+	s.Run("reconcile", "--dry-run").WantExit(0, "2 scopes", "1 role to delete")
+	wantNamed(s, "reconcile --dry-run", "revoked", anasRule)
+}
+
+func TestEveryResultNamesWhatItDeleted(t *testing.T) {
+	t.Parallel()
+	for _, line := range []string{"rollout --back --yes", "switch off Acme --yes", "reconcile --yes", "replay --since 1h --yes"} {
+		t.Run(line, func(t *testing.T) {
+			t.Parallel()
+			withMissedRevocation(t).Run(strings.Fields(line)...).WantExit(0, "Deleted 1 role whose revocation had missed the move: revoked "+anasRule)
+
+			s := withMissedRevocation(t)
+			var result struct{ Runs, Inserts any }
+			s.Run(strings.Fields(line + " --json")...).WantExit(0).Decode(&result)
+			if got := listedUnder("revoked", []any{result.Runs, result.Inserts}, false); !slices.Equal(got, []string{anasRule}) {
+				t.Errorf("the result lists %q", got)
+			}
+			for _, later := range []string{"runs", "runs show 2", "status"} {
+				wantNamed(s, later, "revoked", anasRule)
+			}
+			s.Run("runs").WantExit(0, "STAYED DELETED")
 		})
 	}
 }
