@@ -65,7 +65,7 @@ test-deploy: $(TOOLS)/helm $(TOOLS)/nfpm $(TUTOR)/drydock $(DOCKER)/ready
 	cd test/deploy && CDCWATCH_TEST_DB=postgres $(TEST) -run='_postgres$$|Pods|Alert|Dashboard|Page|Removal' .
 
 # Needs the git history, from which it builds each release that ran on the engine.
-RELEASES := f2c97c9 $(if $(filter postgres,$(DB)),876a030)
+RELEASES := d73975b f2c97c9 $(if $(filter postgres,$(DB)),876a030)
 .PHONY: test-upgrade
 test-upgrade: $(RELEASES:%=$(CACHE)/release-%/cdcwatch)
 	for release in $(^D); do $(TEST) -tags upgrade ./test/upgrade -release=$$release || exit; done

@@ -41,6 +41,8 @@ func (v version) commands(command string) []string {
 	return found
 }
 
+func (v version) has(command string) bool { return slices.Contains(v.commands(""), command) }
+
 func (v version) takes(command, flag string) bool {
 	return slices.ContainsFunc(options(v.help(command)), func(o option) bool { return o.name == flag })
 }
@@ -81,7 +83,9 @@ func TestEveryVariableIsStillRead(t *testing.T) {
 	t.Parallel()
 	s := installed(t)
 	today(s).setup()
+	s.Exec("DELETE FROM casbin_rule WHERE ptype = 'p'") // so that doctor gives a command of Django's
 	const nonsense = "nonsense!"
+	toSave := map[string][]string{"switch": {"Other", "--yes"}, "rollout": {"--yes"}}
 	check := func(variable, command string) {
 		t.Helper()
 		args := strings.Fields(command + map[string]string{"wait": " Acme", "runs show": " 1", "switch": " on"}[command])
@@ -97,10 +101,16 @@ func TestEveryVariableIsStillRead(t *testing.T) {
 				return
 			}
 		case "CDCWATCH_AS":
-			args = append(args, "Other", "--yes")
+			args = append(args, toSave[command]...)
+		case "CDCWATCH_MANAGE_PREFIX":
+			args = []string{"doctor"}
+		case "CDCWATCH_START_COMMAND":
+			args = []string{"setup", "--database-url", s.AdminURL()}
 		case "CDCWATCH_NOTE": // any text is a note
-			today(s).start(env, "switch", "on", moved, "--yes").WantExit(0)
-			s.Want("SELECT note FROM waffle_utils_waffleflagcourseoverridemodel WHERE note <> ''", nonsense)
+			s := installed(t)
+			today(s).setup()
+			today(s).start(env, append(args, toSave[command]...)...).WantExit(0)
+			s.Want("SELECT DISTINCT note FROM waffle_utils_waffleflagorgoverridemodel", nonsense)
 			return
 		case "CDCWATCH_GRANT_TO":
 			args = append(args, "--print")

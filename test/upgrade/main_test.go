@@ -26,6 +26,8 @@ const (
 	inOther   = "course-v1:Other+X+1"
 )
 
+var everyCourse = []string{baseline, moved, partial, exhausted, retried, unread, inOther}
+
 // version is one of the two binaries, on a site.
 type version struct {
 	site   *harness.Site
@@ -90,7 +92,7 @@ func replayAll(s *harness.Site) string {
 func withRoles(t *testing.T) *harness.Site {
 	t.Helper()
 	s := harness.New(t)
-	for _, course := range []string{baseline, moved, partial, exhausted, retried, unread, inOther} {
+	for _, course := range everyCourse {
 		s.Grant("ana", "staff", course)
 	}
 	s.Grant("bo", "finance_admin", partial)

@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"cdcwatch/test/harness"
 )
@@ -101,7 +102,7 @@ func observe(t *testing.T, v version) facts {
 
 	daemon := v.daemon("--retry-delay=1h")
 	s.Settle()
-	s.DjangoRun(baseline)
+	stuck := s.DjangoRun(baseline)
 	saveAndSettle(s, baseline, "off")
 	saveAndSettle(s, "Acme", "off")
 	for _, route := range inSource(t, `"GET (/[\w/]*)`) {
@@ -133,13 +134,27 @@ func observe(t *testing.T, v version) facts {
 	s.Exec(`INSERT INTO student_courseaccessrole (user_id, role, org, course_id)
 		SELECT id, 'staff', 'Large', 'course-v1:Large+L+1' FROM auth_user WHERE username LIKE 'u%'`)
 	ask("migrate --all --dry-run", "migrate --org-id Large", "rollback --org-id Other --delete --yes", replay+" --yes", "reconcile Other --yes", "runs")
-	if slices.Contains(released(s).commands(""), "switch") {
+	if released(s).has("switch") {
 		// Org-wide staff, whom a course's switch leaves without access, and a library, which --all must spare.
 		s.Grant("di", "staff", "course-v1:Third+*")
 		s.Grant("ana", "staff", third)
 		s.Exec("INSERT INTO student_courseaccessrole (user_id, role, org, course_id) SELECT id, 'staff', 'Third', 'library-v1:Third+L' FROM auth_user WHERE username = 'ana'")
 		ask("switch on "+third+" --dry-run", "switch on "+third+" --yes", "switch on "+third+" --yes --note=again", "status", "status "+third, "verify",
 			"switch on --all --dry-run", "switch off Other --yes", "switch on --all --yes", "switch off --all --dry-run", "status")
+	}
+	if released(s).has("rollout") {
+		// A revocation that missed its move, a role that cannot move, two people who gain, and a last step slow enough to be told of.
+		const fourth = "course-v1:Fourth+F+1"
+		s.Exec(harness.HistorySQL, "ana", "staff", "Third", third, "deleted")
+		s.Grant("a,b", "staff", third)
+		s.Grant("a,b", "staff", fourth)
+		s.Grant("ana", "staff", fourth)
+		s.Grant("ana", "limited_staff", fourth)
+		s.GrantAuthz("eve", "course_staff", fourth)
+		v.run("runs", "abandon", stuck).WantExit(0)
+		ask("verify", "reconcile Third --dry-run", "reconcile Third --yes", "runs", "rollout --dry-run", "rollout --accept-gaps --yes", "rollout --back --dry-run")
+		s.Dawdle("DELETE ON casbin_rule", 300*time.Millisecond)
+		ask("switch off Third --yes")
 	}
 	for _, id := range s.Lines("SELECT id FROM " + harness.RunTable) {
 		f.addJSON(t, "runs show", v.run("runs", "show", id, "--json").WantExit(0).Stdout.String())

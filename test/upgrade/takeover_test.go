@@ -14,7 +14,7 @@ import (
 func wantInAuthz(s *harness.Site, courses ...string) {
 	s.T.Helper()
 	want := []string{"legacy bo finance_admin " + partial}
-	for _, course := range []string{baseline, moved, partial, exhausted, retried, unread, inOther} {
+	for _, course := range everyCourse {
 		if slices.Contains(courses, course) {
 			want = append(want, "authz ana course_staff "+course)
 		} else {
