@@ -9,11 +9,13 @@ import json
 import logging
 import sys
 import time
+from unittest import mock
 
 import django
 
 django.setup()
 
+import crum
 from django.conf import settings
 from django.contrib.auth.models import User
 from django.core.management import call_command
@@ -72,7 +74,8 @@ def turn_on_everywhere() -> None:
 
 
 def manage(*arguments: str) -> None:
-    call_command(*arguments)
+    with mock.patch("builtins.input", return_value="yes"):
+        call_command(*arguments)
 
 
 def override(key: str) -> str:
@@ -100,6 +103,22 @@ def grant(username: str, role: str, scope: str) -> bool:
 
 def revoke(username: str, role: str, scope: str) -> bool:
     return bool(authz.unassign_role_from_user(username, role, scope))
+
+
+def as_admin(name: str, *arguments: str) -> object:
+    """Call one of these functions as a web request does: in a transaction, and with a user for the audit."""
+    admin, _ = User.objects.get_or_create(username="admin", is_staff=True, is_superuser=True)
+    with crum.impersonate(admin), transaction.atomic():
+        return globals()[name](*arguments)
+
+
+def add_legacy_row(username: str, role: str, course: str) -> None:
+    key = CourseKey.from_string(course)
+    CourseAccessRole.objects.create(user=User.objects.get(username=username), org=key.org, course_id=key, role=role)
+
+
+def delete_legacy_rows(username: str) -> None:
+    CourseAccessRole.objects.filter(user__username=username).delete()
 
 
 def edit_team(action: str, username: str, course: str, seconds: str) -> str:
