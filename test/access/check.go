@@ -29,14 +29,17 @@ type Check struct {
 	Due, Given func(Question) bool
 	// FormerNames lists the names that each account has given up.
 	FormerNames map[string][]string
+	// StaleRows is all the drift that is due.
+	StaleRows int
 }
 
-// Run fails the test if verify finds drift, if anyone has access that is not due, or if
+// Run fails the test if verify finds other drift, if anyone has access that is not due, or if
 // anyone lacks access and verify does not say so. It returns the reason of each loss.
 func (c Check) Run(s *harness.Site, t Tables) (losses []string) {
 	s.T.Helper()
 	var report struct {
-		Gaps []Gap `json:"access_gaps"`
+		Gaps    []Gap `json:"access_gaps"`
+		Drifted int   `json:"drifted_roles"`
 	}
 	verify := s.Run("verify", "--json")
 	verify.Decode(&report)
@@ -55,10 +58,13 @@ func (c Check) Run(s *harness.Site, t Tables) (losses []string) {
 			}
 		}
 	}
+	if report.Drifted != c.StaleRows {
+		wrong = append(wrong, fmt.Sprintf("verify finds %d drifted roles, and %d rows are stale", report.Drifted, c.StaleRows))
+	}
 	if wrong != nil {
 		s.T.Fatalf("%s\nthe roles:\n%s", strings.Join(wrong, "\n"), strings.Join(s.Roles(), "\n"))
 	}
-	verify.WantExit(0)
+	verify.WantExit(min(c.StaleRows, 1))
 	return losses
 }
 

@@ -31,6 +31,7 @@ func (h *history) saveAs(key, setting string) savedRow {
 	h.note("save %s %s", key, setting)
 	row := savedRow{level: map[bool]string{true: "course", false: "org"}[strings.Contains(key, "+")], id: h.Save(key, setting)}
 	h.flags.Set(key, setting)
+	h.revive()
 	h.total.saw("overrides saved", 1)
 	if h.redeliverable++; harness.Streaming {
 		row.lsn = h.LSN()
@@ -76,6 +77,8 @@ func (h *history) request(what string, do func(harness.Tx) (done bool)) {
 
 const grantLegacySQL = "INSERT INTO student_courseaccessrole (user_id, role, org, course_id) SELECT id, $2, $3, $4 FROM auth_user WHERE username = $1"
 
+const isLegacyRow = "user_id = (SELECT id FROM auth_user WHERE username = $1) AND role = $2 AND org = $3 AND course_id = $4"
+
 func (r role) courseID() string {
 	if r.key() != r.scope {
 		return ""
@@ -97,10 +100,11 @@ func (h *history) grantAcrossATurn() {
 func (h *history) grantAfter(meanwhile func(role)) {
 	r := h.someRole()
 	inAuthz := h.flags.On(r.scope)
-	if meanwhile(r); slices.Contains(h.held, r) {
+	if meanwhile(r); slices.Contains(h.held, r) || slices.Contains(h.stale, r) {
 		return
 	}
 	h.held = append(h.held, r)
+	hasHistory := h.random.IntN(3) > 0 // SQL and bulk_create write none
 	h.note("grant %s", r.line(inAuthz))
 	h.request("the grant of "+r.line(inAuthz), func(tx harness.Tx) bool {
 		sql, args := grantLegacySQL, []any{r.user, r.Legacy, access.Org(r.scope), r.courseID()}
@@ -108,8 +112,21 @@ func (h *history) grantAfter(meanwhile func(role)) {
 			sql, args = harness.GrantAuthzSQL, []any{r.user, r.Authz, r.scope}
 		}
 		_, err := tx.Try(sql, args...)
+		if err == nil && (inAuthz || hasHistory) {
+			err = r.record(tx, inAuthz, "created")
+		}
 		return err == nil
 	})
+}
+
+// record writes the audit or history row that Django would.
+func (r role) record(tx harness.Tx, inAuthz bool, action string) (err error) {
+	if inAuthz {
+		_, err = tx.Try(harness.AuditSQL, r.user, r.Authz, r.scope, action)
+	} else {
+		_, err = tx.Try(harness.HistorySQL, r.user, r.Legacy, access.Org(r.scope), r.courseID(), action)
+	}
+	return err
 }
 
 // revoke deletes a role's one row, wherever it is. Once that has worked, the role must never return.
@@ -117,12 +134,10 @@ func (h *history) revoke() {
 	if len(h.held) < 20 {
 		return
 	}
-	at := h.random.IntN(len(h.held))
-	r := h.held[at]
+	r := pick(h, h.held...)
 	h.note("revoke %s", r.line(false))
 	h.request("the revocation of "+r.line(false), func(tx harness.Tx) bool {
-		table, id := "student_courseaccessrole", tx.Text(`SELECT id FROM student_courseaccessrole
-			WHERE user_id = (SELECT id FROM auth_user WHERE username = $1) AND role = $2 AND org = $3 AND course_id = $4`, r.user, r.Legacy, access.Org(r.scope), r.courseID())
+		table, id := "student_courseaccessrole", tx.Text("SELECT id FROM student_courseaccessrole WHERE "+isLegacyRow, r.user, r.Legacy, access.Org(r.scope), r.courseID())
 		if id == "" {
 			table, id = "casbin_rule", tx.Text("SELECT coalesce(max(id), 0) FROM casbin_rule WHERE v0 = $1 AND v1 = $2 AND v2 = $3", "user^"+r.user, "role^"+r.Authz, "course-v1^"+r.scope)
 			if _, err := tx.Try("DELETE FROM openedx_authz_extendedcasbinrule WHERE casbin_rule_id = $1::bigint", id); err != nil {
@@ -130,8 +145,12 @@ func (h *history) revoke() {
 			}
 		}
 		deleted, err := tx.Try("DELETE FROM "+table+" WHERE id = $1::bigint", id)
-		return err == nil && deleted == 1
+		return err == nil && deleted == 1 && r.record(tx, table == "casbin_rule", "deleted") == nil
 	})
-	h.held = slices.Delete(h.held, at, at+1)
+	h.noteRevoked(r)
+}
+
+func (h *history) noteRevoked(r role) {
+	h.held = slices.DeleteFunc(h.held, func(other role) bool { return other == r })
 	h.revocations++
 }

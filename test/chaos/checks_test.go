@@ -44,7 +44,7 @@ func (h *history) checkInPlace() {
 func (h *history) checkAccess() {
 	tables := access.Read(h.Site)
 	losses := access.Check{
-		Roles: kinds, Keys: append(courses(), ccx),
+		Roles: kinds, Keys: append(courses(), ccx), StaleRows: len(h.stale),
 		Due: func(q access.Question) bool { return h.entitles(tables.Names[q.Account], q) },
 		Given: func(q access.Question) bool {
 			if h.flags.On(q.Key) {
@@ -60,7 +60,9 @@ func (h *history) checkAccess() {
 // checkBooks holds at rest: every move has one record, and no override was carried out twice.
 func (h *history) checkBooks() {
 	moved, done := map[string]int{}, map[string]bool{}
+	honoured := 0
 	for _, run := range h.Runs() {
+		honoured += strings.Count(run.Get("cdcwatch.revoked"), `"subject"`)
 		count, _ := strconv.Atoi(run.Get("success_count"))
 		moved[run.Direction] += count
 		id := run.Get("cdcwatch.override_id")
@@ -80,13 +82,16 @@ func (h *history) checkBooks() {
 		return n
 	}
 	// A role that is revoked in mid-run has been written, and is taken back: the trail has both, and the run's count neither.
-	const audit, history = "openedx_authz_roleassignmentaudit WHERE operation = ", "student_courseaccessrolehistory WHERE action_type = "
+	// Only cdcwatch's own rows count.
+	const audit = "openedx_authz_roleassignmentaudit WHERE actor_id IS NULL AND operation = "
+	const history = "(SELECT * FROM " + historyTable + " UNION ALL SELECT * FROM " + prunedHistory + ") AS whole WHERE modified < created AND action_type = "
 	rules, rows := count(audit+"'created'")-moved["forward"], count(history+"'created'")-moved["rollback"]
 	if min(rules, rows) < 0 || rules+rows > h.revocations ||
-		count(history+"'deleted'") != moved["forward"]+rules+rows || count(audit+"'deleted'") != moved["rollback"]+rules+rows {
+		count(history+"'deleted'") != moved["forward"]+rules+rows || count(audit+"'deleted'") != moved["rollback"]+rules+rows+honoured {
 		h.fail("the audit and history rows do not match the moves %v, with %d rules and %d rows taken back", moved, rules, rows)
 	}
 	h.total.saw("roles moved", moved["forward"]+moved["rollback"])
+	h.total.saw("rules deleted for a revocation that missed", honoured)
 	h.total.saw("roles taken back for a revocation", rules+rows)
 	h.Want("SELECT user_id FROM openedx_authz_usersubject GROUP BY 1 HAVING count(*) > 1")
 }

@@ -66,6 +66,7 @@ func (h *history) populate() {
 		// A row whose org is not exactly its key's grants nothing, and no move may make it.
 		h.Exec(grantLegacySQL, "stray", kinds[0].Legacy, []string{"", strings.ToLower(access.Org(key))}[i%2], key)
 	}
+	h.Exec("CREATE TABLE " + prunedHistory + " AS SELECT * FROM " + historyTable)
 	h.Grant(coach.user, coach.Legacy, coach.scope)
 	for range 25 {
 		h.grant()
@@ -155,4 +156,7 @@ func (h *history) awaitJournal() {
 }
 
 // readFlags gives the model the overrides that were not saved through it.
-func (h *history) readFlags() { h.flags.ReadOverrides(h.Site) }
+func (h *history) readFlags() {
+	h.flags.ReadOverrides(h.Site)
+	h.revive()
+}

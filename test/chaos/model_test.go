@@ -11,7 +11,24 @@ import (
 type model struct {
 	flags access.Flags
 	held  []role
+	// stale is the revoked roles whose legacy row was left. Such a row stays while its flag is on.
+	stale []role
 }
+
+// revive follows a change of the flags: with its flag off, a stale row is a role again.
+func (m *model) revive() {
+	m.stale = slices.DeleteFunc(m.stale, func(r role) bool {
+		if !m.flags.On(r.scope) {
+			m.held = append(m.held, r)
+		}
+		return !m.flags.On(r.scope)
+	})
+}
+
+// backup is the roles at some moment. The flags can be read from the site.
+type backup struct{ held, stale []role }
+
+func (m *model) backUp() backup { return backup{slices.Clone(m.held), slices.Clone(m.stale)} }
 
 type role struct {
 	user string
@@ -51,17 +68,21 @@ func (r role) line(inAuthz bool) string {
 	return "legacy " + r.user + " " + r.Legacy + " " + r.scope
 }
 
-// converged is every role in the system that Open edX reads for it.
+// converged is every role in the system that Open edX reads for it, and the stale rows.
 func (m *model) converged() (lines []string) {
 	for _, r := range m.held {
 		lines = append(lines, r.line(m.flags.On(r.scope)))
 	}
+	for _, r := range m.stale {
+		lines = append(lines, r.line(false))
+	}
 	return slices.Sorted(slices.Values(lines))
 }
 
-// holdsEachOnce reports whether the lines are the model's roles, each in one system or the other.
+// holdsEachOnce reports whether the lines are the model's roles, each in one system or the other, and its stale rows.
 func (m *model) holdsEachOnce(lines []string) bool {
-	return len(lines) == len(m.held) && !slices.ContainsFunc(m.held, func(r role) bool {
+	isGone := func(r role) bool { return !slices.Contains(lines, r.line(false)) }
+	return len(lines) == len(m.held)+len(m.stale) && !slices.ContainsFunc(m.stale, isGone) && !slices.ContainsFunc(m.held, func(r role) bool {
 		return slices.Contains(lines, r.line(true)) == slices.Contains(lines, r.line(false))
 	})
 }

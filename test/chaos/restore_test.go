@@ -16,7 +16,7 @@ func (h *history) loadDump() {
 	h.needOperator() // PostgreSQL's dump has the grants
 	h.converge()
 	dump := h.Dump()
-	held := slices.Clone(h.held)
+	roles := h.backUp()
 	dumped := h.Roles()
 	for range 4 {
 		h.act()
@@ -31,7 +31,7 @@ func (h *history) loadDump() {
 	h.supervise()
 	h.linger(1000)
 	load.Finish()
-	h.resumeFromBackup(held)
+	h.resumeFromBackup(roles)
 	h.converge()
 	if diff := cmp.Diff(dumped, h.Roles()); diff != "" {
 		h.fail("the roles are not as they were dumped (-dumped +now):\n%s", diff)
@@ -39,8 +39,9 @@ func (h *history) loadDump() {
 }
 
 // resumeFromBackup puts the model back as well.
-func (h *history) resumeFromBackup(held []role) {
-	h.held = held
+func (h *history) resumeFromBackup(roles backup) {
+	h.held = roles.held
+	h.stale = roles.stale
 	h.unpassed = nil
 	h.readFlags()
 	if harness.Streaming {
@@ -58,7 +59,7 @@ func (h *history) restore() {
 	for i, table := range tables {
 		h.Exec(fmt.Sprintf("CREATE TABLE %s AS SELECT * FROM %s", backupOf(i), table))
 	}
-	held := slices.Clone(h.held)
+	roles := h.backUp()
 	for range 4 {
 		h.act()
 	}
@@ -71,7 +72,7 @@ func (h *history) restore() {
 	}
 	h.note("the tables are put back")
 	h.putBack(tables)
-	h.resumeFromBackup(held)
+	h.resumeFromBackup(roles)
 }
 
 func backupOf(table int) string { return fmt.Sprint(harness.ByEngine("test.", ""), "backup_", table) }

@@ -1,0 +1,130 @@
+package chaos
+
+import (
+	"slices"
+	"time"
+
+	"cdcwatch/test/access"
+	"cdcwatch/test/harness"
+)
+
+// These are the things that make a site's records mislead. Each starts from rest, and later faults meet what it leaves.
+
+const (
+	historyTable = "student_courseaccessrolehistory"
+	// prunedHistory keeps what was pruned, for the books. It is among the site's tables, so that a restore takes it back too.
+	prunedHistory = "student_prunedhistory"
+)
+
+func (h *history) letTimePass() {
+	span := pick(h, time.Hour, 30*24*time.Hour)
+	h.note("%v pass", span)
+	h.LetTimePass(span)
+}
+
+// recordAlone writes an audit or history row in a transaction of its own.
+func (h *history) recordAlone(r role, inAuthz bool, action string) {
+	h.request("a record of "+r.line(inAuthz), func(tx harness.Tx) bool { return r.record(tx, inAuthz, action) == nil })
+}
+
+func (h *history) insertLegacyRow(r role) {
+	h.Exec(grantLegacySQL, r.user, r.Legacy, access.Org(r.scope), r.courseID())
+}
+
+// someCourseRole returns a role in a course whose flag is as wanted, and turns one if need be. The site is then at rest.
+func (h *history) someCourseRole(on bool) role {
+	inCourses := slices.DeleteFunc(slices.Clone(h.held), func(r role) bool { return r.courseID() == "" })
+	r := pick(h, inCourses...)
+	h.turnTo(r, on)
+	h.converge()
+	return r
+}
+
+func (h *history) turnTo(r role, on bool) {
+	for h.flags.On(r.scope) != on { // a save in other letters may turn nothing
+		h.saveAs(h.against(r))
+	}
+}
+
+// reconcile exits 1 for just as long as there is a stale row.
+func (h *history) reconcile() {
+	if command := h.startCommand("reconcile"); command.Wait() != min(len(h.stale), 1) {
+		h.fail("reconcile exited %d with %d stale rows:\n%s", command.Wait(), len(h.stale), command.Output())
+	}
+	h.checkInPlace()
+}
+
+// putBackAndTidy copies every role in openedx-authz to the legacy table with no history, and much later deletes the copies in Django Admin.
+func (h *history) putBackAndTidy() {
+	h.converge()
+	copied := slices.DeleteFunc(slices.Clone(h.held), func(r role) bool { return !h.flags.On(r.scope) })
+	for _, r := range copied {
+		h.insertLegacyRow(r)
+	}
+	h.letTimePass()
+	for _, r := range copied {
+		h.Exec("DELETE FROM student_courseaccessrole WHERE "+isLegacyRow, r.user, r.Legacy, access.Org(r.scope), r.courseID())
+		h.recordAlone(r, false, "deleted")
+	}
+	h.total.saw("copies tidied away long after their move", len(copied))
+	h.reconcile()
+}
+
+// revokeBesideACopy removes someone from a team whose role is in both systems.
+func (h *history) revokeBesideACopy() {
+	r := pick(h, h.copyForward, h.copyBack)()
+	h.note("revoke %s, and leave its legacy row", r.line(true))
+	h.RevokeAuthz(r.user, r.Authz, r.scope)
+	h.noteRevoked(r)
+	h.stale = append(h.stale, r)
+	h.total.saw("stale rows", 1)
+	h.converge()
+	h.reconcile()
+}
+
+// copyForward copies a role as Open edX's command does, and turns its flag on while the daemons are down.
+func (h *history) copyForward() role {
+	r := h.someCourseRole(false)
+	h.killBoth()
+	h.AwaitNoSessions()
+	h.Begin().Do(harness.GrantAuthzSQL, r.user, r.Authz, r.scope).Do(harness.AuditSQL, r.user, r.Authz, r.scope, "created").End()
+	h.turnTo(r, true)
+	return r
+}
+
+// copyBack adds the legacy row of a role that has moved, by SQL or in Django Admin.
+func (h *history) copyBack() role {
+	r := h.someCourseRole(true)
+	h.insertLegacyRow(r)
+	if h.random.IntN(2) == 0 {
+		h.recordAlone(r, false, "created")
+		h.letTimePass()
+	}
+	return r
+}
+
+// revokeTooLate is a revocation that hits nothing, since a run has just moved the role. A web server with a slow clock then grants it again.
+func (h *history) revokeTooLate() {
+	r := h.someCourseRole(false)
+	h.turnTo(r, true)
+	h.await("the role to move", func() bool { return slices.Contains(h.Roles(), r.line(true)) })
+	h.note("revoke %s, too late", r.line(false))
+	h.recordAlone(r, false, "deleted")
+	h.noteRevoked(r)
+	h.converge()
+
+	h.note("grant %s, by a slow clock", r.line(true))
+	h.GrantAuthz(r.user, r.Authz, r.scope)
+	h.Exec("UPDATE openedx_authz_extendedcasbinrule SET created_at = created_at - interval '3 minutes' WHERE casbin_rule_id = (SELECT max(id) FROM casbin_rule)")
+	h.held = append(h.held, r)
+	h.reconcile()
+}
+
+// pruneHistory deletes about half of the history's rows.
+func (h *history) pruneHistory() {
+	h.converge()
+	const chosen = " FROM " + historyTable + " WHERE (id * $1::bigint) % 7 < 3"
+	factor := 1 + h.random.IntN(6)
+	h.Begin().Do("INSERT INTO "+prunedHistory+" SELECT *"+chosen, factor).Do("DELETE"+chosen, factor).End()
+	h.reconcile()
+}
