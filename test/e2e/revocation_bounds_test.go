@@ -170,7 +170,7 @@ func TestEveryPreviewShowsADeletionApartFromTheMoves(t *testing.T) {
 		"rollout --back --dry-run --full":           "switch Acme inherit 1 legacy",
 		"switch on Acme --dry-run":                  "would move 0 roles",
 		"switch off Acme --dry-run":                 "move 1 role to legacy",
-		"switch off --all --dry-run --full":         "move 1 role to legacy",
+		"switch off Acme --dry-run --full":          "move 1 role to legacy",
 		"reconcile --dry-run":                       "would move 0 roles",
 		"migrate --all --delete --dry-run":          "would move 0 roles",
 		"rollback --org-id Acme --delete --dry-run": "would move 1 role",

@@ -129,7 +129,7 @@ func TestTheWayBackNamesWhomAStaleRowLetsIn(t *testing.T) {
 
 	// She has had the role again, so it goes forward with her.
 	s.Run("verify").WantExit(0)
-	s.Run("rollout", "--yes").WantExit(0)
+	s.Run("switch", "on", "Acme", "--yes").WantExit(0)
 	s.WantRoles(anaAuthz)
 }
 
