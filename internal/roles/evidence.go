@@ -45,8 +45,8 @@ type PastRun struct {
 	Direction    transition.Direction
 	ByDjango     bool
 	Began, Ended time.Time
-	// Revoked is the rules that it deleted because they had outlived their revocation.
-	Revoked []Entry
+	// Revoked is the rules that it deleted, and Stale the legacy rows that it named as stale.
+	Revoked, Stale []Entry
 }
 
 // Deletions returns the run's own account of the revocations that it honoured, which a site with no audit has too.

@@ -34,7 +34,8 @@ func (l lostRevocation) covers(grantedAt time.Time, audit []AuditRow) bool {
 		if event.Deleted && event.At.After(l.movedAt) {
 			return false // it has been honoured, by a run or by a person
 		}
-		if !event.At.Before(l.movedAt) {
+		mayBeHonoured := event.Deleted && event.HasActor && l.movedAt.Sub(event.At) <= clockSkew
+		if mayBeHonoured || !event.At.Before(l.movedAt) {
 			wasFoundThere = false
 		}
 	}

@@ -67,6 +67,7 @@ func TestOnlyARaceThatIsStillOwedDeletesARule(t *testing.T) {
 		return []AuditRow{{Grant: staff.Grant(), Deleted: isDeletion, At: movedAt.Add(after)}}
 	}
 	honoured := PastRun{Ended: movedAt.Add(time.Minute), Revoked: []Entry{team.Rules[0].Entry()}}
+	revokedBySlowClock := []AuditRow{{Grant: staff.Grant(), Deleted: true, HasActor: true, At: movedAt.Add(-2 * time.Minute)}}
 	// Every time is counted from the move.
 	for name, c := range map[string]struct {
 		deletions []time.Duration
@@ -84,6 +85,7 @@ func TestOnlyARaceThatIsStillOwedDeletesARule(t *testing.T) {
 		"a copy, with its audit":              {deletions: []time.Duration{time.Second}, granted: -time.Minute, audit: audited(false, -time.Minute), isRevoked: true},
 		"no copy, since the move wrote one":   {deletions: []time.Duration{time.Second}, granted: -time.Minute, audit: audited(false, 0)},
 		"honoured by a person":                {deletions: []time.Duration{time.Second}, granted: -time.Minute, audit: audited(true, time.Minute)},
+		"the same, by a slow clock":           {deletions: []time.Duration{time.Second}, granted: -time.Minute, audit: revokedBySlowClock},
 		"honoured by a run":                   {deletions: []time.Duration{time.Second}, granted: -time.Minute, audit: honoured.Deletions()},
 		"honoured, and then restored":         {deletions: []time.Duration{time.Second}, audit: honoured.Deletions()},
 	} {

@@ -47,16 +47,18 @@ func ReadAudit(keys []string, since time.Time, visit func(roles.AuditRow)) Query
 	}, visit)
 }
 
-// ReadRunsThatDeletedRules lists the rollbacks, and the runs that honoured a revocation, which have finished since a time.
-func ReadRunsThatDeletedRules(since time.Time, into *[]roles.PastRun) Query {
+// ReadPastRuns visits, oldest first, the rollbacks and the runs that met a revoked role, which have finished since a time.
+func ReadPastRuns(since time.Time, visit func(roles.PastRun)) Query {
 	type stored struct {
 		roles.PastRun
-		revoked string
+		revoked, stale string
 	}
-	return each(Named("runs that deleted rules", since), func(r *stored) []any {
-		return []any{&r.Scope.Type, &r.Scope.Key, &r.Direction, &r.ByDjango, &r.Began, &r.Ended, &r.revoked}
+	return each(Named("past runs", since), func(r *stored) []any {
+		return []any{&r.Scope.Type, &r.Scope.Key, &r.Direction, &r.ByDjango, &r.Began, &r.Ended, &r.revoked, &r.stale}
 	}, func(r stored) {
-		_ = json.Unmarshal([]byte(r.revoked), &r.Revoked) // anyone may have written it; what fits is kept
-		*into = append(*into, r.PastRun)
+		// Anyone may have written them; what fits is kept.
+		_ = json.Unmarshal([]byte(r.revoked), &r.Revoked)
+		_ = json.Unmarshal([]byte(r.stale), &r.Stale)
+		visit(r.PastRun)
 	})
 }

@@ -60,7 +60,8 @@ func (l *lateDeletions) revokedRules(read Read) (revoked []roles.Rule, err error
 	if err := read(store.ReadGrantTimes(ruleIDs, grantedAt)); err != nil {
 		return nil, err
 	}
-	audit, err := l.readAudit(read, keys, slices.MinFunc(history, func(a, b roles.HistoryRow) int { return a.At.Compare(b.At) }).At)
+	earliest := slices.MinFunc(history, func(a, b roles.HistoryRow) int { return a.At.Compare(b.At) }).At
+	audit, err := l.readAudit(read, keys, earliest.Add(-roles.RaceWindow))
 	if err != nil {
 		return nil, err
 	}
@@ -79,20 +80,15 @@ func (l *lateDeletions) revokedRules(read Read) (revoked []roles.Rule, err error
 func (l *lateDeletions) readAudit(read Read, keys []string, since time.Time) (map[string][]roles.AuditRow, error) {
 	audit := map[string][]roles.AuditRow{}
 	add := func(event roles.AuditRow) { audit[event.Key()] = append(audit[event.Key()], event) }
-	var runs []roles.PastRun
-	queries := []store.Query{store.ReadRunsThatDeletedRules(since, &runs)}
-	if l.shape.CanReadAudit {
-		queries = append(queries, store.ReadAudit(keys, since, add))
-	}
-	if err := read(queries...); err != nil {
-		return nil, err
-	}
-	for _, run := range runs {
+	queries := []store.Query{store.ReadPastRuns(since, func(run roles.PastRun) {
 		for _, event := range run.Deletions() {
 			add(event)
 		}
+	})}
+	if l.shape.CanReadAudit {
+		queries = append(queries, store.ReadAudit(keys, since, add))
 	}
-	return audit, nil
+	return audit, read(queries...)
 }
 
 // RevokedRules lists an area's rules that outlive their revocation.

@@ -17,35 +17,41 @@ func (inv *Inventory) markStale(read Read, rows []roles.Row) error {
 	if !inv.shape.CanReadAudit || !inv.shape.CanReadHistory {
 		return nil
 	}
-	onSince, err := inv.readOnSince(read, rows)
-	if err != nil || len(onSince) == 0 {
+	spells, err := inv.readSpells(read, rows)
+	if err != nil || len(spells) == 0 {
 		return err
 	}
-	earliest := slices.MinFunc(slices.Collect(maps.Values(onSince)), time.Time.Compare)
+	earliest := slices.MinFunc(slices.Collect(maps.Values(spells)), func(a, b transition.Spell) int { return a.PerhapsSince.Compare(b.PerhapsSince) }).PerhapsSince
 	audit := map[roles.Grant][]roles.AuditRow{}
-	err = read(store.ReadAudit(slices.Collect(maps.Keys(onSince)), earliest, func(event roles.AuditRow) {
+	err = read(store.ReadAudit(slices.Collect(maps.Keys(spells)), earliest, func(event roles.AuditRow) {
 		audit[event.Grant] = append(audit[event.Grant], event)
 	}))
 	if err != nil || len(audit) == 0 {
 		return err
 	}
-
-	// The rest of a trail can only clear a row, so it is read for those that the audit alone would call stale.
-	suspects := map[*roles.Row]roles.Trail{}
+	suspects := trails{}
 	for i, row := range rows {
-		since, isOn := onSince[row.Key()]
-		if trail := (roles.Trail{OnSince: since, Audit: audit[row.Grant()]}); isOn && trail.IsStale() {
-			suspects[&rows[i]] = trail
+		spell, isOn := spells[row.Key()]
+		if trail := (roles.Trail{On: spell, Audit: audit[row.Grant()]}); isOn && trail.MayBeStale() {
+			suspects[&rows[i]] = &trail
 		}
 	}
-	if len(suspects) == 0 {
-		return nil
+	if err := suspects.addRuns(read, inv.collations, earliest); err != nil {
+		return err
 	}
-	return inv.judgeSuspects(read, suspects, earliest)
+	// The history can only clear a row, so it is read for those that the rest would call stale.
+	maps.DeleteFunc(suspects, func(_ *roles.Row, trail *roles.Trail) bool { return !trail.IsStale() })
+	if err := suspects.addHistory(read); err != nil {
+		return err
+	}
+	for row, trail := range suspects {
+		row.IsStale = trail.IsStale()
+	}
+	return nil
 }
 
-// readOnSince returns when the flag last turned on, for each key that is on and has a role to move.
-func (inv *Inventory) readOnSince(read Read, rows []roles.Row) (map[string]time.Time, error) {
+// readSpells returns how long the flag has been on, for each key that is on and has a role to move.
+func (inv *Inventory) readSpells(read Read, rows []roles.Row) (map[string]transition.Spell, error) {
 	isOn := map[string]bool{}
 	var orgs, courses []string
 	for _, row := range rows {
@@ -68,41 +74,58 @@ func (inv *Inventory) readOnSince(read Read, rows []roles.Row) (map[string]time.
 	if err := read(store.ReadTimeline(slices.Compact(orgs), courses, timeline)); err != nil {
 		return nil, err
 	}
-	onSince := map[string]time.Time{}
+	spells := map[string]transition.Spell{}
 	for _, key := range courses {
-		if since, isStillOn := timeline.OnSince(scope.OfKey(key)); isStillOn {
-			onSince[key] = since
+		if spell, isStillOn := timeline.SpellOf(scope.OfKey(key)); isStillOn {
+			spells[key] = spell
 		}
 	}
-	return onSince, nil
+	return spells, nil
 }
 
-func (inv *Inventory) judgeSuspects(read Read, suspects map[*roles.Row]roles.Trail, since time.Time) error {
+// trails has as much of each row's trail as has been read.
+type trails map[*roles.Row]*roles.Trail
+
+func (t trails) addRuns(read Read, collations scope.Collations, since time.Time) error {
+	if len(t) == 0 {
+		return nil
+	}
+	rollbacks := map[scope.Scope][]roles.PastRun{}
+	foundStaleAt := map[roles.Entry]time.Time{}
+	err := read(store.ReadPastRuns(since, func(run roles.PastRun) {
+		for _, entry := range run.Stale {
+			foundStaleAt[entry] = run.Ended
+		}
+		if folded := collations.Fold(run.Scope); run.Direction == transition.Rollback {
+			rollbacks[folded] = append(rollbacks[folded], run)
+		}
+	}))
+	for row, trail := range t {
+		course := scope.OfCourse(row.Key())
+		trail.Rollbacks = slices.Concat(rollbacks[collations.Fold(course)], rollbacks[collations.Fold(scope.OfOrg(course.Org()))])
+		trail.FoundStaleAt = foundStaleAt[roles.Entry{Subject: row.User.Name, Role: row.Role, Scope: row.Key()}]
+	}
+	return err
+}
+
+func (t trails) addHistory(read Read) error {
+	if len(t) == 0 {
+		return nil
+	}
 	var users []int64
 	var courses []string
-	for row := range suspects {
+	byRole := map[roles.Row]*roles.Trail{}
+	for row, trail := range t {
 		users = append(users, row.User.ID)
 		courses = append(courses, row.CourseID)
+		byRole[row.Values()] = trail
 	}
 	var history []roles.HistoryRow
-	var runs []roles.PastRun
-	if err := read(store.ReadHistory(users, courses, &history), store.ReadRunsThatDeletedRules(since, &runs)); err != nil {
-		return err
-	}
-	historyByRole := map[roles.Row][]roles.HistoryRow{}
+	err := read(store.ReadHistory(users, courses, &history))
 	for _, event := range history {
-		historyByRole[event.Row.Values()] = append(historyByRole[event.Row.Values()], event)
+		if trail := byRole[event.Row.Values()]; trail != nil {
+			trail.History = append(trail.History, event)
+		}
 	}
-	runsByScope := map[scope.Scope][]roles.PastRun{}
-	for _, run := range runs {
-		folded := inv.collations.Fold(run.Scope)
-		runsByScope[folded] = append(runsByScope[folded], run)
-	}
-	for row, trail := range suspects {
-		course := scope.OfCourse(row.Key())
-		trail.History = historyByRole[row.Values()]
-		trail.Runs = slices.Concat(runsByScope[inv.collations.Fold(course)], runsByScope[inv.collations.Fold(scope.OfOrg(course.Org()))])
-		row.IsStale = trail.IsStale()
-	}
-	return nil
+	return err
 }

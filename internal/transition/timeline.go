@@ -35,14 +35,28 @@ func (t Timeline) Add(save Save) {
 	t.saves[key] = append(t.saves[key], save)
 }
 
-// OnSince returns the time since which a scope's flag is known to have been on without a break, if it is on.
-func (t Timeline) OnSince(s scope.Scope) (since time.Time, isOn bool) {
-	saves := slices.Concat(t.saves[scope.Scope{}], t.saves[t.collations.Fold(scope.OfOrg(s.Org()))])
+// Spell is how long a flag has been on without a break.
+type Spell struct {
+	// Since is certain. PerhapsSince is earlier if the global flag may have been on before its latest save.
+	Since, PerhapsSince time.Time
+}
+
+// SpellOf returns the present spell of a scope's flag, if that is on.
+func (t Timeline) SpellOf(s scope.Scope) (spell Spell, isOn bool) {
+	ofGlobal := t.saves[scope.Scope{}]
+	saves := slices.Concat(ofGlobal, t.saves[t.collations.Fold(scope.OfOrg(s.Org()))])
 	if s.Type == scope.Course {
 		saves = append(saves, t.saves[t.collations.Fold(s)]...)
 	}
 	slices.SortStableFunc(saves, func(a, b Save) int { return a.At.Compare(b.At) })
-	var flag Flag
+	spell.Since, isOn = onSince(Flag{}, saves)
+	spell.PerhapsSince, _ = onSince(Flag{Global: len(ofGlobal) > 0}, saves)
+	return spell, isOn
+}
+
+// onSince takes a flag through its saves. One that has never been off has been on since 1970, which every database can compare with.
+func onSince(flag Flag, saves []Save) (since time.Time, isOn bool) {
+	since = time.Unix(0, 0)
 	for _, save := range saves {
 		if !flag.IsOn() {
 			since = save.At

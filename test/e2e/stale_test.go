@@ -95,6 +95,21 @@ func TestARowStaysStaleToTheEndOfARollout(t *testing.T) {
 	}
 	wantInForce(s)
 	s.Run("reconcile", "--yes").WantExit(1, anaIsStale)
+	s.SetGlobal(true) // as a deployment script may, and waffle then forgets how long it has been on
+	s.Run("reconcile", "--yes").WantExit(1, anaIsStale)
+
+	s.Run("rollout", "--back", "--except", "Acme", "--yes").WantExit(0)
+	s.SetGlobal(false)
+	s.Run("rollout", "--back", "--except", "Acme", "--yes").WantExit(0, anaIsStale)
+	s.WantRoles(anaLegacy)
+}
+
+func TestARowThatIsRestoredAfterItsRemedyIsStaleAgain(t *testing.T) {
+	t.Parallel()
+	s := withStaleAna(t)
+	revokeAnaInLegacy(s)
+	s.Grant("ana", "staff", courseA)
+	s.Run("reconcile", "--yes").WantExit(1, anaIsStale)
 	s.WantRoles(anaLegacy)
 }
 
@@ -159,17 +174,18 @@ func TestARoleThatIsRightlyThereIsNeverHeldBack(t *testing.T) {
 	wait := func(s *harness.Site) { s.LetTimePass(24 * time.Hour) }
 	slowClock := exec("UPDATE student_courseaccessrolehistory SET created = created - interval '3 minutes', modified = modified - interval '3 minutes' WHERE action_type = 'created'")
 	for name, story := range map[string][]func(*harness.Site){
-		"granted again in legacy":          {move, wait, revoke, grantAnaInLegacy},
-		"the same, by a slow clock":        {move, wait, revoke, grantAnaInLegacy, slowClock},
-		"the same, just after the move":    {move, revoke, grantAnaInLegacy, slowClock},
-		"deleted, and granted again":       {copyForward, save("on"), revoke, wait, revokeAnaInLegacy, grantAnaInLegacy},
-		"rolled back against the flag":     {move, moveBack},
-		"the same, with a pruned history":  {move, moveBack, exec("DELETE FROM student_courseaccessrolehistory")},
-		"copied back, and then moved back": {move, run("rollback --org-id Acme"), wait, moveBack},
-		"found there by a rollback":        {copyForward, save("on"), wait, moveBack},
-		"revoked while the flag was off":   {copyForward, revoke, save("on")},
-		"the same, for the global flag":    {copyForward, func(s *harness.Site) { s.SetGlobal(false) }, revoke, func(s *harness.Site) { s.SetGlobal(true) }},
-		"the flag has been off since":      {copyForward, save("on"), revoke, save("off"), wait, save("on")},
+		"granted again in legacy":             {move, wait, revoke, grantAnaInLegacy},
+		"the same, by a slow clock":           {move, wait, revoke, grantAnaInLegacy, slowClock},
+		"the same, just after the move":       {move, revoke, grantAnaInLegacy, slowClock},
+		"deleted, and granted again":          {copyForward, save("on"), revoke, wait, revokeAnaInLegacy, grantAnaInLegacy},
+		"rolled back against the flag":        {move, moveBack},
+		"the same, with a pruned history":     {move, moveBack, exec("DELETE FROM student_courseaccessrolehistory")},
+		"copied back, and then moved back":    {move, run("rollback --org-id Acme"), wait, moveBack},
+		"found there by a rollback":           {copyForward, save("on"), wait, moveBack},
+		"revoked while the flag was off":      {copyForward, revoke, save("on")},
+		"the same, for the global flag":       {copyForward, func(s *harness.Site) { s.SetGlobal(false) }, revoke, func(s *harness.Site) { s.SetGlobal(true) }},
+		"named as stale, and then taken back": {copyForward, save("on"), revoke, run("rollout --yes"), run("rollout --back --yes"), func(s *harness.Site) { s.SetGlobal(true) }},
+		"the flag has been off since":         {copyForward, save("on"), revoke, save("off"), wait, save("on")},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

@@ -35,12 +35,13 @@ UPDATE openedx_authz_authzcourseauthoringmigrationrun FORCE INDEX (PRIMARY) SET 
     metadata = JSON_SET(CONVERT(metadata USING utf8mb4), '$.error', $2, '$.cdcwatch.step', 'interrupted')
 WHERE id = $1 AND status = 'running' AND IS_USED_LOCK(CONCAT('cdcwatch.', LEFT(SHA2(DATABASE(), 256), 32), '.', $1)) IS NULL;
 
--- name: runs that deleted rules
+-- name: past runs
 SELECT scope_type, scope_key, migration_type, JSON_EXTRACT(metadata, '$.cdcwatch') IS NULL, created_at, completed_at,
-    COALESCE(CAST(JSON_EXTRACT(metadata, '$.cdcwatch.revoked') AS CHAR), '[]')
-FROM openedx_authz_authzcourseauthoringmigrationrun
+    COALESCE(CAST(JSON_EXTRACT(metadata, '$.cdcwatch.revoked') AS CHAR), '[]'), COALESCE(CAST(JSON_EXTRACT(metadata, '$.cdcwatch.stale_rows.roles') AS CHAR), '[]')
+FROM openedx_authz_authzcourseauthoringmigrationrun FORCE INDEX (PRIMARY)
 WHERE completed_at >= $1 AND status IN ('completed', 'partial_success')
-    AND (migration_type = 'rollback' OR JSON_EXTRACT(metadata, '$.cdcwatch.revoked') IS NOT NULL);
+    AND (migration_type = 'rollback' OR JSON_CONTAINS_PATH(metadata, 'one', '$.cdcwatch.revoked', '$.cdcwatch.stale_rows'))
+ORDER BY id;
 
 -- name: runs
 -- In the order of the primary key, since sorting long metadata can run out of memory.

@@ -34,12 +34,13 @@ UPDATE openedx_authz_authzcourseauthoringmigrationrun SET status = 'failed', upd
     metadata = jsonb_set(CASE jsonb_typeof(metadata) WHEN 'object' THEN metadata ELSE '{}' END || jsonb_build_object('error', $2::text), '{cdcwatch,step}', '"interrupted"')
 WHERE id = $1::bigint AND CASE WHEN status = 'running' THEN pg_try_advisory_xact_lock_shared(1667523447, (id & 2147483647)::integer) END;
 
--- name: runs that deleted rules (scan)
+-- name: past runs (scan)
 SELECT scope_type::text, scope_key::text, migration_type::text, metadata -> 'cdcwatch' IS NULL, created_at, completed_at,
-    coalesce(metadata #>> '{cdcwatch,revoked}', '[]')
+    coalesce(metadata #>> '{cdcwatch,revoked}', '[]'), coalesce(metadata #>> '{cdcwatch,stale_rows,roles}', '[]')
 FROM openedx_authz_authzcourseauthoringmigrationrun
 WHERE completed_at >= $1::timestamptz AND status IN ('completed', 'partial_success')
-    AND (migration_type = 'rollback' OR metadata #> '{cdcwatch,revoked}' IS NOT NULL);
+    AND (migration_type = 'rollback' OR metadata -> 'cdcwatch' ?| ARRAY['revoked', 'stale_rows'])
+ORDER BY id;
 
 -- name: runs (scan)
 SELECT id::bigint, migration_type::text, scope_type::text, scope_key::text, status::text, created_at, completed_at,
