@@ -37,7 +37,7 @@ BEGIN
         ('openedx_authz_usersubject',                      'SELECT, INSERT'),
         ('openedx_authz_scope',                            'SELECT, INSERT, UPDATE'),
         ('openedx_authz_coursescope',                      'SELECT, INSERT, UPDATE'),
-        ('openedx_authz_roleassignmentaudit',              'SELECT, INSERT'),
+        ('openedx_authz_roleassignmentaudit',              'INSERT, SELECT (id, operation, subject, role, scope, actor_id, "timestamp")'),
         ('openedx_authz_policycachecontrol',               'SELECT, INSERT, UPDATE'),
         ('openedx_authz_authzcourseauthoringmigrationrun', 'SELECT, INSERT, UPDATE')
     ) AS needs (name, privileges) WHERE to_regclass(name) IS NOT NULL

@@ -26,7 +26,8 @@ GRANT SELECT, INSERT                 ON openedx_authz_subject TO 'cdcwatch'@'%';
 GRANT SELECT, INSERT                 ON openedx_authz_usersubject TO 'cdcwatch'@'%';
 GRANT SELECT, INSERT, UPDATE         ON openedx_authz_scope TO 'cdcwatch'@'%';
 GRANT SELECT, INSERT, UPDATE         ON openedx_authz_coursescope TO 'cdcwatch'@'%';
-GRANT SELECT, INSERT                 ON openedx_authz_roleassignmentaudit TO 'cdcwatch'@'%';
+GRANT INSERT                         ON openedx_authz_roleassignmentaudit TO 'cdcwatch'@'%';
+GRANT SELECT (id, operation, subject, role, scope, actor_id, `timestamp`) ON openedx_authz_roleassignmentaudit TO 'cdcwatch'@'%';
 GRANT SELECT, INSERT, UPDATE         ON openedx_authz_policycachecontrol TO 'cdcwatch'@'%';
 GRANT SELECT, INSERT, UPDATE         ON openedx_authz_authzcourseauthoringmigrationrun TO 'cdcwatch'@'%';
 -- An account cannot tell a missing table from one that it has no privilege on, so without this an
