@@ -11,6 +11,7 @@ import (
 
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/report"
+	"cdcwatch/internal/roles"
 	"cdcwatch/internal/store"
 	"cdcwatch/internal/terminal"
 )
@@ -35,17 +36,20 @@ func (c caution) needs(toRead store.Need) store.Need {
 }
 
 // confirm shows a preview, and asks for a typed yes before roles leave the system that they are in.
-func (a *app) confirm(c caution, roles int64, deletions, runs int, preview func(report.Printer)) error {
+func (a *app) confirm(c caution, moving int64, runs int, outlived roles.Outlived, preview func(report.Printer)) error {
 	if c.yes {
 		return nil
 	}
 	preview(a.diag)
-	intent := fmt.Sprintf("make %s and remove %s from the system that holds them now", printable.Count(runs, "run"), printable.Count(roles, "role"))
-	if roles == 0 {
+	intent := fmt.Sprintf("make %s and remove %s from the system that holds them now", printable.Count(runs, "run"), printable.Count(moving, "role"))
+	if moving == 0 {
 		intent = fmt.Sprintf("take %s, with no role to move", printable.Count(runs, "step"))
 	}
-	if deletions > 0 {
+	if deletions := len(outlived.Revoked); deletions > 0 {
 		intent += fmt.Sprintf(", and delete %s for good", printable.Count(deletions, "revoked role"))
+	}
+	if revived := outlived.Revived.Count; revived > 0 {
+		intent += fmt.Sprintf(", and give %s back once the flag is off", printable.Count(revived, "revoked role"))
 	}
 	if !terminal.Is(os.Stdin) {
 		return usagef("this would %s, and there is no terminal to ask on: add --yes, or look first with --dry-run", intent)

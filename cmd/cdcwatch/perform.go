@@ -35,7 +35,7 @@ func (a *app) carryOut(db store.Store, moves *report.Moves, c caution, manner ro
 		return nil, nil
 	}
 	if !manner.Copy && len(moves.Steps) > 0 {
-		if err := a.confirm(c, moves.Moving(), len(moves.Outlived.Revoked), len(moves.Steps), func(p report.Printer) { p.Preview(moves.Plan, false) }); err != nil {
+		if err := a.confirm(c, moves.Moving(), len(moves.Steps), moves.Outlived, func(p report.Printer) { p.Preview(moves.Plan, false) }); err != nil {
 			return err, nil
 		}
 	}

@@ -7,6 +7,7 @@ import (
 
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/report"
+	"cdcwatch/internal/roles"
 	"cdcwatch/internal/rollout"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/settle"
@@ -91,16 +92,17 @@ func (a *app) replay(p rollout.Performer, c caution, entries []store.Entry) erro
 		return err
 	}
 	var moving int64
-	var deletions, runs int
+	var runs int
+	var outlived roles.Outlived
 	for _, insert := range inserts {
 		if insert.Outcome == string(settle.Due) {
 			moving += insert.Moved
-			deletions += len(insert.Revoked)
+			outlived.Merge(insert.Without(outlived))
 			runs++
 		}
 	}
 	if !c.dryRun && runs > 0 {
-		if err := a.confirm(c, moving, deletions, runs, func(p report.Printer) { p.ReplayPreview(inserts) }); err != nil {
+		if err := a.confirm(c, moving, runs, outlived, func(p report.Printer) { p.ReplayPreview(inserts) }); err != nil {
 			return err
 		}
 		inserts, err = p.Replay(entries, false)

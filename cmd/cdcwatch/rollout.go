@@ -118,7 +118,7 @@ func (a *app) rollOut(checkUp doctor.Doctor, o rolloutOptions, except []textfile
 // confirmRollout shows the plan even with --yes, so that a log has its warnings.
 func (a *app) confirmRollout(c caution, site *rollout.SitePlan) error {
 	a.diag.RolloutPlan(site)
-	return a.confirm(c, site.RolesToMove, len(site.Revoked), site.Plan.Work(), func(report.Printer) {})
+	return a.confirm(c, site.RolesToMove, site.Plan.Work(), site.Outlived, func(report.Printer) {})
 }
 
 func (a *app) performRollout(db store.Store, result *report.Rollout, manner rollout.Manner) error {

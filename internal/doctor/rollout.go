@@ -105,11 +105,15 @@ func policy(w walked) store.Finding {
 }
 
 func drift(w walked) store.Finding {
-	if w.Drifted > 0 {
-		return store.Warn(fmt.Sprintf("%s in the wrong system or in both; the global flag decides for %d", printable.Count(w.Drifted, "role"), w.driftByGlobal),
-			"`cdcwatch verify` lists them, and says which `cdcwatch reconcile` mends")
+	if w.Drifted == 0 {
+		return store.Fine("every role is where the flag says")
 	}
-	return store.Fine("every role is where the flag says")
+	toDelete := int64(len(w.Outlived.Revoked))
+	found := printable.Count(w.Drifted-toDelete, "role") + " in the wrong system or in both"
+	if toDelete > 0 {
+		found += ", and " + printable.Count(toDelete, "role") + " to delete, whose revocation missed the move"
+	}
+	return store.Warn(fmt.Sprintf("%s; the global flag decides for %d", found, w.driftByGlobal), "`cdcwatch verify` lists them, and says which `cdcwatch reconcile` mends")
 }
 
 func gaps(w walked) store.Finding {

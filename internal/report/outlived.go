@@ -10,7 +10,7 @@ import (
 // outlived names the rules that a run would delete, and the stale rows.
 func (p Printer) outlived(o roles.Outlived) {
 	if count := int64(len(o.Revoked)); count > 0 {
-		p.Say("%v to delete: each was revoked just as it moved, and the revocation missed it.", terminal.Heading(printable.Count(count, "role")))
+		p.Say("%v to delete, whose revocation missed the move:", terminal.Heading(printable.Count(count, "role")))
 		p.someEntries("revoke", roles.People{Count: count, List: o.Revoked})
 	}
 	p.staleRows(o)
@@ -18,12 +18,12 @@ func (p Printer) outlived(o roles.Outlived) {
 
 func (p Printer) staleRows(o roles.Outlived) {
 	if o.Stale.Count > 0 {
-		p.Say("%v, which no run moves: each role was revoked in openedx-authz, and its legacy row was left.", terminal.Heading(printable.Count(o.Stale.Count, "stale row")))
+		p.Say("%v, left in the legacy table by a revocation in openedx-authz, which no run moves:", terminal.Heading(printable.Count(o.Stale.Count, "stale row")))
 		p.someEntries("stale", o.Stale)
 		p.Say("    remedy: %v", roles.StaleRemedy)
 	}
 	if o.Revived.Count > 0 {
-		p.Say("%v back with the flag off: each was revoked in openedx-authz, and its stale legacy row then counts again.", terminal.Heading(printable.Count(o.Revived.Count, "revoked role")))
+		p.Say("%v back with the flag off, since a stale legacy row then counts again:", terminal.Heading(printable.Count(o.Revived.Count, "revoked role")))
 		p.someEntries("revive", o.Revived)
 		p.Say("    remedy: Delete the legacy row, unless the person is to have the role again.")
 	}

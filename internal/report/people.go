@@ -123,7 +123,7 @@ func (p Printer) staysNaming(names int, all []roles.Stays) {
 func (p Printer) entries(verb terminal.Styled, list []roles.Entry) {
 	var rows [][]any
 	for _, e := range list {
-		rows = append(rows, []any{verb, e.Subject, e.Role, e.Scope})
+		rows = append(rows, []any{verb, e.Subject, e.Role, e.Scope, e.Details})
 	}
 	p.Table("  ", "", rows)
 }

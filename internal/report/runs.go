@@ -99,20 +99,22 @@ func (p Printer) Replay(inserts []rollout.Replayed) {
 		firstColumn = 0
 	}
 	var rows [][]any
-	var ofRuns roles.Outlived
+	var outlived roles.Outlived
 	for _, i := range inserts {
 		var outcome any = i.Outcome
 		note := i.Why
 		if i.RunID != 0 {
 			outcome = styledStatus(migrator.Status(i.Outcome))
 			note = fmt.Sprintf("run %d %s", i.RunID, i.Why)
-			ofRuns.Merge(i.Outlived)
+		}
+		if i.Preview == nil { // a preview names its own
+			outlived.Merge(i.Without(outlived))
 		}
 		rows = append(rows, []any{i.LSN, i.Key, i.OverrideID, i.Setting, i.Decision, i.Was, outcome, i.Moved, i.Stayed, note}[firstColumn:])
 	}
 	p.Table("", header, rows)
-	p.deleted(ofRuns.Revoked)
-	p.staleRows(ofRuns)
+	p.deleted(outlived.Revoked)
+	p.staleRows(outlived)
 }
 
 // ReplayPreview shows what the runs that are due would do.
@@ -122,7 +124,7 @@ func (p Printer) ReplayPreview(inserts []rollout.Replayed) {
 		if i.Preview != nil {
 			plan.Steps = append(plan.Steps, rollout.Step{Scope: i.Scope, Direction: i.Direction, Preview: i.Preview, Gaps: i.Gaps})
 			plan.Total.Merge(i.Preview)
-			plan.Outlived.Merge(i.Outlived)
+			plan.Outlived.Merge(i.Without(plan.Outlived))
 			plan.Causes.Merge(i.Gaps.Causes...)
 		}
 	}

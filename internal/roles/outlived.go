@@ -25,7 +25,14 @@ func (o *Outlived) Merge(other Outlived) {
 // Without leaves out those that are named already: an org's run and its course's may meet the same role.
 func (o Outlived) Without(named Outlived) Outlived {
 	without := func(people People, named []Entry) People {
-		rest := slices.DeleteFunc(slices.Clone(people.List), func(e Entry) bool { return slices.Contains(named, e) })
+		if len(people.List) == 0 {
+			return people
+		}
+		isNamed := map[Entry]bool{}
+		for _, entry := range named {
+			isNamed[entry] = true
+		}
+		rest := slices.DeleteFunc(slices.Clone(people.List), func(entry Entry) bool { return isNamed[entry] })
 		return People{Count: people.Count - int64(len(people.List)-len(rest)), List: rest}
 	}
 	return Outlived{
@@ -37,26 +44,30 @@ func (o Outlived) Without(named Outlived) Outlived {
 
 // StaleRows says what becomes of the team's stale rows, and of its org's, when the flag goes from what it was to s.Flag.
 func (t Team) StaleRows(was transition.Flag, s Standing) (rows Outlived) {
-	switch {
-	case !was.IsOn():
-	case s.Flag.IsOn():
-		rows.Stale.Add(t.staleIn(t.Key)...)
-	case s.Flag.OfOrg().IsOn(): // a course that goes off by itself reads the org-wide legacy rows too
-		rows.Revived.Add(t.staleIn(t.Key)...)
-		rows.Revived.Add(s.OrgWide.staleIn(t.Key)...)
-	default:
-		rows.Revived.Add(t.staleIn(t.Key)...)
+	if !was.IsOn() {
+		return rows
+	}
+	if s.Flag.IsOn() {
+		rows.Stale.Add(t.staleEntries()...)
+		return rows
+	}
+	rows.Revived.Add(t.staleEntries()...)
+	// A course that goes off by itself reads its org's org-wide legacy rows too.
+	if s.Flag.OfOrg().IsOn() {
+		for _, entry := range s.OrgWide.staleEntries() {
+			rows.Revived.Add(Entry{Subject: entry.Subject, Role: entry.Role, Scope: t.Key, Details: "The row is org-wide, and has no course."})
+		}
 	}
 	return rows
 }
 
-func (t Team) staleIn(key string) (entries []Entry) {
+func (t Team) staleEntries() (entries []Entry) {
 	if !slices.ContainsFunc(t.Rows, func(row Row) bool { return row.IsStale }) {
 		return nil
 	}
 	for _, m := range t.forward(false) {
 		if m.Obstacle == Stale {
-			entries = append(entries, Entry{Subject: m.Subject, Role: m.Role, Scope: key})
+			entries = append(entries, m.Entry)
 		}
 	}
 	return entries

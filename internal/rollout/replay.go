@@ -127,6 +127,8 @@ func (p Performer) Replay(entries []store.Entry, dryRun bool) ([]Replayed, error
 			one.Direction = r.Decision.Direction
 			one.Gaps = r.Preview.Gaps
 			one.Outlived = r.Preview.Outlived
+		case r.Verdict == settle.InPlace:
+			one.Outlived = r.Preview.Outlived
 		}
 		all = append(all, one)
 	}

@@ -74,7 +74,7 @@ func (c *comparison) countOrgs(read Read) (*counter, error) {
 	if err := read(append(c.readBothSystems(counter), store.ReadUnsupportedCourses(store.AppendTo(&courses)))...); err != nil {
 		return nil, err
 	}
-	counter.addEmpty(append(courses, c.overriddenCourses()...), c.collations.Course)
+	counter.addEmpty(append(courses, overriddenCourses(c.Flags)...), c.collations.Course)
 	return counter, nil
 }
 
@@ -110,8 +110,8 @@ func (c *comparison) countByReading(read Read, keys []string, counter *counter) 
 	return nil
 }
 
-func (c *comparison) overriddenCourses() (keys []string) {
-	for _, override := range c.Flags.InForce() {
+func overriddenCourses(flags *transition.Flags) (keys []string) {
+	for _, override := range flags.InForce() {
 		if override.Scope.Type == scope.Course && override.Setting != transition.Inherit {
 			keys = append(keys, override.Scope.Key)
 		}

@@ -29,6 +29,7 @@ type Change struct {
 func Forecast(ctx context.Context, db store.Store, future func(Inventory) *transition.Flags, visit func(Finding), visitChange func(Change)) (Summary, error) {
 	return walk(ctx, db, scope.Scope{}, visit, func(read Read, c *comparison, examine func(Team)) error {
 		flags := future(c.Inventory)
+		c.addCoursesOverriddenBy(flags)
 		if err := c.noteWhatMovingWouldMeet(read, flags); err != nil {
 			return err
 		}
@@ -44,6 +45,14 @@ func Forecast(ctx context.Context, db store.Store, future func(Inventory) *trans
 			visitChange(c.changeOf(team, flags.Of(team.Scope())))
 		})
 	})
+}
+
+// addCoursesOverriddenBy adds those with no team. Their org's org-wide roles count there too.
+func (c *comparison) addCoursesOverriddenBy(flags *transition.Flags) {
+	counter := newCounter(c.Contains)
+	counter.keys = c.Keys
+	counter.addEmpty(overriddenCourses(flags), c.collations.Course)
+	c.Keys = counter.sorted(keyOrderOf(c.collations))
 }
 
 // noteWhatMovingWouldMeet finds the few keys that matter, so that a million roles need not be read with their users.

@@ -183,6 +183,7 @@ func TestEveryPreviewShowsADeletionApartFromTheMoves(t *testing.T) {
 		}
 		wantNamed(s, line, "revoked", anasRule)
 	}
+	s.Run("doctor").WantExit(0, "1 role to delete")
 	wantNamed(s, "wait Acme", "revoked", anasRule)
 	for _, line := range []string{"rollout --back", "switch off Acme", "reconcile", "replay --since 1h"} {
 		s.Run(strings.Fields(line)...).WantExit(2, "revoke "+anasRule, "delete 1 revoked role")

@@ -63,7 +63,9 @@ func TestAStaleRowIsNamedWithItsRemediesUntilAPersonTakesOne(t *testing.T) {
 			}
 			s.Run("rollout", "--yes").WantExit(0, "move 1 role", "Moved 1 role", anaIsStale, "Nobody loses access")
 			s.Run("rollout", "--yes").WantExit(0, "Nothing to move", anaIsStale)
+			s.Run("switch", "on", courseA, "--yes").WantExit(0, anaIsStale)
 			s.Run("switch", "on", "Acme", "--yes").WantExit(0, anaIsStale)
+			s.Run("replay", "--since=1h", "--yes").WantExit(0, "in_place", anaIsStale)
 			s.Run("verify").WantExit(1, "ana course_staff in legacy", remedies, "only a person")
 			var status struct {
 				Rollout struct {
@@ -139,6 +141,7 @@ func TestTheWayBackNamesWhomAStaleRowLetsIn(t *testing.T) {
 		s.Run(strings.Fields(line+" --dry-run")...).WantExit(0, "1 revoked role back", "revive ana staff "+courseA)
 		wantNamed(s, line+" --dry-run", "revived_rows", "ana staff "+courseA)
 	}
+	s.Run("switch", "off", "Acme").WantExit(2, "give 1 revoked role back")
 	s.Run("switch", "off", "Acme", "--yes").WantExit(0, "revive ana staff "+courseA)
 	s.Run("runs", "show", "2").WantExit(0, "revived ana staff "+courseA)
 
@@ -155,8 +158,11 @@ func TestACourseThatGoesOffAloneRevivesItsOrgsStaleRow(t *testing.T) {
 	s.Save("Acme", "on")
 	s.RevokeAuthz("dean", "course_admin", allAcme)
 	s.Run("rollout", "--yes").WantExit(0, "stale dean instructor "+allAcme)
-	for _, line := range []string{"switch off " + courseA, "rollout --except " + courseA} {
-		s.Run(strings.Fields(line+" --dry-run")...).WantExit(0, "revive dean instructor "+courseA)
+	s.Exec("INSERT INTO course_overviews_courseoverview (id, org) VALUES ($1, 'Acme')", courseB) // it has no team
+	for _, course := range []string{courseA, courseB} {
+		for _, command := range []string{"switch off ", "rollout --except "} {
+			s.Run(strings.Fields(command+course+" --dry-run")...).WantExit(0, "revive dean instructor "+course+" The row is org-wide")
+		}
 	}
 }
 
