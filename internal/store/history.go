@@ -10,10 +10,10 @@ import (
 // lateDeletions are the history rows in which someone else deletes a legacy role that a move had just deleted.
 func lateDeletions(of string, which any, visit func(roles.Row)) Query {
 	q := Named("late deletions of "+of, int64(roles.RaceWindow.Seconds()), which)
-	return each(q, func(r *roles.Row) []any { return []any{&r.User.ID, &r.Org, &r.CourseID} }, visit)
+	return each(q, func(r *roles.Row) []any { return []any{&r.Org, &r.CourseID} }, visit)
 }
 
-// ReadLateDeletions visits the user and key of each such row in an org, or in the site if org is empty.
+// ReadLateDeletions visits the key of each such row in an org, or in the site if org is empty.
 func ReadLateDeletions(org string, visit func(roles.Row)) Query {
 	return lateDeletions(orgOrSite(org), org, visit)
 }
@@ -23,11 +23,11 @@ func ReadLateDeletionsIn(courses []string, visit func(roles.Row)) Query {
 	return lateDeletions("courses", courses, visit)
 }
 
-// ReadHistory lists, oldest first, what has happened to the legacy roles that these users have had in these courses.
-func ReadHistory(users []int64, courses []string, into *[]roles.HistoryRow) Query {
-	return each(Named("history", users, courses), func(h *roles.HistoryRow) []any {
+// ReadHistory visits, oldest first, what has happened to the legacy roles with these course ids.
+func ReadHistory(courseIDs []string, visit func(roles.HistoryRow)) Query {
+	return each(Named("history", courseIDs), func(h *roles.HistoryRow) []any {
 		return []any{&h.Row.User.ID, &h.Row.Org, &h.Row.CourseID, &h.Row.Role, &h.Deleted, &h.ByMove, &h.At}
-	}, AppendTo(into))
+	}, visit)
 }
 
 // ReadGrantTimes reads when each of these rules was granted, if it has an extension.

@@ -9,17 +9,16 @@ import (
 	"cdcwatch/internal/store"
 )
 
-// lateDeletions collects the users and keys for which the history shows a deletion that came after a move's.
+// lateDeletions collects the keys for which the history shows a deletion that came after a move's.
 type lateDeletions struct {
 	area  Area
 	shape store.Shape
-	users map[int64]bool
 	// courseIDs has the legacy table's course_id for each key.
 	courseIDs map[string]string
 }
 
 func newLateDeletions(area Area, shape store.Shape) *lateDeletions {
-	return &lateDeletions{area: area, shape: shape, users: map[int64]bool{}, courseIDs: map[string]string{}}
+	return &lateDeletions{area: area, shape: shape, courseIDs: map[string]string{}}
 }
 
 // queries finds them, unless the site keeps no history that this account may read.
@@ -35,20 +34,19 @@ func (l *lateDeletions) queries() []store.Query {
 
 func (l *lateDeletions) add(row roles.Row) {
 	if l.area.Contains(row.Key()) {
-		l.users[row.User.ID] = true
 		l.courseIDs[row.Key()] = row.CourseID
 	}
 }
 
 // revokedRules reads the teams concerned, which are usually none, and asks which of their rules have outlived a revocation.
 func (l *lateDeletions) revokedRules(read Read) (revoked []roles.Rule, err error) {
-	if len(l.users) == 0 {
+	if len(l.courseIDs) == 0 {
 		return nil, nil
 	}
 	keys := slices.Sorted(maps.Keys(l.courseIDs))
 	page := &Page{keys: keys, keysWithRules: keys}
 	var history []roles.HistoryRow
-	readHistory := store.ReadHistory(slices.Collect(maps.Keys(l.users)), slices.Collect(maps.Values(l.courseIDs)), &history)
+	readHistory := store.ReadHistory(slices.Collect(maps.Values(l.courseIDs)), store.AppendTo(&history))
 	if err := read(append(page.queries(), readHistory)...); err != nil || len(history) == 0 {
 		return nil, err
 	}

@@ -112,20 +112,15 @@ func (t trails) addHistory(read Read) error {
 	if len(t) == 0 {
 		return nil
 	}
-	var users []int64
-	var courses []string
+	courseIDs := map[string]bool{}
 	byRole := map[roles.Row]*roles.Trail{}
 	for row, trail := range t {
-		users = append(users, row.User.ID)
-		courses = append(courses, row.CourseID)
+		courseIDs[row.CourseID] = true
 		byRole[row.Values()] = trail
 	}
-	var history []roles.HistoryRow
-	err := read(store.ReadHistory(users, courses, &history))
-	for _, event := range history {
+	return read(store.ReadHistory(slices.Collect(maps.Keys(courseIDs)), func(event roles.HistoryRow) {
 		if trail := byRole[event.Row.Values()]; trail != nil {
 			trail.History = append(trail.History, event)
 		}
-	}
-	return err
+	}))
 }

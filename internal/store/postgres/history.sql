@@ -2,7 +2,7 @@
 -- Nothing before the first move's row can be late, which spares a look-up for each row that Open edX's handler or an earlier release wrote.
 
 -- name: late deletions of the site (scan)
-SELECT user_id::bigint, org::text, course_id::text FROM student_courseaccessrolehistory AS late
+SELECT org::text, course_id::text FROM student_courseaccessrolehistory AS late
 WHERE id > (SELECT id FROM student_courseaccessrolehistory WHERE modified < created ORDER BY id LIMIT 1)
     AND (action_type = 'deleted' AND modified >= created) IS TRUE AND (
     SELECT true FROM student_courseaccessrolehistory
@@ -10,7 +10,7 @@ WHERE id > (SELECT id FROM student_courseaccessrolehistory WHERE modified < crea
         AND abs(extract(epoch FROM late.created - created)) <= $1::bigint) IS TRUE LIMIT 1);
 
 -- name: late deletions of an org
-SELECT user_id::bigint, org::text, course_id::text FROM student_courseaccessrolehistory AS late
+SELECT org::text, course_id::text FROM student_courseaccessrolehistory AS late
 WHERE org = $2::text
     AND id + 0 > (SELECT min(id + 0) FROM student_courseaccessrolehistory WHERE org = $2::text AND modified < created)
     AND (action_type = 'deleted' AND modified >= created) IS TRUE AND (
@@ -19,7 +19,7 @@ WHERE org = $2::text
         AND abs(extract(epoch FROM late.created - created)) <= $1::bigint) IS TRUE LIMIT 1);
 
 -- name: late deletions of courses
-SELECT user_id::bigint, org::text, course_id::text FROM student_courseaccessrolehistory AS late
+SELECT org::text, course_id::text FROM student_courseaccessrolehistory AS late
 WHERE course_id = ANY ($2::text[]) AND (action_type = 'deleted' AND modified >= created) IS TRUE AND (
     SELECT true FROM student_courseaccessrolehistory
     WHERE user_id = late.user_id AND (course_id = late.course_id AND role = late.role AND id < late.id AND modified < created
@@ -27,7 +27,7 @@ WHERE course_id = ANY ($2::text[]) AND (action_type = 'deleted' AND modified >= 
 
 -- name: history
 SELECT user_id::bigint, org::text, course_id::text, role::text, action_type = 'deleted', modified < created, created
-FROM student_courseaccessrolehistory WHERE user_id = ANY ($1::bigint[]) AND (course_id = ANY ($2::text[])) IS TRUE ORDER BY id + 0;
+FROM student_courseaccessrolehistory WHERE course_id = ANY ($1::text[]) ORDER BY id + 0;
 
 -- name: grant times
 SELECT casbin_rule_id::bigint, created_at FROM openedx_authz_extendedcasbinrule WHERE casbin_rule_id = ANY ($1::bigint[]);
