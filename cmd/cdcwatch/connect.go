@@ -35,59 +35,69 @@ func (a *app) urlReader() (func() (string, error), error) {
 	}
 }
 
+// connection is an open database. Source is set only for the commands that need one.
+type connection struct {
+	db     store.Store
+	source store.Source
+}
+
+func (a *app) doctor(c connection) doctor.Doctor {
+	return doctor.Doctor{DB: c.db, Slot: a.slot, OverrideGrant: a.overrideGrant, Wants: store.Wants{Source: c.source, Connections: defaultWorkers + daemon.SpareConnections}}
+}
+
 // connect opens the database, and requires what the command needs of it, before it calls use.
-func (a *app) connect(need store.Need, use func(doctor.Doctor) error) error {
-	checkUp, err := a.openPatiently(commandConnections, need)
+func (a *app) connect(need store.Need, use func(connection) error) error {
+	c, err := a.openPatiently(commandConnections, need)
 	if err != nil {
 		return err
 	}
-	defer checkUp.DB.Close()
-	return use(checkUp)
+	defer c.db.Close()
+	return use(c)
 }
 
 // openPatiently is open, again and again while the database is unreachable, for up to --connect-wait.
-func (a *app) openPatiently(connections int, need store.Need) (doctor.Doctor, error) {
+func (a *app) openPatiently(connections int, need store.Need) (connection, error) {
 	deadline := time.Now().Add(a.connectWait)
 	for try := 1; ; try++ {
-		checkUp, err := a.open(connections, need)
+		c, err := a.open(connections, need)
 		if store.Classify(err).Kind != store.Unreachable || !time.Now().Before(deadline) {
-			return checkUp, err
+			return c, err
 		}
 		if try == 1 {
 			a.diag.Say("Waiting up to %v for the database: %v", a.connectWait, printable.Error(err))
 		}
 		if !store.Sleep(a.stop, min(time.Second, time.Until(deadline))) {
-			return doctor.Doctor{}, a.stop.Err()
+			return connection{}, a.stop.Err()
 		}
 	}
 }
 
-// open returns a doctor whose database meets the need. The caller closes that.
-func (a *app) open(connections int, need store.Need) (doctor.Doctor, error) {
+// open returns a database that meets the need. The caller closes it.
+func (a *app) open(connections int, need store.Need) (connection, error) {
 	url, err := a.urlReader()
 	if err != nil {
-		return doctor.Doctor{}, err
+		return connection{}, err
 	}
 	db, err := engines.Open(a.stop, store.Config{URL: url, SiteSchema: a.siteSchema, Slot: a.slot, MaxConns: connections})
 	if err != nil {
-		return doctor.Doctor{}, err
+		return connection{}, err
 	}
-	checkUp := doctor.Doctor{DB: db, Slot: a.slot, OverrideGrant: a.overrideGrant, Wants: store.Wants{Connections: defaultWorkers + daemon.SpareConnections}}
+	c := connection{db: db}
 	if need&(store.ToRun|store.ToSetUp) != 0 || need == 0 {
-		checkUp.Source, err = store.ChooseSource(a.stop, db, a.slot, store.Source(a.source))
+		c.source, err = store.ChooseSource(a.stop, db, a.slot, store.Source(a.source))
 	}
 	if err == nil {
-		err = checkUp.Require(a.stop, need)
+		err = a.doctor(c).Require(a.stop, need)
 	}
 	if err != nil {
 		db.Close()
-		return doctor.Doctor{}, err
+		return connection{}, err
 	}
-	return checkUp, nil
+	return c, nil
 }
 
 func (a *app) withDB(need store.Need, use func(store.Store) error) error {
-	return a.connect(need, func(checkUp doctor.Doctor) error { return use(checkUp.DB) })
+	return a.connect(need, func(c connection) error { return use(c.db) })
 }
 
 // withScope is withDB for a command whose argument, if it has one, is a course or an org that must exist. With none the scope is zero.

@@ -9,7 +9,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cdcwatch/internal/doctor"
 	"cdcwatch/internal/sandbox"
 	"cdcwatch/internal/sandbox/demo"
 	"cdcwatch/internal/store"
@@ -41,12 +40,12 @@ an installed server, or downloads one.`,
 			options.listen = "127.0.0.1:0"
 			options.logLevel = "error"
 			options.ShutdownTimeout = time.Second
-			return a.connect(needsSite, func(checkUp doctor.Doctor) error {
+			return a.connect(needsSite, func(c connection) error {
 				return demo.Demo{
-					Engine: sandbox.Engine(engine), Site: site, DB: checkUp.DB, Out: a.out, Keep: keep,
+					Engine: sandbox.Engine(engine), Site: site, DB: c.db, Out: a.out, Keep: keep,
 					Rollout: func() error {
 						a.diag = a.out // the story is one text
-						return a.rollOut(checkUp, rolloutOptions{caution: caution{yes: true}}, nil)
+						return a.rollOut(c, rolloutOptions{caution: caution{yes: true}}, nil)
 					},
 					Daemon: func(ctx context.Context, listening func(net.Addr)) error { return a.runDaemon(ctx, options, listening) },
 				}.Play(a.stop)

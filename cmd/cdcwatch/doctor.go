@@ -20,8 +20,8 @@ rollout. It changes nothing and works before setup. Warnings exit 0; problems ex
 		Args:    cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) error {
 			var findings []store.Finding
-			err := a.connect(0, func(checkUp doctor.Doctor) error {
-				findings = checkUp.Examine(a.stop)
+			err := a.connect(0, func(c connection) error {
+				findings = a.doctor(c).Examine(a.stop)
 				return nil
 			})
 			if _, usage := errors.AsType[usageError](err); usage || errors.Is(err, store.ErrNoStream) {

@@ -14,8 +14,8 @@ import (
 
 // performer serves the commands that move roles, which need no opt-in.
 func (a *app) performer(db store.Store) rollout.Performer {
-	settler := &settle.Settler{Migrator: a.migrator(db), Policy: settle.Policy{RecheckDelay: settle.DefaultRecheckDelay}}
-	return rollout.Performer{Settler: settler, Stop: a.stop, Abort: a.abort}
+	settler := &settle.Settler{DB: db, Migrator: a.migrator(db), Policy: settle.Policy{RecheckDelay: settle.DefaultRecheckDelay}}
+	return rollout.Performer{DB: db, Settler: settler, Stop: a.stop, Abort: a.abort}
 }
 
 // planner lists every role only where that will be printed.

@@ -47,7 +47,7 @@ showed. It can be interrupted and run again, with a daemon or without one.
 				return err
 			}
 			a.overrideGrant = doctor.SwitchGrant
-			return a.connect(o.needs(needsSite), func(checkUp doctor.Doctor) error { return a.rollOut(checkUp, o, keys) })
+			return a.connect(o.needs(needsSite), func(c connection) error { return a.rollOut(c, o, keys) })
 		},
 	}
 	switchFlag(cmd, &o.goal.Back, "back", "take every role back to the legacy table")
@@ -76,8 +76,8 @@ func (o rolloutOptions) exceptions() ([]textfile.Key, error) {
 	return append(keys, fromFile...), err
 }
 
-func (a *app) rollOut(checkUp doctor.Doctor, o rolloutOptions, except []textfile.Key) error {
-	db := checkUp.DB
+func (a *app) rollOut(c connection, o rolloutOptions, except []textfile.Key) error {
+	db := c.db
 	manner, err := o.signature.manner(a.stop, db)
 	if err != nil {
 		return err
@@ -85,7 +85,7 @@ func (a *app) rollOut(checkUp doctor.Doctor, o rolloutOptions, except []textfile
 	if o.goal.Except, err = a.knownScopes(db, except); err != nil {
 		return err
 	}
-	findings := append([]store.Finding{}, checkUp.BeforeRollout(a.stop)...)
+	findings := append([]store.Finding{}, a.doctor(c).BeforeRollout(a.stop)...)
 	a.diag.Findings(findings)
 	if !o.dryRun && slices.ContainsFunc(findings, store.Finding.IsProblem) {
 		return errors.New("nothing was written: mend the problems above, and run this again")

@@ -15,7 +15,6 @@ import (
 	"go.uber.org/zap/zapcore"
 
 	"cdcwatch/internal/daemon"
-	"cdcwatch/internal/doctor"
 	"cdcwatch/internal/metrics"
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/settle"
@@ -103,11 +102,11 @@ func (a *app) runDaemon(stop context.Context, o runOptions, listening func(net.A
 	}
 
 	connections := o.Workers + daemon.SpareConnections
-	open := func(d *daemon.Daemon) (doctor.Doctor, error) { return a.await(stop, d, connections) }
+	open := func(d *daemon.Daemon) (connection, error) { return a.await(stop, d, connections) }
 	if !o.wait {
-		switch checkUp, err := a.openPatiently(connections, needsDaemon); {
+		switch c, err := a.openPatiently(connections, needsDaemon); {
 		case err == nil:
-			open = func(*daemon.Daemon) (doctor.Doctor, error) { return checkUp, nil }
+			open = func(*daemon.Daemon) (connection, error) { return c, nil }
 		case store.Classify(err).Kind != store.Restore: // a load ends by itself, so any daemon waits for that
 			return err
 		}
@@ -116,20 +115,20 @@ func (a *app) runDaemon(stop context.Context, o runOptions, listening func(net.A
 }
 
 // await returns no database if stop ends first, or if the settings are such that no wait could help.
-func (a *app) await(stop context.Context, d *daemon.Daemon, connections int) (checkUp doctor.Doctor, hopeless error) {
+func (a *app) await(stop context.Context, d *daemon.Daemon, connections int) (c connection, hopeless error) {
 	d.Await(stop, func() (err error) {
-		checkUp, err = a.open(connections, needsDaemon)
+		c, err = a.open(connections, needsDaemon)
 		if errors.Is(err, store.ErrNoStream) {
 			hopeless = err
 			return nil
 		}
 		return err
 	})
-	return checkUp, hopeless
+	return c, hopeless
 }
 
 // serve builds the daemon and serves its probes, metrics and page. It then runs it on the database that open returns, if there is one.
-func (a *app) serve(stop context.Context, o runOptions, listening func(net.Addr), open func(*daemon.Daemon) (doctor.Doctor, error)) error {
+func (a *app) serve(stop context.Context, o runOptions, listening func(net.Addr), open func(*daemon.Daemon) (connection, error)) error {
 	listener, err := new(net.ListenConfig).Listen(stop, "tcp", o.listen)
 	if err != nil {
 		return fmt.Errorf("%w; choose another address with --listen", err)
@@ -154,14 +153,14 @@ func (a *app) serve(stop context.Context, o runOptions, listening func(net.Addr)
 	log.Info("listening", zap.Stringer("address", listener.Addr()))
 	listening(listener.Addr())
 
-	checkUp, err := open(d)
-	if checkUp.DB == nil {
+	c, err := open(d)
+	if c.db == nil {
 		return err
 	}
-	pages.Use(checkUp.DB)
-	d.Run(stop, a.abort, checkUp)
+	pages.Use(c.db)
+	d.Run(stop, a.abort, c.db, c.source, a.doctor(c))
 	stopServing() // so that no reading of the page holds up the close
-	checkUp.DB.Close()
+	c.db.Close()
 	return nil
 }
 

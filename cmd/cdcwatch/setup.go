@@ -41,9 +41,9 @@ daemon reads it; --source poll makes none, and drops one that nobody reads.`,
 			case printOnly:
 				return a.printSetup(options)
 			}
-			return a.connect(store.ToSetUp, func(checkUp doctor.Doctor) error {
-				options.Source = checkUp.Source
-				err := checkUp.DB.Setup(a.stop, options, store.Progress{
+			return a.connect(store.ToSetUp, func(c connection) error {
+				options.Source = c.source
+				err := c.db.Setup(a.stop, options, store.Progress{
 					Done:    func(step string) { a.out.Say("%v  %v", terminal.Good("ready"), step) },
 					Waiting: a.sayWaiting(),
 				})

@@ -37,9 +37,9 @@ const SpareConnections = 6
 type Daemon struct {
 	config  Config
 	settler *settle.Settler
-	// db and checkUp are set by Run.
+	// db and doctor are set by Run.
 	db      store.Store
-	checkUp doctor.Doctor
+	doctor  doctor.Doctor
 	log     *zap.Logger
 	metrics *metrics.Metrics
 	lanes   *lanes
@@ -79,20 +79,20 @@ func New(config Config, settler *settle.Settler, log *zap.Logger, m *metrics.Met
 	return d
 }
 
-// Run works on the doctor's database, starting with its source, until stop ends. It then lets the runs
+// Run works on a database, starting with a source, until stop ends. It then lets the runs
 // under way finish and confirms them. They are cancelled if the shutdown timeout passes or abort ends first.
-func (d *Daemon) Run(stop, abort context.Context, checkUp doctor.Doctor) {
-	d.checkUp = checkUp
-	d.db = checkUp.DB
-	d.settler.DB = checkUp.DB
-	source := checkUp.Source
+func (d *Daemon) Run(stop, abort context.Context, db store.Store, source store.Source, doctor doctor.Doctor) {
+	d.db = db
+	d.doctor = doctor
+	d.settler.DB = db
+	d.settler.Migrator.DB = db
 	d.useSource(source)
 	slot := zap.Skip()
 	if source == store.Streamed {
 		slot = zap.String("slot", string(d.config.Slot))
 	}
-	d.log.Info("starting", zap.String("version", d.settler.Version), zap.String("source", string(source)), slot, zap.Bool("automatic_migration", d.settler.OptIn))
-	if !d.settler.OptIn {
+	d.log.Info("starting", zap.String("version", d.settler.Migrator.Version), zap.String("source", string(source)), slot, zap.Bool("automatic_migration", d.settler.Policy.OptIn))
+	if !d.settler.Policy.OptIn {
 		d.log.Warn("observing only: no role moves unless CDCWATCH_ENABLE_AUTOMATIC_MIGRATION is set to true")
 	}
 

@@ -141,9 +141,9 @@ func (d *Daemon) block(by watcher, err error) {
 func (d *Daemon) Health() Health {
 	pending, running := d.lanes.ages()
 	// No task outlasts its statements' timeouts: three tries of three steps each, and the waits.
-	longestTask := 10*d.settler.Timeout + 5*time.Minute
+	longestTask := 10*d.settler.Migrator.Timeout + 5*time.Minute
 	h := d.health.snapshot()
-	h.OptIn = d.settler.OptIn
+	h.OptIn = d.settler.Policy.OptIn
 	h.OldestPendingSeconds = pending.Seconds()
 	h.Alive = time.Since(h.Beat) < stalledAfter && running < longestTask
 	return h

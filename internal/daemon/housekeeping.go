@@ -71,7 +71,7 @@ func (t *term) tidy(ctx context.Context) error {
 		t.metrics.CountRun(migrator.Result{Record: orphan})
 		t.log.Warn("closed a run whose process died", append(scopeFields(orphan.Scope), zap.Int64("run", orphan.ID))...)
 	}
-	if err != nil || !t.settler.OptIn {
+	if err != nil || !t.settler.Policy.OptIn {
 		return err
 	}
 

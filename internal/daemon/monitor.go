@@ -26,7 +26,7 @@ func (d *Daemon) probe(ctx context.Context) {
 	for pause := probeInterval; store.Sleep(ctx, pause); {
 		err := d.probeServer(ctx)
 		if err == nil && !time.Now().Before(nextCheck) {
-			err = d.checkUp.Require(ctx, store.ToStayReady)
+			err = d.doctor.Require(ctx, store.ToStayReady)
 			nextCheck = time.Now().Add(checkInterval)
 		}
 		if ctx.Err() != nil {
@@ -58,7 +58,7 @@ func (d *Daemon) probeServer(ctx context.Context) error {
 // tells: what keeps roles from moving during a restore is the check that each write begins with.
 func (d *Daemon) watchCatalog(ctx context.Context) {
 	for store.Tick(ctx, catalogInterval) {
-		err := d.checkUp.RequireWhole(ctx)
+		err := d.doctor.RequireWhole(ctx)
 		// Any other error is an outage, which the other loops report.
 		if kind := store.Classify(err).Kind; err == nil || kind == store.Restore || kind == store.Setup || kind == store.Tables {
 			d.block(byCatalog, err)

@@ -66,7 +66,7 @@ func (t *term) run(ctx context.Context, lease store.Session) error {
 // open learns of the runs that earlier leaders did not get to finish.
 func (t *term) open(ctx context.Context) error {
 	recorded := map[store.InsertID]int{}
-	leader := store.Leader{Version: t.settler.Version, OptIn: t.settler.OptIn, Source: t.source}
+	leader := store.Leader{Version: t.settler.Migrator.Version, OptIn: t.settler.Policy.OptIn, Source: t.source}
 	if err := store.Do(ctx, t.db, store.ShortVolatile, store.ReadInterruptions(recorded), store.RecordLeader(t.config.Slot, leader)); err != nil {
 		return fmt.Errorf("take over as leader: %w", err)
 	}

@@ -14,7 +14,8 @@ import (
 
 // Performer carries out plans.
 type Performer struct {
-	*settle.Settler
+	DB      store.Store
+	Settler *settle.Settler
 	// Stop ends the plan between transactions, and Abort cancels the one under way too.
 	Stop, Abort context.Context
 	Listener    Listener
@@ -52,7 +53,7 @@ func (p Performer) Perform(of *plan.Plan, manner Manner) error {
 	performing := performance{Performer: p, plan: of, manner: manner}
 	for _, step := range of.Steps {
 		if step.State == plan.Idle && step.IsInForce() {
-			if err := p.Claim(p.Stop, performing.switchOf(step)); err != nil {
+			if err := p.Settler.Claim(p.Stop, performing.switchOf(step)); err != nil {
 				return err
 			}
 		}
@@ -63,7 +64,7 @@ func (p Performer) Perform(of *plan.Plan, manner Manner) error {
 // takeAll takes each batch's steps that are still planned, whose needs are met, and that vet lets through.
 func (p performance) takeAll(vet func(batch []int) ([]int, error)) error {
 	// The records of a command that was killed would keep its orgs from sharing a commit.
-	if _, err := p.CloseOrphans(p.Stop); err != nil {
+	if _, err := p.Settler.CloseOrphans(p.Stop); err != nil {
 		return err
 	}
 	for _, batch := range p.plan.Batches() {
@@ -173,7 +174,7 @@ func (p performance) move(steps []plan.Step) ([]settle.Switched, error) {
 			Scope: step.Scope, Direction: step.Direction, Copy: p.plan.Copy, Despite: &step.Flag, Origin: migrator.Origin{Trigger: p.manner.Trigger, Attempt: 1},
 		})
 	}
-	runs, err := p.Manual(p.Abort, requests...)
+	runs, err := p.Settler.Manual(p.Abort, requests...)
 	done := make([]settle.Switched, len(steps))
 	for i, run := range runs {
 		done[i] = settle.Switched{InForce: run.Status.Finished(), Runs: runs[i : i+1]}
@@ -186,7 +187,7 @@ func (p performance) switchAll(steps []plan.Step) ([]settle.Switched, error) {
 	for _, step := range steps {
 		wanted = append(wanted, p.switchOf(step))
 	}
-	return p.Switch(p.Abort, wanted...)
+	return p.Settler.Switch(p.Abort, wanted...)
 }
 
 func (p performance) switchOf(step plan.Step) settle.Switch {

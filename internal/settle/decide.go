@@ -32,13 +32,13 @@ func (s *Settler) decide(ctx context.Context, session store.Session, d Delivery,
 	needsCheck := decision.Action == transition.Check
 
 	switch {
-	case decision.Action == transition.Nothing, needsCheck && (!s.OptIn || !migratable || overtaken != ""):
+	case decision.Action == transition.Nothing, needsCheck && (!s.Policy.OptIn || !migratable || overtaken != ""):
 		return withoutRun(store.NoRun)
-	case !s.OptIn:
+	case !s.Policy.OptIn:
 		return withoutRun(store.Observed)
 	case needsCheck && s.isInPlace(ctx, session, d.Scope, decision.Direction):
 		return withoutRun(store.NoRun, store.PayDebt(d.Scope, decision.Direction, store.Mended, 0),
-			store.Schedule(recheck(d.Scope, decision.Direction), s.RecheckDelay))
+			store.Schedule(recheck(d.Scope, decision.Direction), s.Policy.RecheckDelay))
 	case d.Interruptions >= maxInterruptions && overtaken == "":
 		owed.Attempts = d.Interruptions
 		return withoutRun(store.Outcome(migrator.Failed), s.scheduleRetry(owed))
@@ -48,7 +48,7 @@ func (s *Settler) decide(ctx context.Context, session store.Session, d Delivery,
 	if overtaken == "" || !migratable {
 		return Settled{}, &dueRun{Request: request, entry: &entry}, nil
 	}
-	run, err := s.Skip(ctx, session, request, overtaken)
+	run, err := s.Migrator.Skip(ctx, session, request, overtaken)
 	return Settled{Entry: entry, Run: &run}, nil, err
 }
 

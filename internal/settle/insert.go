@@ -146,7 +146,7 @@ func (s *Settler) runAll(ctx context.Context, session store.Session, due []*dueR
 	for _, run := range due {
 		requests = append(requests, run.Request)
 	}
-	results, err := s.RunTogether(ctx, session, requests)
+	results, err := s.Migrator.RunTogether(ctx, session, requests)
 	for i := range results {
 		report(due[i].position, Settled{Entry: *due[i].entry, Run: &results[i]})
 	}

@@ -17,7 +17,7 @@ func (s *Settler) Manual(ctx context.Context, requests ...migrator.Request) (run
 		if err := readUnlessLoading(ctx, session, nil); err != nil {
 			return err
 		}
-		runs, err = s.RunTogether(ctx, session, requests)
+		runs, err = s.Migrator.RunTogether(ctx, session, requests)
 		return err
 	})
 	return s.confirmRest(ctx, runs, len(requests), err)
@@ -25,7 +25,7 @@ func (s *Settler) Manual(ctx context.Context, requests ...migrator.Request) (run
 
 // confirmRest adds the runs whose commit was made though its reply was lost. The error stands unless that accounts for them all.
 func (s *Settler) confirmRest(ctx context.Context, ended []migrator.Result, wanted int, err error) ([]migrator.Result, error) {
-	confirmed, committed := s.Confirm(ctx, err)
+	confirmed, committed := s.Migrator.Confirm(ctx, err)
 	ended = append(ended, confirmed...)
 	if committed && len(ended) == wanted {
 		return ended, nil

@@ -51,17 +51,17 @@ func (s *Settler) handle(ctx context.Context, session store.Session, queued stor
 	switch {
 	case hasManualRun && queued.Kind != store.Recheck:
 		// It may be doing this very work, so it costs no attempt and causes no revert.
-		return Handled{Queued: queued}, session.Do(ctx, store.ShortVolatile, store.Postpone(target, s.RetryDelay))
+		return Handled{Queued: queued}, session.Do(ctx, store.ShortVolatile, store.Postpone(target, s.Policy.RetryDelay))
 	case present.Direction() != queued.Direction:
 		return Handled{Queued: queued, Cleared: true}, session.Do(ctx, store.ShortVolatile, store.Drop(target))
-	case queued.Kind == store.Retry && queued.Attempts >= s.MaxAttempts:
+	case queued.Kind == store.Retry && queued.Attempts >= s.Policy.MaxAttempts:
 		queued.Kind = store.Exhausted
 		return Handled{Queued: queued, Exhausted: true}, session.Do(ctx, store.Short, store.Schedule(queued, 0))
 	case queued.Kind != store.Retry && s.isInPlace(ctx, session, target, queued.Direction):
 		err := session.Do(ctx, store.ShortVolatile, store.PayDebt(target, queued.Direction, store.Mended, 0), store.Drop(target))
 		return Handled{Queued: queued, Cleared: true}, err
 	case queued.Kind == store.Exhausted:
-		if err := session.Do(ctx, store.ShortVolatile, store.Schedule(queued, s.RecheckDelay)); err != nil {
+		if err := session.Do(ctx, store.ShortVolatile, store.Schedule(queued, s.Policy.RecheckDelay)); err != nil {
 			return Handled{}, err
 		}
 		appendedID, err := s.revert(ctx, session, queued)
@@ -83,7 +83,7 @@ func (s *Settler) retry(ctx context.Context, session store.Session, queued store
 	if err := session.Do(ctx, store.Short, s.scheduleRetry(queued), store.ReadEntry(queued.Type, queued.OverrideID, &entry)); err != nil {
 		return migrator.Result{}, err
 	}
-	return s.Run(ctx, session, migrator.Request{
+	return s.Migrator.Run(ctx, session, migrator.Request{
 		Scope: queued.Scope, Direction: queued.Direction, Origin: origin(trigger, entry.Insert, queued.Attempts),
 		Settle: func(run migrator.Result) []store.Query {
 			if run.Status.Finished() {
@@ -101,7 +101,7 @@ func (s *Settler) retry(ctx context.Context, session store.Session, queued store
 
 // revert restores the state before an override whose roles never moved.
 func (s *Settler) revert(ctx context.Context, session store.Session, queued store.Queued) (appendedID int64, err error) {
-	if !s.RevertFlag || queued.OverrideID == 0 {
+	if !s.Policy.RevertFlag || queued.OverrideID == 0 {
 		return 0, nil
 	}
 	level := queued.Type

@@ -46,7 +46,7 @@ func (s *Settler) Replay(ctx context.Context, in store.Insert, dryRun bool) (rep
 		if err != nil || dryRun || replayed.Verdict != Due {
 			return err
 		}
-		run, err := s.Run(ctx, session, migrator.Request{
+		run, err := s.Migrator.Run(ctx, session, migrator.Request{
 			Scope: in.Scope, Direction: replayed.Decision.Direction, Origin: origin(migrator.ByReplay, withoutTime(in), 1),
 			Settle: func(run migrator.Result) []store.Query {
 				if !run.Status.Finished() {
@@ -58,7 +58,7 @@ func (s *Settler) Replay(ctx context.Context, in store.Insert, dryRun bool) (rep
 		replayed.Run = &run
 		return err
 	})
-	if confirmed, committed := s.Confirm(ctx, err); committed {
+	if confirmed, committed := s.Migrator.Confirm(ctx, err); committed {
 		replayed.Run = &confirmed[0]
 		return replayed, nil
 	}

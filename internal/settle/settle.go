@@ -37,8 +37,9 @@ type Policy struct {
 
 // Settler settles things. Any number may share a database.
 type Settler struct {
-	Policy
-	migrator.Migrator
+	DB       store.Store
+	Policy   Policy
+	Migrator migrator.Migrator
 }
 
 // withSession lends a session that stays alive, and so keeps its locks, however long the work takes.
@@ -73,7 +74,7 @@ func (s *Settler) isInPlace(ctx context.Context, session store.Session, target s
 
 func (s *Settler) readIsInPlace(ctx context.Context, session store.Session, target scope.Scope, direction transition.Direction) (bool, error) {
 	read := func(queries ...store.Query) error {
-		return session.Do(ctx, store.Limits{Timeout: s.Timeout}, queries...)
+		return session.Do(ctx, store.Limits{Timeout: s.Migrator.Timeout}, queries...)
 	}
 	return survey.IsInPlace(read, survey.NewArea(s.DB.Collations(), target), direction)
 }
@@ -85,10 +86,10 @@ func recheck(target scope.Scope, direction transition.Direction) store.Queued {
 // scheduleRetry queues the next attempt. With none left it is due at once, to be declared exhausted.
 func (s *Settler) scheduleRetry(owed store.Queued) store.Query {
 	owed.Kind = store.Retry
-	if owed.Attempts >= s.MaxAttempts {
+	if owed.Attempts >= s.Policy.MaxAttempts {
 		return store.Schedule(owed, 0)
 	}
-	return store.Schedule(owed, s.backoff(owed.Attempts))
+	return store.Schedule(owed, s.Policy.backoff(owed.Attempts))
 }
 
 func (p Policy) backoff(attempts int) time.Duration {
@@ -104,7 +105,7 @@ func (p Policy) backoff(attempts int) time.Duration {
 func (s *Settler) afterFinished(run migrator.Result) []store.Query {
 	return []store.Query{
 		store.PayDebt(run.Scope, run.Direction, store.Outcome(run.Status), run.ID),
-		store.ScheduleAfterRun(run.ID, recheck(run.Scope, run.Direction), s.RecheckDelay),
+		store.ScheduleAfterRun(run.ID, recheck(run.Scope, run.Direction), s.Policy.RecheckDelay),
 	}
 }
 

@@ -73,7 +73,7 @@ func (s *Settler) Switch(ctx context.Context, wanted ...Switch) ([]Switched, err
 				positions = append(positions, i)
 			}
 		}
-		runs, err = s.RunTogether(ctx, session, requests)
+		runs, err = s.Migrator.RunTogether(ctx, session, requests)
 		return err
 	})
 	runs, err = s.confirmRest(ctx, runs, len(requests), err)
@@ -109,7 +109,7 @@ func (s *Settler) runFor(ctx context.Context, session store.Session, w Switch, n
 	own := now.flag.Own(w.Scope.Type)
 	switch {
 	case w.isOvertaken(now):
-		run, err := s.Skip(ctx, session, s.manual(request), overtakenByNewerSave)
+		run, err := s.Migrator.Skip(ctx, session, s.manual(request), overtakenByNewerSave)
 		if err == nil {
 			done.Runs = append(done.Runs, run)
 		}
@@ -222,7 +222,7 @@ func (s *Settler) runIfOutOfPlace(ctx context.Context, w Switch, trigger migrato
 			return nil
 		}
 		request := s.manual(migrator.Request{Scope: w.Scope, Direction: w.direction(), Origin: migrator.Origin{Trigger: trigger, Attempt: 1}})
-		runs, err = s.RunTogether(ctx, session, []migrator.Request{request})
+		runs, err = s.Migrator.RunTogether(ctx, session, []migrator.Request{request})
 		return err
 	})
 	return s.confirmRest(ctx, runs, 1, err)
