@@ -22,7 +22,7 @@ const (
 func (f Folder) Grants() string { return read(string(f) + "grants.sql") }
 
 // OverrideGrants adds the right to append overrides.
-func (f Folder) OverrideGrants() string { return read(string(f) + "grants-revert-flag.sql") }
+func (f Folder) OverrideGrants() string { return read(string(f) + "grants-switch.sql") }
 
 // Migrations returns each migration's SQL, oldest first: version n is at index n-1.
 func (f Folder) Migrations() (migrations []string) {

@@ -42,7 +42,7 @@ type connection struct {
 }
 
 func (a *app) doctor(c connection) doctor.Doctor {
-	return doctor.Doctor{DB: c.db, Slot: a.slot, OverrideGrant: a.overrideGrant, Wants: store.Wants{Source: c.source, Connections: defaultWorkers + daemon.SpareConnections}}
+	return doctor.Doctor{DB: c.db, Slot: a.slot, SavesOverrides: a.savesOverrides, Wants: store.Wants{Source: c.source, Connections: defaultWorkers + daemon.SpareConnections}}
 }
 
 // connect opens the database, and requires what the command needs of it, before it calls use.

@@ -6,7 +6,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cdcwatch/internal/doctor"
 	"cdcwatch/internal/plan"
 	"cdcwatch/internal/report"
 	"cdcwatch/internal/rollout"
@@ -46,7 +45,7 @@ showed. It can be interrupted and run again, with a daemon or without one.
 			if err != nil {
 				return err
 			}
-			a.overrideGrant = doctor.SwitchGrant
+			a.savesOverrides = true
 			return a.connect(o.needs(needsSite), func(c connection) error { return a.rollOut(c, o, keys) })
 		},
 	}

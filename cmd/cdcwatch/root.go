@@ -26,12 +26,11 @@ type app struct {
 	siteSchema                   string
 	slot                         store.SlotName
 	source                       string // empty for what setup last chose
-	// overrideGrant is as doctor.Doctor takes it.
-	overrideGrant string
-	json, full    bool
-	connectWait   time.Duration
-	spelling      printable.Spelling
-	runTimeout    time.Duration
+	savesOverrides               bool
+	json, full                   bool
+	connectWait                  time.Duration
+	spelling                     printable.Spelling
+	runTimeout                   time.Duration
 }
 
 func (a *app) rootCommand() *cobra.Command {

@@ -23,10 +23,7 @@ import (
 	"cdcwatch/internal/web"
 )
 
-const (
-	defaultWorkers = 8
-	revertGrant    = "--grant-revert-flag"
-)
+const defaultWorkers = 8
 
 type runOptions struct {
 	daemon.Config
@@ -88,9 +85,7 @@ func (a *app) runDaemon(stop context.Context, o runOptions, listening func(net.A
 	o.Slot = a.slot
 	o.Source = store.Source(a.source)
 	o.RevertFlag = o.onFailure == "revert-flag"
-	if o.RevertFlag {
-		a.overrideGrant = revertGrant
-	}
+	a.savesOverrides = o.RevertFlag
 	if _, _, err := net.SplitHostPort(o.listen); err != nil {
 		return usagef("--listen is %q: write HOST:PORT, or :PORT for every interface", o.listen)
 	}

@@ -6,7 +6,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cdcwatch/internal/doctor"
 	"cdcwatch/internal/store"
 	"cdcwatch/internal/store/engines"
 	"cdcwatch/internal/terminal"
@@ -14,7 +13,7 @@ import (
 
 func (a *app) setupCommand() *cobra.Command {
 	var options store.SetupOptions
-	var printOnly, grantRevertFlag, grantSwitch bool
+	var printOnly bool
 	cmd := &cobra.Command{
 		Use:   "setup",
 		Short: "Install or upgrade cdcwatch's tables and indexes, and any slot",
@@ -32,12 +31,9 @@ daemon reads it; --source poll makes none, and drops one that nobody reads.`,
 			options.SiteSchema = a.siteSchema
 			options.Slot = a.slot
 			options.Source = store.Source(a.source)
-			options.GrantOverrides = grantRevertFlag || grantSwitch
 			switch {
-			case grantSwitch && options.GrantTo == "":
-				return usagef("%s needs --grant-to", doctor.SwitchGrant)
-			case grantRevertFlag && options.GrantTo == "":
-				return usagef("%s needs --grant-to", revertGrant)
+			case options.GrantOverrides && options.GrantTo == "":
+				return usagef("--grant-switch needs --grant-to")
 			case printOnly:
 				return a.printSetup(options)
 			}
@@ -59,8 +55,7 @@ daemon reads it; --source poll makes none, and drops one that nobody reads.`,
 	a.sourceFlag(cmd)
 	switchFlag(cmd, &printOnly, "print", "print the SQL for a DBA, for the URL's engine, without connecting")
 	cmd.Flags().StringVar(&options.GrantTo, "grant-to", "", "give this `role` (on MySQL, user@host) the privileges that the daemon needs")
-	switchFlag(cmd, &grantSwitch, "grant-switch", "give it the right to append overrides too, which switch needs")
-	switchFlag(cmd, &grantRevertFlag, "grant-revert-flag", "the same right, which --on-failure=revert-flag needs")
+	switchFlag(cmd, &options.GrantOverrides, "grant-switch", "give it the right to append overrides too, which rollout, switch and --on-failure=revert-flag need")
 	return cmd
 }
 

@@ -7,7 +7,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"cdcwatch/internal/doctor"
 	"cdcwatch/internal/plan"
 	"cdcwatch/internal/report"
 	"cdcwatch/internal/rollout"
@@ -54,7 +53,7 @@ and refuses to take access from anyone.`,
 			if err != nil {
 				return err
 			}
-			a.overrideGrant = doctor.SwitchGrant
+			a.savesOverrides = true
 			return a.withDB(o.needs(needsSite), func(db store.Store) error { return a.switchScopes(db, o, keys) })
 		},
 	}

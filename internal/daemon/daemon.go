@@ -45,8 +45,6 @@ type Daemon struct {
 	lanes   *lanes
 	health  health
 	probed  atomic.Pointer[probed]
-	// slotConfirmed is the slot's position at the last reading, whoever reads the slot.
-	slotConfirmed atomic.Uint64
 	// interruptions outlives a term, since the run that was cut short may be what ended it.
 	interruptions counts[store.InsertID]
 

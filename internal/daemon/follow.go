@@ -16,7 +16,7 @@ import (
 
 // feed is how the term's stream is doing.
 type feed struct {
-	state atomic.Int32
+	isFlowing atomic.Bool
 	// since is when it last began to flow.
 	since atomic.Pointer[time.Time]
 	// stalledAt is the position that the stream failed to reach in time, or zero.
@@ -25,17 +25,10 @@ type feed struct {
 	sweepNow atomic.Bool
 }
 
-const (
-	down int32 = iota
-	flowing
-	// taken means that another process reads the slot: a release that leads by the slot alone, perhaps.
-	taken
-)
-
-func (f *feed) is(state int32) bool { return f.state.Load() == state }
-
 // isSteady tells a sound stream from one that fails soon after every start.
-func (f *feed) isSteady() bool { return f.is(flowing) && time.Since(*f.since.Load()) > streamGrace }
+func (f *feed) isSteady() bool {
+	return f.isFlowing.Load() && time.Since(*f.since.Load()) > streamGrace
+}
 
 // follow keeps a stream open. While there is none, the sweep does its work.
 func (t *term) follow(ctx context.Context) error {
@@ -44,7 +37,7 @@ func (t *term) follow(ctx context.Context) error {
 	hear := listener{t, func() bool { return errors.Is(t.checkSource(ctx), errSourceChanged) || t.isOver() }}
 	for pause := time.Duration(0); store.Sleep(ctx, pause); {
 		err := t.db.Stream().Follow(ctx, t.config.StreamTimeout, hear)
-		if t.feed.isSteady() || t.feed.is(taken) {
+		if t.feed.isSteady() {
 			pauses.Reset()
 			wellAt = time.Now()
 		}
@@ -52,15 +45,11 @@ func (t *term) follow(ctx context.Context) error {
 		case ctx.Err() != nil:
 		case errors.Is(err, store.ErrOtherServer) && t.hasMoved(ctx):
 			return err
-		case errors.Is(err, store.ErrSlotBusy):
-			t.feed.state.Store(taken)
-			t.standBy("another process holds the slot")
-			pause = standbyPoll / 2
 		default:
 			if errors.Is(err, store.ErrSilent) || errors.Is(err, store.ErrOtherServer) {
 				t.db.Reset()
 			}
-			t.feed.state.Store(down)
+			t.feed.isFlowing.Store(false)
 			if hear.isEnding() {
 				return errSourceChanged
 			}
@@ -87,7 +76,7 @@ func (t *term) stall(position store.LSN) {
 	if t.feed.stalledAt.CompareAndSwap(0, uint64(position)) {
 		t.health.update(func(h *health) { h.stalled = true })
 		t.log.Error("the stream is not delivering; settling from the override tables meanwhile")
-		if t.feed.is(down) {
+		if !t.feed.isFlowing.Load() {
 			t.health.enter(Polling)
 		}
 	}
@@ -96,7 +85,7 @@ func (t *term) stall(position store.LSN) {
 // isStalled also notices a recovery.
 func (t *term) isStalled() bool {
 	at := store.LSN(t.feed.stalledAt.Load())
-	if at != 0 && (t.feed.isSteady() && t.db.Stream().Received() >= at || t.feed.is(taken) && store.LSN(t.slotConfirmed.Load()) >= at) {
+	if at != 0 && t.feed.isSteady() && t.db.Stream().Received() >= at {
 		t.feed.stalledAt.Store(0)
 		t.health.update(func(h *health) { h.stalled = false })
 		t.streaming.report(nil)
@@ -114,7 +103,7 @@ type listener struct {
 
 func (l listener) Streaming(from store.LSN) {
 	l.feed.since.Store(new(time.Now()))
-	l.feed.state.Store(flowing)
+	l.feed.isFlowing.Store(true)
 	l.health.enter(Streaming)
 	if l.feed.stalledAt.Load() == 0 { // else it is no news until it lasts
 		l.streaming.report(nil)

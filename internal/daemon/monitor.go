@@ -77,7 +77,6 @@ func (d *Daemon) monitor(ctx context.Context) {
 		}
 		// On an error the last values stand; the main loop reports the outage.
 		if store.Do(ctx, d.db, store.Short, queries...) == nil {
-			d.slotConfirmed.Store(uint64(slot.Confirmed))
 			d.metrics.ConfirmedLag.Set(float64(slot.LagBytes))
 			d.metrics.RetainedWAL.Set(float64(slot.RetainedWAL))
 			d.metrics.RetriesPending.Set(float64(queue.Retries))

@@ -58,7 +58,9 @@ func (d *Daemon) takeTurn(ctx context.Context) error {
 		d.health.heard(time.Now())
 		if !leads {
 			d.block(byLease, nil)
-			d.standBy("another daemon leads")
+			if d.health.enter(Standby) {
+				d.log.Info("standing by: another daemon leads")
+			}
 			return nil
 		}
 		return newTerm(d, source, server).run(ctx, lease)
@@ -68,10 +70,4 @@ func (d *Daemon) takeTurn(ctx context.Context) error {
 func (d *Daemon) useSource(source store.Source) {
 	d.health.update(func(h *health) { h.source = source })
 	d.metrics.UseSource(source)
-}
-
-func (d *Daemon) standBy(because string) {
-	if d.health.enter(Standby) {
-		d.log.Info("standing by: " + because)
-	}
 }

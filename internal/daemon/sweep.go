@@ -121,9 +121,6 @@ func (t *term) missedByStream(ctx context.Context, found []store.Insert) ([]stor
 		still[insert.Override] = true
 	}
 	found = slices.DeleteFunc(found, func(insert store.Insert) bool { return !still[insert.Override] })
-	if t.feed.is(taken) && !t.settler.Policy.OptIn {
-		return nil, err // the slot's reader may have the opt-in, and would find them journaled as observed
-	}
 	if overdue && len(found) > 0 {
 		t.stall(position.LSN)
 	}

@@ -105,7 +105,7 @@ func (t *term) keepLease(ctx context.Context, lease store.Session) error {
 			return store.ErrOtherServer
 		}
 		t.health.pulse()
-		if !t.feed.is(flowing) {
+		if !t.feed.isFlowing.Load() {
 			t.health.heard(time.Now())
 		}
 	}

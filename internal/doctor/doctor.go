@@ -17,8 +17,8 @@ type Doctor struct {
 	DB   store.Store
 	Slot store.SlotName
 	store.Wants
-	// OverrideGrant, if set, is setup's flag for the right to append overrides, which is then required.
-	OverrideGrant string
+	// SavesOverrides makes the right to append overrides a required one.
+	SavesOverrides bool
 }
 
 // stage is checks that take the earlier stages' gates for granted.
@@ -35,8 +35,7 @@ func (d Doctor) stages() (server, site, installation stage) {
 	site = stage{d.tablesCheck(), append([]store.Check{
 		{Name: "privileges", For: store.ToMove | store.ToStayReady, Kind: store.Privilege, Run: d.privileges},
 		{Name: "switch_grant", Run: d.switchGrant},
-		{Name: "late_revocations", Run: d.lateRevocations},
-		{Name: "stale_rows", Run: d.staleRows},
+		{Name: "stale_roles", Run: d.staleRoles},
 	}, engine.Site...)}
 	installation = stage{store.Check{Name: "schema", For: store.ToReadJournal, Kind: store.Setup, Run: d.schema}, slices.Concat(
 		[]store.Check{{Name: "source", For: store.ToRun, Kind: store.Setup, Run: d.source}}, engine.Installation, []store.Check{{Name: "retries", Run: d.retries}})}

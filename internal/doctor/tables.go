@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -87,62 +88,39 @@ func grantRemedy(account, flag string) string {
 
 func (d Doctor) privileges(ctx context.Context) (store.Finding, error) {
 	tables := slices.Concat(store.SiteTables(), store.OwnTables())
-	if d.OverrideGrant != "" {
+	var flag string
+	if d.SavesOverrides {
+		flag = switchGrantFlag
 		tables = append(tables, store.OverrideTables()...)
 	}
 	account, missing, err := d.lacking(ctx, tables)
 	if len(missing) > 0 {
-		return store.Fail(fmt.Sprintf("role %q lacks %s", account, printable.SomeOf(missing, len(missing))), grantRemedy(account, d.OverrideGrant)), err
+		return store.Fail(fmt.Sprintf("role %q lacks %s", account, printable.SomeOf(missing, len(missing))), grantRemedy(account, flag)), err
 	}
 	return store.Fine("role %q has all that it needs", account), err
 }
 
-// SwitchGrant is the value of OverrideGrant for `switch`.
-const SwitchGrant = "--grant-switch"
+const switchGrantFlag = "--grant-switch"
 
 // switchGrant is fine either way, since the grant is optional.
 func (d Doctor) switchGrant(ctx context.Context) (store.Finding, error) {
 	account, missing, err := d.lacking(ctx, store.OverrideTables())
 	if len(missing) > 0 {
-		return store.Fine("role %q may not append overrides, which `switch` needs; to allow it, %s", account, grantRemedy(account, SwitchGrant)), err
+		return store.Fine("role %q may not append overrides, which `switch` needs; to allow it, %s", account, grantRemedy(account, switchGrantFlag)), err
 	}
 	return store.Fine("role %q may append overrides, so `switch` works", account), err
 }
 
-// lateRevocations only warns: the grants of earlier releases lack the privilege, and runs work without it.
-func (d Doctor) lateRevocations(ctx context.Context) (store.Finding, error) {
+// staleRoles is fine either way: an older site lacks the tables.
+func (d Doctor) staleRoles(ctx context.Context) (store.Finding, error) {
 	var shape store.Shape
-	var account string
-	err := store.Do(ctx, d.DB, store.Short, store.ReadShape(&shape), store.ReadAccount(&account))
-	switch {
-	case !shape.History:
-		return store.Fine("the site keeps no history of roles, so a revocation that races a move leaves no trace to honour"), err
-	case !shape.CanReadHistory:
-		return store.Warn(fmt.Sprintf("role %q lacks SELECT on %s, so it cannot honour a revocation that races a move", account, store.HistoryTable), grantRemedy(account, "")), err
-	default:
-		return store.Fine("one that races a move is honoured"), err
+	err := store.Do(ctx, d.DB, store.Short, store.ReadShape(&shape))
+	var blind []string
+	if !shape.Audit {
+		blind = append(blind, "the site has no table "+store.AuditTable+", so a legacy row that outlives its revocation moves like any other")
 	}
-}
-
-// staleRows only warns, as lateRevocations does.
-func (d Doctor) staleRows(ctx context.Context) (store.Finding, error) {
-	const harm = ", so a legacy row that outlives its role's revocation is moved like any other"
-	var shape store.Shape
-	var account string
-	err := store.Do(ctx, d.DB, store.Short, store.ReadShape(&shape), store.ReadAccount(&account))
-	lacksSelect := func(table string) store.Finding {
-		return store.Warn(fmt.Sprintf("role %q lacks SELECT on %s%s", account, table, harm), grantRemedy(account, ""))
+	if !shape.History {
+		blind = append(blind, "the site has no table "+store.HistoryTable+", so a rule that outlives its revocation moves like any other")
 	}
-	switch {
-	case !shape.Audit:
-		return store.Fine("the site has no table %s%s", store.AuditTable, harm), err
-	case !shape.History:
-		return store.Fine("the site has no table %s%s", store.HistoryTable, harm), err
-	case !shape.CanReadAudit:
-		return lacksSelect(store.AuditTable), err
-	case !shape.CanReadHistory:
-		return lacksSelect(store.HistoryTable), err
-	default:
-		return store.Fine("a legacy row that outlives its role's revocation is held back"), err
-	}
+	return store.Fine("%s", cmp.Or(strings.Join(blind, "; "), "a role that outlives its revocation is held back")), err
 }

@@ -207,7 +207,7 @@ func (a attempt) results(effects []roles.Effect, hints []string, saved []transit
 		}
 		if r.Save != nil {
 			result.Saved = saved[i]
-			leavesTrace := r.Direction == transition.Forward && a.shape.CanReadHistory && time.Since(r.began) <= roles.LongestRun
+			leavesTrace := r.Direction == transition.Forward && a.shape.History && time.Since(r.began) <= roles.LongestRun
 			result.MayMissRevocations = effects[i].SuccessCount > 0 && !leavesTrace
 			details.OverrideID = saved[i].ID
 			details.LastStepSeconds = lastStep.Seconds()

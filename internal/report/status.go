@@ -49,7 +49,7 @@ func describeSource(s status.Site) []any {
 		return []any{"Source", terminal.Good("poll, with a daemon polling")}
 	case s.Slot == nil:
 		return []any{"Source", terminal.Bad("poll: no daemon is polling")}
-	case s.Slot.State == "active":
+	case s.Slot.State == "active" && s.Led:
 		return []any{"Slot", terminal.Good(s.Slot.Name + ", active")}
 	case s.Led:
 		return []any{"Slot", terminal.Bad(fmt.Sprintf("%s, %s: no daemon is streaming, and the leader reads the tables instead", s.Slot.Name, s.Slot.State))}

@@ -126,7 +126,6 @@ func (s *Site) readStream(ctx context.Context, db store.Store, name store.SlotNa
 		return err
 	}
 	s.Slot = new(describeSlot(name, slot))
-	s.Led = s.Led || s.Slot.State == "active"
 	return store.Do(ctx, db, store.Report, db.Stream().ReadLastLSN(position.SystemID, &s.LastSettledLSN))
 }
 

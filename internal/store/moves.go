@@ -10,8 +10,6 @@ import (
 // Shape says which of the parts that differ between releases of Open edX are present.
 type Shape struct {
 	History, Audit bool
-	// CanReadHistory and CanReadAudit mean that this account has the optional privileges that show revocations.
-	CanReadHistory, CanReadAudit bool
 	// A course's scope is found by its ExternalKey, by its OverviewLink, or by both.
 	ExternalKey, OverviewLink bool
 	// HasTriggers means that a trigger, rule or cascade may act on the role tables.
@@ -20,7 +18,7 @@ type Shape struct {
 
 // ReadShape asks the catalog. Each run does, so an upgrade of the site needs no restart.
 func ReadShape(into *Shape) Query {
-	return Named("shape").Scan(&into.History, &into.CanReadHistory, &into.Audit, &into.CanReadAudit, &into.ExternalKey, &into.OverviewLink, &into.HasTriggers)
+	return Named("shape").Scan(&into.History, &into.Audit, &into.ExternalKey, &into.OverviewLink, &into.HasTriggers)
 }
 
 // Writes counts rows of the legacy table, the rules and their extensions.

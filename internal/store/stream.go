@@ -63,7 +63,6 @@ type Listener interface {
 
 // Errors of Follow.
 var (
-	ErrSlotBusy    = errors.New("another process holds the slot")
 	ErrOtherServer = errors.New("cdcwatch's connections no longer reach the same server")
 	ErrSilent      = errors.New("the server has gone silent")
 )

@@ -21,9 +21,9 @@ func newLateDeletions(area Area, shape store.Shape) *lateDeletions {
 	return &lateDeletions{area: area, shape: shape, courseIDs: map[string]string{}}
 }
 
-// queries finds them, unless the site keeps no history that this account may read.
+// queries finds them, unless the site keeps no history.
 func (l *lateDeletions) queries() []store.Query {
-	if !l.shape.CanReadHistory {
+	if !l.shape.History {
 		return nil
 	}
 	if courses := l.area.courseKeys(); courses != nil {
@@ -83,7 +83,7 @@ func (l *lateDeletions) readAudit(read Read, keys []string, since time.Time) (ma
 			add(event)
 		}
 	})}
-	if l.shape.CanReadAudit {
+	if l.shape.Audit {
 		queries = append(queries, store.ReadAudit(keys, since, add))
 	}
 	return audit, read(queries...)

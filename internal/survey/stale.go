@@ -14,7 +14,7 @@ import (
 // markStale marks the legacy rows that are from before their role's revocation. Only a row under a flag that is on
 // already can be, so most pages cost no query. Without the history, a new grant could not be told from an old one.
 func (inv *Inventory) markStale(read Read, rows []roles.Row) error {
-	if !inv.shape.CanReadAudit || !inv.shape.CanReadHistory {
+	if !inv.shape.Audit || !inv.shape.History {
 		return nil
 	}
 	spells, err := inv.readSpells(read, rows)

@@ -131,11 +131,11 @@ var revertQuickly = []string{"--on-failure=revert-flag", "--max-attempts=1", "--
 func TestRevertFlagRestoresThePriorStateOnce(t *testing.T) {
 	s := empty(t).WithLeastPrivilege()
 	give(s, anaLegacy)
-	s.Setup().StartDaemon(revertQuickly...).WantExit(1, "--grant-revert-flag")
+	s.Setup().StartDaemon(revertQuickly...).WantExit(1, "--grant-switch")
 	// With a role in each system, the revert's own run fails too.
 	give(s, "authz bo course_staff "+courseA)
 	s.Inject(harness.Raise, courseA)
-	daemon := s.Setup("--grant-revert-flag").Daemon(revertQuickly...)
+	daemon := s.Setup("--grant-switch").Daemon(revertQuickly...)
 	s.Save(courseA, "on")
 	s.Await("EXISTS (SELECT FROM cdcwatch.queue WHERE kind = 'exhausted' AND direction = 'rollback')")
 	awaitLooks(s, 2)
@@ -154,7 +154,7 @@ func awaitLooks(s *harness.Site, n int) {
 }
 
 func TestRevertFlagNeverOverridesANewerSave(t *testing.T) {
-	s := withThree(t).Setup("--grant-revert-flag")
+	s := withThree(t).Setup("--grant-switch")
 	s.Inject(harness.Raise, "course-v1:")
 	s.Save(courseA, "on")
 	s.Save(courseA, "on")

@@ -109,7 +109,7 @@ func TestAManualRunKeepsTheRetryOfASaveThatCameJustBeforeItsCommit(t *testing.T)
 }
 
 func TestALongManualRunUsesUpNoRetriesAndCausesNoRevert(t *testing.T) {
-	s := withAna(t).Setup("--grant-revert-flag")
+	s := withAna(t).Setup("--grant-switch")
 	lift := s.Inject(harness.Stall, courseA)
 	s.Daemon(append(revertQuickly, "--retry-delay=10ms")...)
 	run := s.Start("migrate", "--org-id", "Acme", "--delete", "--yes")

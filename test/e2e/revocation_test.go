@@ -102,19 +102,18 @@ func TestNobodyLosesARoleThatWasRevokedEarlierOrGrantedAgain(t *testing.T) {
 	}
 }
 
-func TestWithoutTheRightToReadHistoryRunsWorkAndDoctorSaysSo(t *testing.T) {
+func TestNoRoleMovesWithoutTheRightToReadTheHistoryOrTheAudit(t *testing.T) {
 	t.Parallel()
-	s := harness.New(t).WithLeastPrivilege().Setup("--grant-switch")
-	s.Grant("ana", "staff", courseA)
-	s.Run("doctor").WantExit(0, "ok late_revocations")
-	s.Exec("REVOKE SELECT (action_type) ON student_courseaccessrolehistory FROM " + s.User)
-	s.Run("doctor").WantExit(0, "warning late_revocations", "lacks SELECT on student_courseaccessrolehistory", "setup --grant-to")
-	s.Dawdle("DELETE ON student_courseaccessrole", 300*time.Millisecond)
-	s.Run("switch", "on", "Acme", "--yes").WantExit(0, "Repeat any")
-	revokeAnaInLegacy(s)
-	s.Run("verify").WantExit(0)
-	s.Setup()
-	s.Run("verify").WantExit(1, "It was revoked")
+	for table, column := range map[string]string{"student_courseaccessrolehistory": "action_type", "openedx_authz_roleassignmentaudit": "operation"} {
+		s := harness.New(t).WithLeastPrivilege().Setup("--grant-switch")
+		s.Grant("ana", "staff", courseA)
+		s.Exec("REVOKE SELECT (" + column + ") ON " + table + " FROM " + s.User)
+		for _, line := range []string{"doctor", "switch on Acme --yes", "reconcile --yes", "run --enable-automatic-migration"} {
+			s.Run(strings.Fields(line)...).WantExit(1, "lacks SELECT on "+table, "setup --grant-to")
+		}
+		s.WantRoles(anaLegacy)
+		s.Setup().Run("switch", "on", "Acme", "--yes").WantExit(0)
+	}
 }
 
 func TestASlowLastStepThatLeavesNoTraceIsPrinted(t *testing.T) {

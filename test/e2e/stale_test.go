@@ -211,23 +211,15 @@ func TestARoleThatIsRightlyThereIsNeverHeldBack(t *testing.T) {
 func TestWithoutTheAuditAStaleRowMovesAndDoctorSaysWhy(t *testing.T) {
 	t.Parallel()
 	const audit = "openedx_authz_roleassignmentaudit"
-	for name, c := range map[string]struct{ sql, finding string }{
-		"no table": {"DROP TABLE " + audit, "ok stale_rows the site has no table " + audit},
-		"no right": {"REVOKE SELECT ON " + audit + " FROM ", "lacks SELECT on " + audit},
-	} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			s := harness.New(t).WithLeastPrivilege().Setup()
-			give(s, anaLegacy, anaAuthz)
-			s.Save("Acme", "on")
-			s.RevokeAuthz("ana", "course_staff", courseA)
-			s.Run("doctor").WantExit(0, "ok stale_rows a legacy row")
-			s.Exec(strings.Replace(c.sql, " FROM ", " FROM "+s.User, 1))
-			s.Run("doctor").WantExit(0, c.finding)
-			s.Run("reconcile", "--yes").WantExit(0)
-			s.WantRoles(anaAuthz)
-		})
-	}
+	s := harness.New(t).Setup()
+	give(s, anaLegacy, anaAuthz)
+	s.Save("Acme", "on")
+	s.RevokeAuthz("ana", "course_staff", courseA)
+	s.Run("doctor").WantExit(0, "ok stale_roles a role")
+	s.Exec("DROP TABLE " + audit)
+	s.Run("doctor").WantExit(0, "ok stale_roles the site has no table "+audit)
+	s.Run("reconcile", "--yes").WantExit(0)
+	s.WantRoles(anaAuthz)
 }
 
 func TestThePageNamesNobodyWhoseRoleOutlivedItsRevocation(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 )
 
 func TestWaitJudgesAnInheritingCourseByTheNewerRow(t *testing.T) {
-	s := withAna(t).Setup("--grant-revert-flag")
+	s := withAna(t).Setup("--grant-switch")
 	daemon := s.Daemon(revertQuickly...)
 	saveAndSettle(s, courseA, "inherit")
 	lift := s.Inject(harness.Raise, courseA)

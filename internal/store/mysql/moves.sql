@@ -4,11 +4,7 @@
 -- name: shape
 -- Triggers are hidden from most accounts, so any table may have one.
 SELECT EXISTS (SELECT 1 FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = 'student_courseaccessrolehistory'),
-    (SELECT COUNT(*) = 8 FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = 'student_courseaccessrolehistory'
-        AND column_name IN ('id', 'user_id', 'org', 'course_id', 'role', 'action_type', 'created', 'modified') AND privileges LIKE '%select%'),
     EXISTS (SELECT 1 FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = 'openedx_authz_roleassignmentaudit'),
-    (SELECT COUNT(*) = 7 FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = 'openedx_authz_roleassignmentaudit'
-        AND column_name IN ('id', 'operation', 'subject', 'role', 'scope', 'actor_id', 'timestamp') AND privileges LIKE '%select%'),
     EXISTS (SELECT 1 FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = 'openedx_authz_scope' AND column_name = 'external_key'),
     EXISTS (SELECT 1 FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = 'openedx_authz_coursescope' AND column_name = 'course_overview_id'),
     TRUE;

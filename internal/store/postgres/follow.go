@@ -7,7 +7,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/jackc/pgerrcode"
 	"github.com/jackc/pglogrepl"
 	"github.com/jackc/pgx/v5/pgconn"
 	"golang.org/x/sync/errgroup"
@@ -28,10 +27,8 @@ func (s *stream) Follow(ctx context.Context, timeout time.Duration, listener sto
 	switch {
 	case view.slot.Foreign:
 		return errForeign(s.db.config.Slot)
-	case view.slot.Reader != 0 && view.slot.Reader == s.lastSender:
-		return fmt.Errorf("the server's process %d, which sent the last stream, still holds the slot: if that lasts, end it", s.lastSender)
 	case view.slot.Reader != 0:
-		return store.ErrSlotBusy
+		return fmt.Errorf("the server's process %d still holds the slot: if that lasts, end it", view.slot.Reader)
 	case !view.publicationExists:
 		// The slot can never be read past a change made without the publication.
 		return errors.Join(fmt.Errorf("publication %q is gone; %s", publicationName, store.RunSetup), s.DropSlot(ctx))
@@ -47,8 +44,6 @@ func (s *stream) Follow(ctx context.Context, timeout time.Duration, listener sto
 	switch {
 	case ctx.Err() != nil:
 		return nil //nolint:nilerr // being stopped is no failure
-	case hasCode(err, pgerrcode.ObjectInUse):
-		return store.ErrSlotBusy
 	case errors.Is(err, replication.ErrSilent):
 		s.silences++
 		return fmt.Errorf("%w: %w", store.ErrSilent, err)
@@ -107,7 +102,6 @@ func (s *stream) follow(ctx context.Context, timeout time.Duration, view serverV
 	if err := reader.Start(ctx, store.Short.Timeout); err != nil {
 		return err
 	}
-	s.lastSender = conn.PID()
 	if err := store.Do(ctx, s.db, store.ShortVolatile, store.Named("record cluster", s.db.config.Slot, system.SystemID, timeline)); err != nil {
 		return fmt.Errorf("record where the slot is: %w", err)
 	}

@@ -2,11 +2,7 @@
 
 -- name: shape
 SELECT to_regclass('student_courseaccessrolehistory') IS NOT NULL,
-    (SELECT count(*) = 8 FROM pg_attribute WHERE attrelid = to_regclass('student_courseaccessrolehistory') AND has_column_privilege(attrelid, attnum, 'SELECT')
-        AND attname IN ('id', 'user_id', 'org', 'course_id', 'role', 'action_type', 'created', 'modified')),
     to_regclass('openedx_authz_roleassignmentaudit') IS NOT NULL,
-    (SELECT count(*) = 7 FROM pg_attribute WHERE attrelid = to_regclass('openedx_authz_roleassignmentaudit') AND has_column_privilege(attrelid, attnum, 'SELECT')
-        AND attname IN ('id', 'operation', 'subject', 'role', 'scope', 'actor_id', 'timestamp')),
     EXISTS (SELECT FROM pg_attribute WHERE attrelid = to_regclass('openedx_authz_scope') AND attname = 'external_key'),
     EXISTS (SELECT FROM pg_attribute WHERE attrelid = to_regclass('openedx_authz_coursescope') AND attname = 'course_overview_id'),
     EXISTS (

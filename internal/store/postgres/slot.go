@@ -25,7 +25,6 @@ type stream struct {
 	lastFailure string
 	dropped     string // why this process dropped the slot
 	lastServer  string
-	lastSender  uint32 // the server's process for the last stream
 }
 
 func (s *stream) Received() store.LSN {

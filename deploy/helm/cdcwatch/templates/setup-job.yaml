@@ -26,7 +26,6 @@ spec:
             - setup
             {{- with .Values.setup.grantTo }}
             - {{ print "--grant-to=" . | quote }}
-            - --grant-revert-flag={{ eq $.Values.onFailure "revert-flag" }}
-            - --grant-switch={{ $.Values.setup.grantSwitch }}
+            - --grant-switch={{ or $.Values.setup.grantSwitch (eq $.Values.onFailure "revert-flag") }}
             {{- end }}
 {{- end }}
