@@ -32,6 +32,7 @@ OLD_TUTOR := $(CACHE)/tutor-21
 DOCKER := $(CACHE)/docker
 # The series that Tutor installs. Under root a server runs as nobody, who may be unable to read the checkout.
 TUTOR_MYSQL := /var/cache/cdcwatch/conda-mysql-8.4.2
+LAST_RELEASE := 9493b6e
 
 .PHONY: build demo install test test-matrix test-deploy interop chaos plans fuzz bench lint dist tools clean
 
@@ -48,7 +49,7 @@ install: build
 test:
 	$(TEST) $(or $(PACKAGES),./...)
 
-# The servers, sources, grants and releases that .ci/run leaves out.
+# The servers, sources and grants that .ci/run leaves out.
 test-matrix: $(TUTOR_MYSQL)/ready
 	$(MAKE) test PG=14
 	$(MAKE) test PG=14 SOURCE=poll
@@ -75,11 +76,12 @@ test-tutor-page: $(TOOLS)/nfpm $(TUTOR)/ready $(DOCKER)/ready
 
 # The package on a live systemd, and its upgrade from the last release. Needs root on Debian, and the git history.
 .PHONY: test-systemd
-test-systemd: $(TOOLS)/nfpm $(TUTOR)/ready $(CACHE)/systemd/ready $(CACHE)/release-d73975b/cdcwatch
-	cd test/deploy && $(TEST) -tags systemd -run=LiveSystemd . -release=$(CACHE)/release-d73975b
+test-systemd: $(TOOLS)/nfpm $(TUTOR)/ready $(CACHE)/systemd/ready $(CACHE)/release-$(LAST_RELEASE)/cdcwatch
+	cd test/deploy && $(TEST) -tags systemd -run=LiveSystemd . -release=$(CACHE)/release-$(LAST_RELEASE)
 
-# Needs the git history, from which it builds each release that ran on the engine.
-RELEASES := d73975b f2c97c9 $(if $(filter postgres,$(DB)),876a030)
+# Needs the git history, from which it builds the last release, and one for each stored format:
+# 876a030 has PostgreSQL's format 1, and f2c97c9 PostgreSQL's 2 and MySQL's 1.
+RELEASES := $(LAST_RELEASE) f2c97c9 $(if $(filter postgres,$(DB)),876a030)
 .PHONY: test-upgrade
 test-upgrade: $(RELEASES:%=$(CACHE)/release-%/cdcwatch)
 	for release in $(^D); do $(TEST) -tags upgrade ./test/upgrade -release=$$release || exit; done
@@ -111,7 +113,7 @@ fuzz:
 BENCH  ?= .*
 SCALE  ?= 1
 ROUNDS ?= 5
-bench: $(CACHE)/authz-1.35.0/ready $(CACHE)/release-$(firstword $(RELEASES))/cdcwatch
+bench: $(CACHE)/authz-1.35.0/ready $(CACHE)/release-$(LAST_RELEASE)/cdcwatch
 	go test -tags interop ./test/bench -run='^$$' -bench='Targets/^($(BENCH))$$' -benchtime=1x -timeout=90m \
 		-patience=10m -scale=$(SCALE) -rounds=$(ROUNDS) -report=$(CACHE)/bench -release=$(lastword $^)
 

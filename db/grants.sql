@@ -30,7 +30,7 @@ BEGIN
         ('waffle_utils_waffleflagcourseoverridemodel',     'SELECT'),
         ('waffle_utils_waffleflagorgoverridemodel',        'SELECT'),
         ('student_courseaccessrole',                       'SELECT, INSERT, DELETE'),
-        ('student_courseaccessrolehistory',                'INSERT, SELECT (id, user_id, org, course_id, role, action_type, created, modified)'),
+        ('student_courseaccessrolehistory',                'INSERT, SELECT (id, user_id, org, course_id, role, action_type, changed_by_id, created, modified)'),
         ('casbin_rule',                                    'SELECT, INSERT, DELETE'),
         ('openedx_authz_extendedcasbinrule',               'SELECT, INSERT, DELETE'),
         ('openedx_authz_subject',                          'SELECT, INSERT'),

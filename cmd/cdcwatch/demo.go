@@ -45,7 +45,7 @@ an installed server, or downloads one.`,
 					Engine: sandbox.Engine(engine), Site: site, DB: c.db, Out: a.out, Keep: keep,
 					Rollout: func() error {
 						a.diag = a.out // the story is one text
-						return a.rollOut(c, rolloutOptions{caution: caution{yes: true}}, nil)
+						return a.planAndPerform(c, change{yes: true})
 					},
 					Daemon: func(ctx context.Context, listening func(net.Addr)) error { return a.runDaemon(ctx, options, listening) },
 				}.Play(a.stop)

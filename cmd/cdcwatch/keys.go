@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"os"
 	"strings"
 	"unicode"
 
@@ -37,6 +38,22 @@ func keysFrom(flag, path string, parse keyParser) ([]textfile.Key, error) {
 		return nil, usagef("%s %s: %w. Nothing was run", flag, path, err)
 	}
 	return keys, nil
+}
+
+// selectKeys reads a command's scopes from its words or from a file. With neither, it means the whole site.
+func (c *change) selectKeys(args []string, from string, parse keyParser) (err error) {
+	if from == "" {
+		c.keys, err = keysOf(args, parse)
+	} else {
+		c.keys, err = keysFrom("--from", from, parse)
+	}
+	if err == nil && len(c.keys) == 0 && (len(args) > 0 || from != "") {
+		return usagef("the list of keys is empty: give at least one course key or org")
+	}
+	if info, statErr := os.Stat(from); statErr == nil && info.Mode().IsRegular() && !strings.HasPrefix(from, "/dev/") {
+		c.Goal.From = from
+	}
+	return err
 }
 
 func parseCourse(text string) (scope.Scope, error) {

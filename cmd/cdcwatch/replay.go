@@ -1,23 +1,18 @@
 package main
 
 import (
-	"slices"
-
 	"github.com/spf13/cobra"
 
 	"cdcwatch/internal/plan"
-	"cdcwatch/internal/printable"
 	"cdcwatch/internal/rollout"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
 )
 
-type replayOptions struct {
-	caution
-	since, from, to, systemID string
-}
+type replayOptions struct{ since, from, to, systemID string }
 
 func (a *app) replayCommand() *cobra.Command {
+	c := change{Request: rollout.Request{Goal: plan.Goal{Verb: plan.ToReplay}}}
 	var o replayOptions
 	cmd := &cobra.Command{
 		Use:   "replay (--since TIME | --from-lsn LSN)",
@@ -31,33 +26,18 @@ the beginning.`,
 		Example: `  cdcwatch replay --since 2h --dry-run
   cdcwatch replay --from-lsn 0/1A2B3C8 --to-lsn 0/1B00000 --yes`,
 		Args: cobra.NoArgs,
-		RunE: func(*cobra.Command, []string) error {
-			span, err := o.span()
-			if err != nil {
+		RunE: func(*cobra.Command, []string) (err error) {
+			if c.Span, err = o.span(); err != nil {
 				return usageError{err}
 			}
-			return a.withDB(o.needs(needsJournal), func(db store.Store) error {
-				entries, leftOut, err := span.Read(a.stop, db)
-				if err != nil {
-					return err
-				}
-				for _, other := range leftOut {
-					a.diag.Say("Leaving out %v from before a restore; --system-id %v replays those.", printable.Count(other.Entries, "override"), other.SystemID)
-				}
-				if unseen, err := rollout.CountUnseen(a.stop, db); err != nil {
-					return err
-				} else if unseen > 0 {
-					a.diag.Say("Leaving out %v that no daemon has settled yet. Start one, or move their roles: `cdcwatch reconcile`", printable.Count(unseen, "override"))
-				}
-				return a.replay(a.performer(db), o.caution, entries)
-			})
+			return a.change(c)
 		},
 	}
 	cmd.Flags().StringVar(&o.since, "since", "", "handle what was saved or settled since this `time`: "+timeExamples)
 	cmd.Flags().StringVar(&o.from, "from-lsn", "", "the first commit `LSN` to handle")
 	cmd.Flags().StringVar(&o.to, "to-lsn", "", "the last commit `LSN` to handle")
 	cmd.Flags().StringVar(&o.systemID, "system-id", "", "take the LSNs as those of the cluster with this `id`, from before a restore")
-	a.cautionFlags(cmd, &o.caution)
+	a.changeFlags(cmd, &c)
 	return cmd
 }
 
@@ -82,35 +62,4 @@ func (o replayOptions) span() (span rollout.Span, err error) {
 	}
 	span.To = max(span.To, 1) // zero would mean no end
 	return span, err
-}
-
-func (a *app) replay(p rollout.Performer, c caution, entries []store.Entry) error {
-	inserts, due, err := p.Replay(entries, true)
-	if err != nil {
-		return err
-	}
-	if !c.dryRun && due.HasWork() {
-		again := func() (*plan.Plan, error) {
-			_, later, err := p.Replay(entries, true)
-			return later, err
-		}
-		if err := a.confirm(c, due, again); err != nil {
-			return err
-		}
-		inserts, _, err = p.Replay(entries, false)
-	}
-	switch {
-	case a.json:
-		a.out.JSON(map[string]any{"dry_run": c.dryRun, "inserts": inserts})
-	case c.dryRun && len(inserts) > 0:
-		a.out.Replay(inserts)
-		a.out.Preview(due)
-		a.out.DryRunEnd()
-	default:
-		a.out.Replay(inserts)
-	}
-	if err == nil && slices.ContainsFunc(inserts, func(i rollout.Replayed) bool { return i.Unfinished }) {
-		return errReported
-	}
-	return err
 }

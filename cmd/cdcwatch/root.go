@@ -111,3 +111,15 @@ func (a *app) respell(root *cobra.Command) {
 func (a *app) migrator(db store.Store) migrator.Migrator {
 	return migrator.Migrator{DB: db, Version: version, Timeout: a.runTimeout}
 }
+
+// present prints a result as JSON or for people, unless reading it failed.
+func present[T any](a *app, result T, err error, show func(T)) error {
+	switch {
+	case err != nil:
+	case a.json:
+		a.out.JSON(result)
+	default:
+		show(result)
+	}
+	return err
+}

@@ -37,7 +37,7 @@ func defaultRunOptions() runOptions {
 	return runOptions{
 		Config: daemon.Config{
 			Workers: defaultWorkers, StreamTimeout: 4 * time.Second, SweepInterval: 30 * time.Second,
-			DriftInterval: 5 * time.Minute, ShutdownTimeout: 20 * time.Second,
+			DriftInterval: 5 * time.Minute, ShutdownTimeout: 20 * time.Second, ReconcileStrays: true,
 		},
 		Policy: settle.Policy{MaxAttempts: 8, RetryDelay: 2 * time.Second, RecheckDelay: settle.DefaultRecheckDelay},
 		listen: "127.0.0.1:9834", onFailure: "alert", logFormat: "auto", logLevel: "info",
@@ -61,7 +61,7 @@ SIGTERM lets the runs under way finish; a second signal cancels them.`,
 	const moment = 10 * time.Millisecond
 	cmd.Flags().SortFlags = false
 	switchFlag(cmd, &o.OptIn, optInFlag, "move roles; also read from "+djangoOptIn)
-	switchFlag(cmd, &o.ReconcileStrays, "reconcile-legacy-rows", "every --drift-interval, also move legacy rows that appear under an override that is on")
+	switchFlag(cmd, &o.ReconcileStrays, "reconcile-legacy-rows", "with the opt-in, every --drift-interval, move legacy rows that appear where the roles have moved")
 	switchFlag(cmd, &o.wait, "wait", "wait for the database and for setup, unready and saying why, in place of exiting")
 	a.sourceFlag(cmd)
 	cmd.Flags().StringVar(&o.listen, "listen", o.listen, "the `address` of the status page, /metrics, /healthz and /readyz")
@@ -88,9 +88,6 @@ func (a *app) runDaemon(stop context.Context, o runOptions, listening func(net.A
 	a.savesOverrides = o.RevertFlag
 	if _, _, err := net.SplitHostPort(o.listen); err != nil {
 		return usagef("--listen is %q: write HOST:PORT, or :PORT for every interface", o.listen)
-	}
-	if o.ReconcileStrays && (!o.OptIn || o.DriftInterval == 0) {
-		return usagef("--reconcile-legacy-rows needs --%s, and a --drift-interval above 0s", optInFlag)
 	}
 	if _, err := a.urlReader(); err != nil {
 		return err

@@ -120,7 +120,7 @@ func (a *app) runCommandByID(name, short string, use func(store.Store, migrator.
 }
 
 func (a *app) abandon(db store.Store, run migrator.Record) error {
-	err := a.performer(db).Settler.Abandon(a.stop, run)
+	err := a.settler(db).Abandon(a.stop, run)
 	if err == nil {
 		a.out.Say("Closed run %v as failed. To see whether %v still has roles to move: `cdcwatch verify`", run.ID, run.Scope)
 	}

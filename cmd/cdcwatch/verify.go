@@ -3,6 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"cdcwatch/internal/plan"
 	"cdcwatch/internal/report"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
@@ -25,7 +26,7 @@ On a terminal it gives a summary; --full, or a pipe, gets the whole list.`,
 		Args: cobra.MaximumNArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(_ *cobra.Command, args []string) error {
 			return a.withScope(args, needsSite, func(db store.Store, within scope.Scope) error {
-				found := new(report.Verify)
+				found := &report.Verify{Within: plan.Select(within)}
 				if _, err := survey.Walk(a.stop, db, within, found.Add); err != nil {
 					return err
 				}

@@ -19,7 +19,7 @@ GRANT SELECT                         ON waffle_utils_waffleflagcourseoverridemod
 GRANT SELECT                         ON waffle_utils_waffleflagorgoverridemodel TO 'cdcwatch'@'%';
 GRANT SELECT, INSERT, DELETE         ON student_courseaccessrole TO 'cdcwatch'@'%';
 GRANT INSERT                         ON student_courseaccessrolehistory TO 'cdcwatch'@'%';
-GRANT SELECT (id, user_id, org, course_id, role, action_type, created, modified) ON student_courseaccessrolehistory TO 'cdcwatch'@'%';
+GRANT SELECT (id, user_id, org, course_id, role, action_type, changed_by_id, created, modified) ON student_courseaccessrolehistory TO 'cdcwatch'@'%';
 GRANT SELECT, INSERT, DELETE         ON casbin_rule TO 'cdcwatch'@'%';
 GRANT SELECT, INSERT, DELETE         ON openedx_authz_extendedcasbinrule TO 'cdcwatch'@'%';
 GRANT SELECT, INSERT                 ON openedx_authz_subject TO 'cdcwatch'@'%';

@@ -86,7 +86,7 @@ func (t *term) announceRun(run migrator.Result) {
 			t.log.Warn("deleted rules whose revocation had lost a race with their move", append(fields, showCommand(run.ID), zap.Int("revoked", revoked))...)
 		}
 		if stale := run.Outlived().Stale.Count; stale > 0 {
-			t.log.Warn("left legacy rows that are from before their role's revocation", append(fields, verifyCommand, zap.Int64("stale", stale))...)
+			t.log.Warn("held back stale roles, whose holders still have access", append(fields, verifyCommand, zap.Int64("stale", stale))...)
 		}
 		if hint := run.Metadata.Cdcwatch.Hint; hint != "" {
 			t.log.Warn("the override matches nothing", append(fields, zap.String("hint", hint))...)

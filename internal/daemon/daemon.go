@@ -26,7 +26,7 @@ type Config struct {
 	SweepInterval   time.Duration
 	DriftInterval   time.Duration // zero turns the count off
 	ShutdownTimeout time.Duration
-	// ReconcileStrays has each count of the drift ask for the legacy roles under an override that is on to be moved.
+	// ReconcileStrays has each count of the drift ask for stray legacy rows to be moved.
 	ReconcileStrays bool
 }
 

@@ -9,7 +9,7 @@ import (
 	"cdcwatch/internal/store"
 )
 
-// countDrift moves nothing without its own opt-in, and never what the global flag decides: that is the operator's to mend.
+// countDrift also has an opted-in daemon move the strays that it finds.
 func (t *term) countDrift(ctx context.Context) {
 	defer t.metrics.ForgetRollout()
 	failing := newTrouble(t.log, "cannot count drifted roles", "counting drifted roles again")
@@ -40,8 +40,12 @@ func (t *term) announceCount(last, now status.Rollout) {
 
 // reconcileStrays is for the legacy rows that Django Admin and the course runs API write whatever the flag says.
 func (t *term) reconcileStrays(ctx context.Context, now status.Rollout) error {
-	if !t.config.ReconcileStrays {
+	if !t.settler.Policy.OptIn || !t.config.ReconcileStrays {
 		return nil
 	}
-	return t.settler.RecheckForward(ctx, now.StrayLegacyRoles())
+	strays, err := now.StrayLegacyRoles(ctx, t.db)
+	if err != nil {
+		return err
+	}
+	return t.settler.RecheckForward(ctx, strays)
 }

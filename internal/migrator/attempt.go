@@ -23,7 +23,7 @@ const turnWait = 10 * time.Second
 type attempt struct {
 	Migrator
 	session store.Session
-	// runs have their running records, which is step 1. They agree in direction, in Copy and in the type of their scopes.
+	// runs have their running records, which is step 1. They agree in direction, in Consent and in the type of their scopes.
 	runs  []*run
 	shape store.Shape
 	// isRetry means that an earlier attempt clashed with the site.
@@ -34,28 +34,25 @@ type attempt struct {
 // grant and revoke there. Every call has sent its queries by the time it returns. After an error, the caller rolls back.
 func (a attempt) perform(ctx context.Context) ([]Result, error) {
 	// Step 2: wait for the turn, read the flags, and divide the teams into pages.
-	reader, err := a.takeTurn(ctx)
+	judge, err := a.takeTurn(ctx)
 	if err != nil {
 		return nil, inStep("take turn", err)
 	}
 
-	// Step 3: judge each page and write it to the destination, and delete any rule that outlives its revocation.
+	// Step 3: judge each page and write it to the destination, and delete the roles that are to go for good.
 	tx, err := begin(ctx, a.session, a.shape, a.Timeout)
 	if err != nil {
 		return nil, inStep("move roles", err)
 	}
-	books, err := a.writeDestination(ctx, tx, reader)
+	books, err := a.writeDestination(ctx, tx, judge)
 	if err != nil {
 		return nil, inStep("move roles", err)
 	}
-	hints, err := a.addSiteWideNotes(ctx, reader.Flags, books.effects)
-	if err != nil {
-		return nil, inStep("move roles", err)
-	}
+	hints := a.addSiteWideNotes(ctx, judge, books.effects)
 
 	// Step 4, the last step: delete the source, and follow what the site has done meanwhile.
 	lastStepBegan := time.Now()
-	if err := a.deleteSource(ctx, tx, reader, books); err != nil {
+	if err := a.deleteSource(ctx, tx, judge, books); err != nil {
 		return nil, inStep("move roles", err)
 	}
 
@@ -78,7 +75,6 @@ func (a attempt) perform(ctx context.Context) ([]Result, error) {
 
 func (a attempt) direction() transition.Direction { return a.runs[0].Direction }
 func (a attempt) level() scope.Type               { return a.runs[0].Scope.Type }
-func (a attempt) isCopy() bool                    { return a.runs[0].Copy }
 
 func (a attempt) scopes() (scopes []scope.Scope) {
 	for _, r := range a.runs {
@@ -89,17 +85,18 @@ func (a attempt) scopes() (scopes []scope.Scope) {
 
 func (a attempt) area() survey.Area { return survey.NewArea(a.DB.Collations(), a.scopes()...) }
 
-// assume sets the flags to what they will be once the runs have had their way.
-func (a attempt) assume(flags *transition.Flags) {
+// afterwards returns the flags as the runs will leave them.
+func (a attempt) afterwards(flags *transition.Flags) *transition.Flags {
+	after := flags.Clone()
 	for _, r := range a.runs {
 		if r.Save != nil {
-			flags.Set(r.Scope, r.Save.Setting)
+			after.Set(r.Scope, r.Save.Setting)
 		}
-		flags.Assume(r.Scope, r.Direction)
 	}
+	return after
 }
 
-func (a attempt) takeTurn(ctx context.Context) (*survey.RunReader, error) {
+func (a attempt) takeTurn(ctx context.Context) (*judge, error) {
 	read := func(queries ...store.Query) error {
 		return a.session.Do(ctx, store.Limits{Timeout: turnWait + a.Timeout}, queries...)
 	}
@@ -117,23 +114,39 @@ func (a attempt) takeTurn(ctx context.Context) (*survey.RunReader, error) {
 	if slices.Max(rivals) > 0 {
 		return nil, errRival
 	}
-	return survey.OpenRun(read, a.area(), a.shape, roles.Source(a.direction()), a.assume)
+	reader, err := survey.OpenRun(read, a.area(), a.shape, a.afterwards)
+	if err != nil {
+		return nil, err
+	}
+	j := &judge{reader: reader, level: a.level(), direction: a.direction(), consent: a.runs[0].Consent}
+	followsGlobal := false
+	for _, r := range a.runs {
+		if err := r.checkFlag(reader.Before.Of(r.Scope)); err != nil {
+			return nil, err
+		}
+		followsGlobal = followsGlobal || reader.After.Of(r.Scope).FollowsGlobal()
+	}
+	if followsGlobal {
+		j.comparer.Partial, _, err = survey.PartialFlag(ctx, a.DB)
+	}
+	reader.Paginate(roles.Source(a.direction()), len(j.comparer.Partial) > 0)
+	return j, err
 }
 
 // writeDestination reads and prepares the next page, on another connection, while it writes this one.
-func (a attempt) writeDestination(ctx context.Context, tx *transaction, reader *survey.RunReader) (*books, error) {
+func (a attempt) writeDestination(ctx context.Context, tx *transaction, judge *judge) (*books, error) {
 	prefetching, stop := context.WithCancel(ctx)
 	defer stop()
 	read := survey.On(prefetching, a.DB, store.Limits{Timeout: a.Timeout})
 	load := func(page *survey.Page) (preparedPage, error) {
-		teams, err := reader.Read(read, page)
+		judged, err := judge.read(read, page)
 		if err != nil {
 			return preparedPage{}, err
 		}
-		return a.prepare(prefetching, judge(teams, a.level(), a.direction()))
+		return a.prepare(prefetching, judged)
 	}
 	books := newBooks(len(a.runs))
-	for page, err := range survey.Prefetch(reader.Pages, load) {
+	for page, err := range survey.Prefetch(judge.reader.Pages, load) {
 		if err == nil {
 			err = a.write(ctx, tx, page, books)
 		}
@@ -146,21 +159,15 @@ func (a attempt) writeDestination(ctx context.Context, tx *transaction, reader *
 }
 
 // addSiteWideNotes adds the global flag's gap to each effect, and returns a hint for each scope that matched nothing.
-func (a attempt) addSiteWideNotes(ctx context.Context, flags *transition.Flags, effects []roles.Effect) (hints []string, err error) {
+func (a attempt) addSiteWideNotes(ctx context.Context, judge *judge, effects []roles.Effect) (hints []string) {
 	hints = make([]string, len(a.runs))
 	for i, r := range a.runs {
-		if flag := flags.Of(r.Scope); flag.FollowsGlobal() {
-			partial, _, err := survey.PartialFlag(ctx, a.DB)
-			if err != nil {
-				return nil, err
-			}
-			effects[i].Gaps.Add(roles.GlobalGaps(flag, partial)...)
-		}
+		effects[i].Gaps.Add(roles.GlobalGaps(judge.reader.After.Of(r.Scope), judge.comparer.Partial)...)
 		if effects[i].Total == 0 {
 			hints[i] = survey.CaseHint(ctx, a.DB, r.Scope)
 		}
 	}
-	return hints, nil
+	return hints
 }
 
 // appendOverrides returns the row that it saved for each run, or a zero one.

@@ -19,16 +19,12 @@ const (
 )
 
 // deleteSource deletes the source rows, takes back what the site has revoked meanwhile, and moves what it has granted.
-func (a attempt) deleteSource(ctx context.Context, tx *transaction, reader *survey.RunReader, books *books) error {
-	if a.isCopy() {
-		_, err := a.openSecondLook(ctx, tx, reader.Flags)
-		return err
-	}
+func (a attempt) deleteSource(ctx context.Context, tx *transaction, judge *judge, books *books) error {
 	for round := 0; ; round++ {
 		if err := a.deleteDue(ctx, tx, books); err != nil {
 			return err
 		}
-		granted, err := a.lookAgain(ctx, tx, reader.Flags, books)
+		granted, err := a.lookAgain(ctx, tx, judge, books)
 		if err != nil {
 			return err
 		}
@@ -37,14 +33,14 @@ func (a attempt) deleteSource(ctx context.Context, tx *transaction, reader *surv
 			return err
 		}
 		if len(revoked) > 0 {
-			if mustStartOver(revoked, len(reader.Pages), a.isRetry) {
+			if mustStartOver(revoked, len(judge.reader.Pages), a.isRetry) || a.wouldRevive(revoked) {
 				return fmt.Errorf("a role was revoked %w", errMeanwhile)
 			}
 			if err := a.takeBack(ctx, tx, books.withdraw(revoked), books.orgs()); err != nil {
 				return err
 			}
 			// A role that was revoked and granted again no longer has its counterpart, so it is judged anew.
-			if granted, err = a.lookAgain(ctx, tx, reader.Flags, books); err != nil {
+			if granted, err = a.lookAgain(ctx, tx, judge, books); err != nil {
 				return err
 			}
 		}
@@ -62,6 +58,12 @@ func (a attempt) deleteSource(ctx context.Context, tx *transaction, reader *surv
 func mustStartOver(revoked []line, pages int, isRetry bool) bool {
 	isCheap := pages == 1 && !isRetry
 	return isCheap || slices.ContainsFunc(revoked, func(l line) bool { return l.mayRepeat })
+}
+
+// wouldRevive reports the revocation of a role that a copy had left in both systems, during a run that turns
+// the flag. The copy has just become stale, and the next attempt will find it so.
+func (a attempt) wouldRevive(revoked []line) bool {
+	return slices.ContainsFunc(revoked, func(l line) bool { return l.counterpartID == 0 && a.runs[l.run].Save != nil })
 }
 
 // deleteDue deletes the rows that are due, by id, and marks those that the database says it deleted.
@@ -102,13 +104,12 @@ func (a attempt) openSecondLook(ctx context.Context, tx *transaction, planned *t
 	if a.level() == scope.Org && a.runs[0].hasCourseTurned(source.Area, planned, source.Flags) {
 		return nil, fmt.Errorf("a course of the org got another override %w", errMeanwhile)
 	}
-	a.assume(source.Flags)
 	return source, nil
 }
 
 // lookAgain judges the rows that the source still has and that are not known to stay.
-func (a attempt) lookAgain(ctx context.Context, tx *transaction, planned *transition.Flags, books *books) (remaining []judgedPage, err error) {
-	source, err := a.openSecondLook(ctx, tx, planned)
+func (a attempt) lookAgain(ctx context.Context, tx *transaction, judge *judge, books *books) (remaining []judgedPage, err error) {
+	source, err := a.openSecondLook(ctx, tx, judge.reader.Before)
 	if err != nil {
 		return nil, err
 	}
@@ -120,7 +121,10 @@ func (a attempt) lookAgain(ctx context.Context, tx *transaction, planned *transi
 		if err != nil {
 			return nil, err
 		}
-		judged := judge(teams, a.level(), a.direction())
+		judged, err := judge.late(teams)
+		if err != nil {
+			return nil, err
+		}
 		judged.verdicts = books.withoutStaying(judged.verdicts)
 		if len(judged.verdicts) > 0 {
 			remaining = append(remaining, judged)
@@ -137,8 +141,7 @@ func (r Request) checkFlag(flag transition.Flag) error {
 		}
 		flag = flag.After(r.Scope.Type, r.Save.Setting)
 	}
-	hasConsent := r.Despite != nil && *r.Despite == flag
-	if reason := transition.Overtaken(r.Scope.Type, r.Direction, flag); reason != "" && !hasConsent {
+	if reason := transition.Overtaken(r.Scope.Type, r.Direction, flag); reason != "" {
 		return &skip{reason: reason}
 	}
 	return nil

@@ -37,8 +37,6 @@ func TestWhatToDoAboutALateSave(t *testing.T) {
 	}{
 		"the flag agrees":                    {flag: on, goesOn: true},
 		"the flag has turned":                {flag: off},
-		"an operator goes against it":        {request: Request{Despite: &off}, flag: off, goesOn: true},
-		"a save ends that consent":           {request: Request{Despite: &off}, flag: offAgain},
 		"a switch finds the row that it saw": {request: Request{Save: saveOn}, flag: off, goesOn: true},
 		"a switch finds a newer row":         {request: Request{Save: saveOn}, flag: offAgain},
 		"a switch to inherit, global off":    {request: Request{Save: &store.NewOverride{Setting: transition.Inherit, After: 2}}, flag: off},

@@ -81,7 +81,7 @@ func (m Migrator) startAlone(ctx context.Context, session store.Session, r *run)
 }
 
 func (r *run) result(status Status, metadata Metadata) Result {
-	metadata.Cdcwatch = &Details{Origin: r.Origin, Version: r.version, Copy: r.Copy}
+	metadata.Cdcwatch = &Details{Origin: r.Origin, Version: r.version}
 	return Result{Record: Record{ID: r.id, Direction: r.Direction, Scope: r.Scope, Status: status, CreatedAt: r.began.UTC(), Metadata: metadata}}
 }
 

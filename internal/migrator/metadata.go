@@ -55,13 +55,16 @@ type Origin struct {
 	OverrideID  int64      `json:"override_id,omitempty"`
 	CommittedAt *time.Time `json:"committed_at,omitempty"`
 	Attempt     int        `json:"attempt"`
+	// As and Note are the operator's.
+	As   string `json:"as,omitempty"`
+	Note string `json:"note,omitempty"`
 }
 
 // Details is the cdcwatch object in a run's metadata.
 type Details struct {
 	Origin
 	Version string `json:"version"`
-	// Copy means that the source rows were left in place.
+	// Copy marks the stored record of a run that left the source rows in place. No run does that now.
 	Copy bool `json:"copy,omitempty"`
 	// ErrorCounts is exact where the lists of errors are cut short.
 	ErrorCounts map[string]int64 `json:"error_counts,omitempty"`

@@ -1,5 +1,5 @@
 // Package migrator moves a scope's roles and keeps Open edX's record of the
-// run. The daemon, replay, switch and the manual commands all come through RunTogether, or Run for one.
+// run. The daemon and the commands all come through RunTogether, or Run for one.
 //
 // Start with attempt.go, which has the steps of a run in order.
 package migrator
@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"time"
 
+	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
 	"cdcwatch/internal/transition"
@@ -31,10 +32,8 @@ type Request struct {
 	Scope     scope.Scope
 	Direction transition.Direction
 	Origin    Origin
-	// Copy leaves the source rows in place.
-	Copy bool
-	// Despite is a flag that an operator has chosen to go against. A newer save ends that consent.
-	Despite *transition.Flag
+	// Consent is an operator's, to a plan. With it, the run is skipped if it would do harm that the plan did not name.
+	Consent *roles.Consent
 	// Save is an override to append with the moves. It replaces the row After, or the run is skipped.
 	Save *store.NewOverride
 	// Settle returns queries that commit together with the terminal status.
@@ -59,7 +58,7 @@ func (m Migrator) Run(ctx context.Context, session store.Session, request Reques
 	return m.runAlone(ctx, session, m.newRun(request))
 }
 
-// RunTogether is Run for several orgs, or several courses of one org, whose requests agree in direction and in Copy.
+// RunTogether is Run for several orgs, or several courses of one org, whose requests agree in direction and in Consent.
 // They share a transaction; if anything goes wrong, each half is tried by itself. With an error, it returns those that had ended.
 func (m Migrator) RunTogether(ctx context.Context, session store.Session, requests []Request) ([]Result, error) {
 	var runs []*run

@@ -47,6 +47,18 @@ func (r Record) LockOut() (time.Duration, bool) {
 	return max(r.CompletedAt.Sub(*committed), 0), true
 }
 
+// WithoutLists keeps the counts, and the names of what the run deleted or kept.
+func (r Record) WithoutLists() Record {
+	if tally := r.Metadata.Tally; tally != nil {
+		r.Metadata.Tally = &roles.Tally{Total: tally.Total, SuccessCount: tally.SuccessCount, ErrorCount: tally.ErrorCount}
+		details := *r.Metadata.Cdcwatch
+		details.Gaps = &roles.Gaps{GapCount: r.Gaps().GapCount}
+		details.Stale.List = nil
+		r.Metadata.Cdcwatch = &details
+	}
+	return r
+}
+
 // LastStep returns how long a switch held the old rows. It is zero for any other run.
 func (r Record) LastStep() time.Duration {
 	if r.Metadata.Cdcwatch == nil {
@@ -55,7 +67,7 @@ func (r Record) LastStep() time.Duration {
 	return time.Duration(r.Metadata.Cdcwatch.LastStepSeconds * float64(time.Second))
 }
 
-// Outlived returns the rules that the run deleted, and the stale rows that it met.
+// Outlived returns the roles that the run deleted, and the stale ones that it met.
 func (r Record) Outlived() roles.Outlived {
 	if r.Metadata.Cdcwatch == nil {
 		return roles.Outlived{}

@@ -90,6 +90,44 @@ func (tx *transaction) deleteRows(ctx context.Context, ids []int64, orgs []strin
 	return deleted, err
 }
 
+// deleteTeam deletes some roles of one team, and records that. It fails unless the database deleted just those, as they were read.
+func (tx *transaction) deleteTeam(ctx context.Context, team roles.Team) (err error) {
+	var ruleIDs, rowIDs []int64
+	meant := map[line]bool{}
+	for _, rule := range team.Rules {
+		ruleIDs = append(ruleIDs, rule.ID)
+		meant[lineOfRule(rule)] = true
+	}
+	for _, row := range team.Rows {
+		rowIDs = append(rowIDs, row.ID)
+		meant[lineOfRow(row)] = true
+	}
+	var rules []roles.Rule
+	var rows []roles.Row
+	if ruleIDs != nil {
+		rules, err = tx.deleteRules(ctx, ruleIDs)
+	}
+	if rowIDs != nil && err == nil {
+		rows, err = tx.deleteRows(ctx, rowIDs, []string{team.Scope().Org()})
+	}
+	if err != nil {
+		return err
+	}
+	for _, rule := range rules {
+		delete(meant, lineOfRule(rule))
+	}
+	for _, row := range rows {
+		delete(meant, lineOfRow(row))
+	}
+	if len(meant) > 0 {
+		return fmt.Errorf("a role of %s was edited or deleted %w", team.Key, errMeanwhile)
+	}
+	if err := tx.audit(ctx, grantsOf(rules), store.Deleted); err != nil || len(rows) == 0 {
+		return err
+	}
+	return tx.addHistory(ctx, legacyRows{ofOtherUsers: rows}, store.Deleted)
+}
+
 // audit records that rules were created or deleted, if the site keeps an audit table.
 func (tx *transaction) audit(ctx context.Context, grants []roles.Grant, operation string) error {
 	if !tx.shape.Audit || len(grants) == 0 {

@@ -17,8 +17,10 @@ const rolesPerInsert = 2 * survey.PageSize
 // write puts a page's roles in the destination, and enters their source rows in the books.
 func (a attempt) write(ctx context.Context, tx *transaction, page preparedPage, books *books) error {
 	page.addTo(books.effects)
-	if err := a.deleteRevokedRules(ctx, tx, page.teams, books.effects); err != nil {
-		return err
+	for _, team := range page.teams {
+		if err := a.deleteOutlived(ctx, tx, team, &books.effects[team.Position].Outlived); err != nil {
+			return err
+		}
 	}
 	for verdicts := range slices.Chunk(page.verdicts, rolesPerInsert) {
 		var counterpartIDs []int64
@@ -38,33 +40,18 @@ func (a attempt) write(ctx context.Context, tx *transaction, page preparedPage, 
 	return nil
 }
 
-// deleteRevokedRules honours the revocations that lost a race with an earlier move. A copy deletes nothing.
-func (a attempt) deleteRevokedRules(ctx context.Context, tx *transaction, teams []survey.Team, effects []roles.Effect) error {
-	for _, team := range teams {
-		if len(team.Revoked) == 0 || a.isCopy() {
-			continue
-		}
-		judged := map[int64]roles.Rule{}
-		var ids []int64
-		for _, rule := range team.Revoked {
-			judged[rule.ID] = rule
-			ids = append(ids, rule.ID)
-		}
-		deleted, err := tx.deleteRules(ctx, ids)
-		if err != nil {
-			return err
-		}
-		for _, rule := range deleted {
-			if rule.Grant != judged[rule.ID].Grant {
-				return fmt.Errorf("a rule of %s was edited %w", team.Key, errMeanwhile)
-			}
-			effects[team.Position].Outlived.Merge(roles.Outlived{Revoked: []roles.Entry{judged[rule.ID].Entry()}})
-		}
-		if err := tx.audit(ctx, grantsOf(deleted), store.Deleted); err != nil {
-			return err
+// deleteOutlived deletes the rules whose revocation lost a race with an earlier move, and the stale roles that the operator has chosen to.
+func (a attempt) deleteOutlived(ctx context.Context, tx *transaction, team judgedTeam, record *roles.Outlived) error {
+	record.Revoked = append(record.Revoked, team.RevokedEntries()...)
+	doomed := roles.Team{Key: team.Key, Rules: team.Revoked}
+	if consent := a.runs[0].Consent; consent != nil {
+		record.AddSettled(consent.Stale, team.settled)
+		if consent.Stale == roles.DeleteStale {
+			doomed.Rows = team.settled.Rows
+			doomed.Rules = slices.Concat(doomed.Rules, team.settled.Rules)
 		}
 	}
-	return nil
+	return tx.deleteTeam(ctx, doomed)
 }
 
 func grantsOf(rules []roles.Rule) (grants []roles.Grant) {
@@ -75,7 +62,7 @@ func grantsOf(rules []roles.Rule) (grants []roles.Grant) {
 }
 
 // leavesSource reports whether the last step will take a role out of the source.
-func (a attempt) leavesSource(v verdict) bool { return v.Obstacle == nil && !v.Repeat && !a.isCopy() }
+func (v verdict) leavesSource() bool { return v.Obstacle == nil && !v.Repeat }
 
 // writeRules is a forward run's writes. It returns, for each verdict, the id of the rule that it added, or zero.
 func (a attempt) writeRules(ctx context.Context, tx *transaction, verdicts []verdict, page preparedPage) ([]int64, error) {
@@ -85,7 +72,7 @@ func (a attempt) writeRules(ctx context.Context, tx *transaction, verdicts []ver
 		if v.Arrives() {
 			arriving = append(arriving, v.Rule.Grant)
 		}
-		if a.leavesSource(v) {
+		if v.leavesSource() {
 			leaving.ofHeldUsers = append(leaving.ofHeldUsers, v.Row)
 		}
 	}
@@ -113,12 +100,12 @@ func (a attempt) writeRows(ctx context.Context, tx *transaction, verdicts []verd
 	for _, v := range verdicts {
 		switch {
 		case !v.Arrives():
-		case a.leavesSource(v) && v.Rule.Owner == v.Row.User:
+		case v.leavesSource() && v.Rule.Owner == v.Row.User:
 			arriving.ofHeldUsers = append(arriving.ofHeldUsers, v.Row)
 		default:
 			arriving.ofOtherUsers = append(arriving.ofOtherUsers, v.Row)
 		}
-		if a.leavesSource(v) {
+		if v.leavesSource() {
 			leaving = append(leaving, v.Rule.Grant)
 		}
 	}

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -28,22 +29,10 @@ const (
 type Advice struct {
 	Stage    Stage  `json:"-"`
 	Sentence string `json:"next_step"`
-	// Command does the step, and always changes what the advice is. It never lifts a person's Force Off.
+	// Command does the step, unless it has to refuse. It never lifts a person's Force Off.
 	Command string `json:"next_command"`
-	// ManualCommand is for a person who has decided to take the step, or to look into it.
+	// ManualCommand is for a person: to take the step, or to look into it first.
 	ManualCommand string `json:"next_manual_command,omitempty"`
-}
-
-// Command is the rollout for a goal. It repeats the exceptions of a way back, which unlike a Force Off last for one command.
-func (g Goal) Command() string {
-	if !g.Back {
-		return "cdcwatch rollout"
-	}
-	command := "cdcwatch rollout --back"
-	for _, excepted := range g.Except {
-		command += " --except " + printable.Arguments(excepted.Key)
-	}
-	return command
 }
 
 // GoalOf returns the way that a site is going. That is back if the whole site has been turned off under a
@@ -54,14 +43,14 @@ func GoalOf(site Site) Goal {
 		wasTurnedOff := func(org Org) bool { return site.setting(org.Scope) == transition.Off && org.SavedBy == ByWholeSite }
 		return Goal{Back: slices.ContainsFunc(site.Orgs, wasTurnedOff)}
 	}
-	if newest := site.Flags.InForce(); len(newest) > 0 && site.wasTurnedOffWithAll(newest[0].Scope) && ForRollout(site, back).Saves() > 0 {
+	if newest := site.Flags.InForce(); len(newest) > 0 && site.wasTurnedOffWithAll(newest[0].Scope) && For(site, back).Saves() > 0 {
 		return back
 	}
 	return Goal{}
 }
 
 func (s Site) wasTurnedOffWithAll(target scope.Scope) bool {
-	return !s.Flags.Of(target).IsOn() && slices.ContainsFunc(s.units(), func(unit Unit) bool {
+	return !s.Flags.Of(target).IsOn() && slices.ContainsFunc(s.Units(), func(unit Unit) bool {
 		return unit.SavedBy == ByWholeSite && s.Collations.Fold(unit.Scope) == s.Collations.Fold(target)
 	})
 }
@@ -70,6 +59,9 @@ func (s Site) wasTurnedOffWithAll(target scope.Scope) bool {
 func (s Site) NeedsReconciling() bool {
 	return s.Total().Movable > 0 && s.Blocker == "" && len(s.ForeignRuns) == 0
 }
+
+// FirstCommand is the one to show a person, who should look before acting.
+func (a Advice) FirstCommand() string { return cmp.Or(a.ManualCommand, a.Command) }
 
 // Advise returns the first thing to do on the way to a rollout's goal.
 func (p *Plan) Advise() Advice {
@@ -85,6 +77,9 @@ func (p *Plan) Advise() Advice {
 
 // Tasks lists what a person can do now. The last tasks wait until cdcwatch's own steps are done.
 func (p *Plan) Tasks() []Advice {
+	if p.IsRefused() {
+		return p.Refusals
+	}
 	tasks := []Advice{}
 	for _, step := range p.Steps {
 		if step.Kind == Person && len(step.Needs) == 0 {
@@ -94,12 +89,12 @@ func (p *Plan) Tasks() []Advice {
 	return tasks
 }
 
-// Blockers lists the runs of Django's for which one of the plan's steps would be skipped.
+// Blockers lists the tasks that one of cdcwatch's own steps has to wait for.
 func (p *Plan) Blockers() (tasks []Advice) {
-	stepsOf := p.positionsByScope()
-	for _, run := range p.Site.ForeignRuns {
-		if len(stepsOf[p.Site.Collations.Fold(run.Scope)]) > 0 {
-			tasks = append(tasks, p.describe(Step{Kind: Person, Task: AbandonRun, Scope: run.Scope, RunID: run.ID}))
+	for position, task := range p.Steps {
+		waitsForIt := func(step Step) bool { return step.IsWork() && slices.Contains(step.Needs, position) }
+		if task.Kind == Person && slices.ContainsFunc(p.Steps, waitsForIt) {
+			tasks = append(tasks, p.describe(task))
 		}
 	}
 	return tasks
@@ -118,9 +113,14 @@ func describeReconcile(toMove, toDelete int64) string {
 	}
 }
 
+// StaleRemedy introduces Selection.StaleCommand.
+const StaleRemedy = "This completes the revocation; with --stale=keep instead, the person keeps the role"
+
+const readThePlan = ". Read the plan first: it names anyone who would lose access."
+
 // describe puts one of a rollout's steps in words. One of cdcwatch's own stands for all that the same command would take.
 func (p *Plan) describe(step Step) Advice {
-	command := p.Goal.Command()
+	command := p.Goal.RolloutCommand()
 	var orgs, roles int64
 	for _, other := range p.Steps {
 		if other.Kind == Switch {
@@ -131,19 +131,19 @@ func (p *Plan) describe(step Step) Advice {
 	size := printable.Count(roles, "role") + " in " + printable.Count(orgs, "scope")
 	switch {
 	case step.Kind == Person:
-		return step.describeTask(command)
+		return step.describeTask(p.Goal)
 	case step.Kind == Tidy:
 		return Advice{Stage: StageTidy, Sentence: "Clear the overrides that the global flag has made needless.", Command: command}
 	case orgs == 0:
 		return Advice{Stage: StageSwitch, Sentence: "Force off the keys that openedx-authz cannot hold.", Command: command}
 	case p.Goal.Back:
-		return Advice{Stage: StageSwitch, Sentence: "Take the rest back to the legacy table: " + size + ".", Command: command}
+		return Advice{Stage: StageSwitch, Sentence: "Take the rest back to the legacy table: " + size + readThePlan, Command: command, ManualCommand: command + " --dry-run"}
 	default:
-		return Advice{Stage: StageSwitch, Sentence: "Switch the rest: " + size + ".", Command: command}
+		return Advice{Stage: StageSwitch, Sentence: "Switch the rest: " + size + readThePlan, Command: command, ManualCommand: command + " --dry-run"}
 	}
 }
 
-func (s Step) describeTask(rollout string) Advice {
+func (s Step) describeTask(goal Goal) Advice {
 	manual := func(stage Stage, command, sentence string, args ...any) Advice {
 		return Advice{Stage: stage, Sentence: fmt.Sprintf(sentence, args...), ManualCommand: command}
 	}
@@ -154,12 +154,14 @@ func (s Step) describeTask(rollout string) Advice {
 		return manual(StageBlocked, "cdcwatch setup", "No role can move until cdcwatch's tables and indexes are set up.")
 	case AbandonRun:
 		return manual(StageBlocked, fmt.Sprintf("cdcwatch runs abandon %d", s.RunID), "Run %d, which Django started, blocks %s. If its process is dead, abandon it.", s.RunID, s.Scope)
-	case ResolveNewGaps:
-		return manual(StageCloseGaps, rollout+" --dry-run", "Going on would open %s. See whose they are, and mend, except or accept them.", printable.Count(s.Roles, "access gap"))
+	case SettleStale:
+		return manual(StageCloseGaps, goal.StaleCommand(), "Settle the %s. %s.", printable.Count(s.Roles, "stale role"), StaleRemedy)
+	case TurnFlag:
+		return manual(StageSwitch, goal.RolloutCommand(), "The global flag keeps the roles of %s where they are. Turn the flag together with the roles.", printable.Count(s.Roles, "org"))
 	case MendStuck:
-		return manual(StageCloseGaps, "cdcwatch verify", "Mend by hand the %s that no run can move; each is listed with its cause.", printable.Count(s.Roles, "role"))
+		return manual(StageCloseGaps, goal.VerifyCommand(), "Mend by hand the %s that no run can move; each is listed with its cause.", printable.Count(s.Roles, "role"))
 	case CloseGaps:
-		return manual(StageCloseGaps, "cdcwatch verify", "Close the %s; each is listed with its remedy.", printable.Count(s.Roles, "access gap"))
+		return manual(StageCloseGaps, goal.VerifyCommand(), "Close the %s; each is listed with its remedy.", printable.Count(s.Roles, "access gap"))
 	case SetGlobal:
 		return manual(StageSetGlobal, "./manage.py lms waffle_flag "+transition.FlagName+" --everyone --create", "Set the global flag's Everyone to Yes, in Django Admin or with this command.")
 	case UnsetGlobal:

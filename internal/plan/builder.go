@@ -3,7 +3,6 @@ package plan
 import (
 	"slices"
 
-	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/transition"
 )
@@ -23,12 +22,12 @@ type builder struct {
 	unblocks map[scope.Scope][]int
 }
 
-func newBuilder(site Site) *builder {
+func newBuilder(site Site, goal Goal) *builder {
 	b := &builder{
-		site: site, plan: &Plan{Site: site, Flags: site.Flags.Clone()},
+		site: site, plan: &Plan{Site: site, Flags: site.Flags.Clone(), Goal: goal},
 		units: map[scope.Scope]Unit{}, saves: map[scope.Scope]int{}, courseSaves: map[scope.Scope][]int{}, unblocks: map[scope.Scope][]int{},
 	}
-	for _, unit := range site.units() {
+	for _, unit := range site.Units() {
 		b.units[b.fold(unit.Scope)] = unit
 	}
 	return b
@@ -48,7 +47,6 @@ func (b *builder) hasSave(target scope.Scope) bool {
 
 func (b *builder) add(step Step) (position int) {
 	step.State = Planned
-	step.Effect = roles.NoEffect()
 	b.plan.Steps = append(b.plan.Steps, step)
 	return len(b.plan.Steps) - 1
 }
@@ -107,6 +105,14 @@ func goesBeforeItsOrg(course scope.Scope, flag transition.Flag, setting transiti
 	}
 	// To inherit from an org that is still on would turn on a course that is off, or keep on a key that cannot be.
 	return setting == transition.Off || flag.IsOn() && !course.Unsupported()
+}
+
+// mendable counts the unit's roles that a run for the goal would move, delete or settle.
+func (b *builder) mendable(unit Unit) int64 {
+	if b.plan.Goal.Stale == "" {
+		return unit.Movable
+	}
+	return unit.Movable + unit.Stale
 }
 
 func (b *builder) reconcile(target scope.Scope, size int64) {

@@ -3,7 +3,6 @@ package plan
 import (
 	"cmp"
 	"fmt"
-	"hash/maphash"
 	"slices"
 
 	"cdcwatch/internal/roles"
@@ -18,8 +17,8 @@ func (p *Plan) Excess(later *Plan) string {
 	if later.Site.Flags.Global != p.Site.Flags.Global {
 		return "the global flag has been turned " + string(later.Site.Flags.Of(scope.Scope{}).Direction().Setting())
 	}
-	shown := consent{Plan: p, stepsOf: p.positionsByScope()}
-	return cmp.Or(shown.excessMove(later), shown.excessTurn(later), shown.excessPerson(later))
+	shown := consent{Plan: p, stepsOf: p.positionsByScope(func(step Step) bool { return step.Kind != Person })}
+	return cmp.Or(shown.excessMove(later), shown.excessSave(later), shown.excessTurn(later), shown.excessPerson(later))
 }
 
 // consent is a plan that the operator has said yes to.
@@ -35,7 +34,7 @@ func (c consent) covering(target scope.Scope) []int {
 
 func (c consent) isDone(target scope.Scope) bool {
 	positions := c.covering(target)
-	return len(positions) > 0 && c.Steps[slices.Max(positions)].State == Done
+	return len(positions) > 0 && !slices.ContainsFunc(positions, func(position int) bool { return !c.Steps[position].IsComplete() })
 }
 
 // excessMove lets roles move only within the scopes that were shown, and only the way that was shown.
@@ -48,6 +47,17 @@ func (c consent) excessMove(later *Plan) string {
 		}
 		if step.Roles > 0 && !goesTheSameWay {
 			return fmt.Sprintf("roles of %s would move to %s, and the plan moved none that way", step.Scope, roles.Destination(step.Direction))
+		}
+	}
+	return ""
+}
+
+// excessSave keeps a switch from overruling someone who has saved a named scope's override since.
+func (c consent) excessSave(later *Plan) string {
+	for _, step := range later.Work() {
+		own := step.Flag.Own(step.Type)
+		if step.Kind == Switch && step.Saves() && !c.Goal.IsSiteWide() && own != c.Site.Flags.Of(step.Scope).Own(step.Type) {
+			return fmt.Sprintf("someone has saved %s for %s", own.InEffect(), step.Scope)
 		}
 	}
 	return ""
@@ -74,18 +84,29 @@ func (c consent) excessTurn(later *Plan) string {
 
 // excessPerson lets nobody who was not named lose a role, or get a revoked one back.
 func (c consent) excessPerson(later *Plan) string {
-	unnamed := later.Foreseen().Outlived.Without(c.Foreseen().Outlived)
-	for _, role := range unnamed.Revoked {
-		// One in a scope that is done has raced this very rollout, whose own run would have honoured it a moment earlier.
-		if !c.isDone(scope.OfKey(role.Scope)) {
+	allowed, outlived := &c.Outlook.Consent, later.Outlook.Outlived
+	for _, role := range outlived.Revoked {
+		// One in a scope that is done has raced this very command, whose own run would have honoured it a moment earlier.
+		if !allowed.Settled.Has(role) && !c.isDone(scope.OfKey(role.Scope)) {
 			return fmt.Sprintf("the role %s of %s in %s would be deleted", role.Role, role.Subject, role.Scope)
 		}
 	}
-	if revived := unnamed.Revived.List; len(revived) > 0 {
-		return fmt.Sprintf("%s would get the revoked role %s in %s back", revived[0].Subject, revived[0].Role, revived[0].Scope)
+	for _, role := range outlived.Deleted {
+		if !allowed.Settled.Has(role) {
+			return fmt.Sprintf("the stale role %s of %s in %s would be deleted", role.Role, role.Subject, role.Scope)
+		}
 	}
-	if gap, exists := c.Outlook.firstUnnamed(later.Outlook); exists {
-		return fmt.Sprintf("%s would lose %s in %s", gap.Subject, gap.Role, gap.Scope)
+	for _, role := range slices.Concat(outlived.Kept, outlived.Revived.List) {
+		if !allowed.Settled.Has(role) {
+			return fmt.Sprintf("%s would get the revoked role %s in %s back", role.Subject, role.Role, role.Scope)
+		}
+	}
+	for gaps := range later.Outlook.Losses.All() {
+		for _, gap := range gaps {
+			if !allowed.AllowsLoss(gap) {
+				return fmt.Sprintf("%s would lose %s in %s", gap.Subject, gap.Role, gap.Scope)
+			}
+		}
 	}
 	return ""
 }
@@ -110,27 +131,4 @@ func (p *Plan) CopyStates(later *Plan) {
 
 func (p *Plan) turns(target scope.Scope) bool {
 	return p.Site.Flags.Of(target).IsOn() != p.Flags.Of(target).IsOn()
-}
-
-// firstUnnamed compares hashes, since there may be a million losses.
-func (o *Outlook) firstUnnamed(later *Outlook) (gap roles.Gap, exists bool) {
-	seed := maphash.MakeSeed()
-	hash := func(gap roles.Gap) uint64 {
-		return maphash.Comparable(seed, [...]string{gap.Subject, gap.Role, gap.Scope})
-	}
-	named := make([]uint64, 0, o.LossCount)
-	for gaps := range o.Losses.All() {
-		for _, gap := range gaps {
-			named = append(named, hash(gap))
-		}
-	}
-	slices.Sort(named)
-	for gaps := range later.Losses.All() {
-		for _, gap := range gaps {
-			if _, isNamed := slices.BinarySearch(named, hash(gap)); !isNamed {
-				return gap, true
-			}
-		}
-	}
-	return roles.Gap{}, false
 }

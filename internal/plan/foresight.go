@@ -1,66 +1,85 @@
 package plan
 
 import (
+	"fmt"
 	"slices"
 
+	"cdcwatch/internal/printable"
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/transition"
 )
 
-// Detail is how much is kept of each step's effect.
-type Detail int
-
-// The levels of detail.
-const (
-	// Counts comes with a few names.
-	Counts Detail = iota
-	// WithGaps adds who lacks access after the step, and WithRoles the lists of roles too.
-	WithGaps
-	WithRoles
-)
-
 // Foresight works out what a plan does. It takes each team through the steps that cover it,
 // by the verdicts that their runs will give, and then compares who has access.
 type Foresight struct {
-	*Plan
-	detail  Detail
-	stepsOf map[scope.Scope][]int
-	// assumed is Flags, as they will be once they have followed each Move.
-	assumed *transition.Flags
-	// orgWide has the org-wide teams as they will be, by key.
-	orgWide map[string]roles.OrgWide
+	plan    *Plan
+	outlook *Outlook
+	steps   coverage
+	// leaving is the steps whose leftovers count as roles that stay.
+	leaving  coverage
+	comparer roles.Comparer
+	// excepted is by folded scope.
+	excepted map[scope.Scope]bool
+	// staleOrgs has the orgs outside the goal whose stale org-wide roles a course would turn onto.
+	staleOrgs []scope.Scope
 }
 
-// Foresee begins the plan's Outlook. Add each team that it covers, an org-wide one before its courses, and then Finish.
-func (p *Plan) Foresee(detail Detail) *Foresight {
-	p.Outlook = &Outlook{LossCauses: roles.Causes{}}
-	f := &Foresight{Plan: p, detail: detail, stepsOf: p.positionsByScope(), assumed: p.Flags.Clone(), orgWide: map[string]roles.OrgWide{}}
-	for _, step := range p.Work() {
-		if step.Kind == Move {
-			f.assumed.Assume(step.Scope, step.Direction)
-		}
-		if detail != WithRoles {
-			step.Effect.KeepOnlyExamples()
+// coverage finds the steps that meet a team.
+type coverage struct {
+	*Plan
+	byScope map[scope.Scope][]int
+}
+
+// of lists their positions in order. It leaves out an org's step that only spares a course which has its own afterwards.
+func (c coverage) of(target scope.Scope) []int {
+	positions := c.byScope[orgOf(c.Site.Collations, target)]
+	own := c.byScope[c.Site.Collations.Fold(target)]
+	if target.Type == scope.Org || len(own) == 0 {
+		return positions
+	}
+	positions = slices.DeleteFunc(slices.Clone(positions), func(ofOrg int) bool {
+		return ofOrg < own[0] && c.Steps[own[0]].Flag.Spares(c.Steps[ofOrg].Direction)
+	})
+	return slices.Sorted(slices.Values(append(positions, own...)))
+}
+
+func (c coverage) last(target scope.Scope) (step Step, exists bool) {
+	if positions := c.of(target); len(positions) > 0 {
+		return c.Steps[positions[len(positions)-1]], true
+	}
+	return Step{}, false
+}
+
+// Foresee begins the plan's Outlook. Add each team, an org-wide one before its courses, and then Finish.
+// If the plan verifies one that was performed, the roles that stay are those which that one has left.
+func (p *Plan) Foresee(performed *Plan) *Foresight {
+	p.Outlook = &Outlook{Roles: roles.NewTally(), LossCauses: roles.Causes{}, Consent: roles.Consent{Stale: p.Goal.Stale}}
+	steps := coverage{p, p.positionsByScope(Step.IsWork)}
+	f := &Foresight{plan: p, outlook: p.Outlook, steps: steps, leaving: steps, comparer: roles.Comparer{Partial: p.Site.Partial}}
+	f.excepted = map[scope.Scope]bool{}
+	for _, target := range p.Goal.Except {
+		f.excepted[p.Site.Collations.Fold(target)] = true
+	}
+	if performed != nil {
+		f.leaving = coverage{performed, performed.positionsByScope(Step.IsComplete)}
+	}
+	for i, step := range p.Steps {
+		if step.IsWork() {
+			p.Steps[i].Roles = 0 // exact counts take the place of the estimates
 		}
 	}
 	return f
 }
 
-// Covers reports whether any run of the plan meets the roles that a scope governs.
-func (f *Foresight) Covers(target scope.Scope) bool { return len(f.covering(target)) > 0 }
-
-// covering lists those runs in order. It leaves out an org's that only spares a course which has its own run afterwards.
-func (f *Foresight) covering(target scope.Scope) []int {
-	positions := f.stepsOf[orgOf(f.Site.Collations, target)]
-	own := f.stepsOf[f.Site.Collations.Fold(target)]
-	if target.Type == scope.Org || len(own) == 0 {
-		return positions
+// SourceOf returns the system in which the foresight needs all of a scope's roles, or "" if there is none.
+func (f *Foresight) SourceOf(target scope.Scope) roles.System {
+	for _, steps := range []coverage{f.leaving, f.steps} {
+		if step, exists := steps.last(target); exists {
+			return roles.Source(step.Direction)
+		}
 	}
-	positions = slices.DeleteFunc(slices.Clone(positions), func(ofOrg int) bool {
-		return ofOrg < own[0] && f.Steps[own[0]].Flag.Spares(f.Steps[ofOrg].Direction)
-	})
-	return slices.Sorted(slices.Values(append(positions, own...)))
+	return ""
 }
 
 // Team is a team as it stands. Revoked is its rules that outlive their revocation, which are not among the others.
@@ -73,9 +92,9 @@ type Team struct {
 type passage struct {
 	Team
 	positions []int
-	// flag and after.Team are as the steps so far leave them, and rollback has the verdicts of the latest one back.
+	// flag and after are as the steps so far leave them, and rollback has the verdicts of the latest one back.
 	flag     transition.Flag
-	after    roles.Standing
+	after    roles.Team
 	rollback []roles.Move
 }
 
@@ -84,139 +103,173 @@ func (f *Foresight) Add(keys *roles.LegacyKeys, spellings ...Team) {
 	var passages []*passage
 	var positions []int
 	for _, team := range spellings {
-		p := f.begin(team)
+		p := &passage{Team: team, positions: f.steps.of(team.Scope()), flag: team.Flag, after: team.Team}
 		passages = append(passages, p)
 		positions = append(positions, p.positions...)
 	}
 	slices.Sort(positions)
 	for _, position := range slices.Compact(positions) {
 		for _, p := range passages {
-			if !slices.Contains(p.positions, position) {
+			if !slices.Contains(p.positions, position) || p.Scope().Unsupported() {
 				continue
 			}
-			step := &f.Steps[position]
+			step := &f.plan.Steps[position]
 			// Only another spelling can have been kept out by a row that leaves.
-			if verdicts := p.take(step, keys, f.Copy); step.Direction == transition.Forward && len(passages) > 1 {
+			if verdicts := f.take(p, step, keys); step.Direction == transition.Forward && len(passages) > 1 {
 				keys.Free(verdicts)
 			}
 		}
 	}
 	for _, p := range passages {
-		f.end(p)
+		f.countStays(p, keys)
+		f.compare(p)
 	}
-}
-
-func (f *Foresight) begin(team Team) *passage {
-	target := team.Scope()
-	team.Flag = f.Site.Flags.Of(target)
-	p := &passage{Team: team, positions: f.covering(target), flag: team.Flag, after: team.Standing}
-	p.after.Flag = f.Flags.Of(target)
-	if orgWide, isKnown := f.orgWide[team.OrgWide.Key]; isKnown {
-		p.after.OrgWide = orgWide
-	}
-	return p
 }
 
 // take applies a step, and returns the verdicts of its run.
-func (p *passage) take(step *Step, keys *roles.LegacyKeys, isCopy bool) []roles.Move {
-	if p.Scope().Unsupported() {
-		return nil
-	}
+func (f *Foresight) take(p *passage, step *Step, keys *roles.LegacyKeys) []roles.Move {
 	if step.Setting != "" {
 		p.flag = p.flag.After(step.Type, step.Setting)
 	}
-	verdicts := keys.Judge(p.after.Team, step.Direction, step.Type == scope.Org && p.flag.Spares(step.Direction))
+	isSpared := p.flag.IsSpared(step.Type, step.Direction)
+	f.deleteOutlived(p, step, isSpared)
+	verdicts := keys.Judge(p.after, step.Direction, isSpared)
 	for _, verdict := range verdicts {
-		step.Effect.Add(verdict)
+		if verdict.Obstacle == nil && !verdict.Repeat {
+			step.Roles++
+			f.outlook.Roles.Add(verdict)
+		}
 	}
-	p.after.Team = p.after.After(step.Direction, verdicts, isCopy)
+	p.after = p.after.After(step.Direction, verdicts)
 	if step.Direction == transition.Rollback {
 		p.rollback = verdicts
 	}
 	return verdicts
 }
 
-// end compares who has access before and after.
-func (f *Foresight) end(p *passage) {
-	before, after := p.Standing, p.after
-	if before.Scope().Type == scope.Org {
-		f.orgWide[after.Key] = roles.NewOrgWide(after.Team)
-	}
-	change := roles.Compare(before, after, f.Site.Partial)
-	change.Lost = append(change.Lost, roles.Stranded(before.Flag, after.Flag, p.rollback)...)
-	f.Outlook.add(before, after, change)
-	if len(p.positions) == 0 {
-		f.Outlook.Untouched.Merge(before.StaleRows(before.Flag))
+// deleteOutlived gives a step the rules to delete and the stale roles to settle that no earlier one has met.
+// They are named by themselves, and so are left out of the comparison of access.
+func (f *Foresight) deleteOutlived(p *passage, step *Step, isSpared bool) {
+	o, choice := f.outlook, f.plan.Goal.Stale
+	o.Outlived.Revoked = append(o.Outlived.Revoked, p.Revoked...)
+	o.Consent.Settled.Add(p.Revoked...)
+	o.RulesAdded -= int64(len(p.Revoked))
+	step.deletes = step.deletes || len(p.Revoked) > 0
+	p.Revoked = nil
+	if isSpared || f.isLeftOut(p.Scope()) {
 		return
 	}
-	if !f.Copy {
-		f.Steps[p.positions[0]].Effect.Outlived.Merge(roles.Outlived{Revoked: p.Revoked})
-		f.Outlook.RulesAdded -= int64(len(p.Revoked))
+	left, settled := p.after.SettleStale(choice, func(roles.Entry) bool { return true })
+	if named := settled.StaleEntries(); named != nil {
+		o.RulesAdded += int64(len(left.Rules) - len(p.after.Rules))
+		p.Team.Team, p.after = left, left
+		o.Outlived.AddSettled(choice, settled)
+		o.Consent.Settled.Add(named...)
+		step.deletes = step.deletes || choice == roles.DeleteStale
 	}
-	f.addNames(p.positions, before, change.Lost)
 }
 
-// addNames gives a team's stale rows and gaps to one of its runs: its org's, if there is one.
-func (f *Foresight) addNames(positions []int, team roles.Standing, lost []roles.Gap) {
-	effect := &f.Steps[positions[0]].Effect
-	for _, position := range positions {
-		if f.Steps[position].Type == scope.Org {
-			effect = &f.Steps[position].Effect
-		}
-	}
-	was := team.Flag
-	team.Flag = f.assumed.Of(team.Scope())
-	effect.Outlived.Merge(team.StaleRows(was))
-	if f.detail == Counts {
+// isLeftOut reports a scope that --except names, and that the plan need not turn for that.
+func (f *Foresight) isLeftOut(target scope.Scope) bool {
+	collations := f.plan.Site.Collations
+	return (f.excepted[collations.Fold(target)] || f.excepted[orgOf(collations, target)]) && !f.plan.turns(target)
+}
+
+// countStays counts what the last run to meet the team leaves, so that no role is counted twice.
+func (f *Foresight) countStays(p *passage, keys *roles.LegacyKeys) {
+	step, exists := f.leaving.last(p.Scope())
+	if !exists || p.Scope().Unsupported() {
 		return
 	}
-	isNamed := map[roles.Entry]bool{}
-	for _, gap := range team.Gaps() {
-		effect.Gaps.Add(gap)
-		isNamed[roles.Entry{Subject: gap.Subject, Role: gap.Role}] = true
+	for _, verdict := range keys.Judge(p.after, step.Direction, f.plan.Flags.Of(p.Scope()).IsSpared(step.Type, step.Direction)) {
+		if verdict.Obstacle != nil {
+			f.outlook.Roles.Add(verdict)
+		}
+	}
+}
+
+// compare finds who has access before and after.
+func (f *Foresight) compare(p *passage) {
+	o, before, flag := f.outlook, p.Standing, f.plan.Flags.Of(p.Scope())
+	change := f.comparer.Compare(before, p.after, flag, p.rollback)
+	o.addLosses(change.Lost)
+	o.addGains(before, change.Gained)
+	if len(p.positions) > 1 {
+		// One step may let someone in, and the next shut them out as they were. That is no loss.
+		o.Consent.Losses.Add(before.Lacking()...)
+	}
+	o.Outlived.Revived.Add(change.Revived...)
+	for _, role := range change.Revived {
+		if org := scope.OfKey(role.Scope); role.Scope != p.Key && len(f.steps.of(org)) == 0 && !slices.Contains(f.staleOrgs, org) {
+			f.staleOrgs = append(f.staleOrgs, org)
+		}
+	}
+	o.RulesAdded += int64(len(p.after.Rules) - len(before.Rules))
+	switch {
+	case before.Flag.IsOn() == flag.IsOn():
+		o.Outlived.Stale.Add(p.after.StaleEntries()...)
+	case flag.IsOn():
+		o.addDormant(before.Team)
+	}
+}
+
+func (o *Outlook) addLosses(lost []roles.Gap) {
+	if len(lost) > 0 {
+		o.Losses.Add(lost)
 	}
 	for _, gap := range lost {
-		if !isNamed[roles.Entry{Subject: gap.Subject, Role: gap.Role}] {
-			effect.Gaps.Add(gap)
-		}
+		o.LossCount++
+		o.LossCauses.Add(gap)
+		o.Consent.Losses.Add(gap.Entry())
 	}
 }
 
-func (o *Outlook) add(before, after roles.Standing, change roles.Change) {
-	if len(change.Lost) > 0 {
-		o.Losses.Add(change.Lost)
-		o.LossCount += int64(len(change.Lost))
-	}
-	for _, gap := range change.Lost {
-		o.LossCauses.Add(gap)
-	}
+func (o *Outlook) addGains(before roles.Standing, gained []roles.Entry) {
 	if before.Flag.IsOn() && before.Scope().Unsupported() {
-		o.Managed.Add(change.Gained...)
+		o.Managed.Add(gained...)
 	} else {
-		o.Gains.Add(change.Gained...)
+		o.Gains.Add(gained...)
 	}
-	for _, gain := range change.Gained {
+	for _, gain := range gained {
 		if gain.Details == roles.LimitLifted {
 			o.LimitLifted.Add(gain)
 		}
 	}
-	o.RulesAdded += int64(len(after.Rules) - len(before.Rules))
-	if before.Flag.IsOn() || !after.Flag.IsOn() {
-		return
-	}
-	for _, verdict := range before.Judge(transition.Rollback, false) {
-		if verdict.Row.User.ID != 0 && !verdict.Held && !verdict.Repeat {
+}
+
+func (o *Outlook) addDormant(team roles.Team) {
+	for _, verdict := range team.Judge(transition.Rollback, false) {
+		if verdict.Row.User.ID != 0 && !verdict.Held && !verdict.Repeat && !verdict.Rule.IsStale {
 			o.Dormant.Add(verdict.Entry)
 		}
 	}
 }
 
-// Finish puts exact counts in the place of the planner's estimates.
+// Finish marks the steps that need no run, and refuses the plan if it does harm that the goal has not accepted.
 func (f *Foresight) Finish() {
-	for i := range f.Steps {
-		if step := &f.Steps[i]; step.Kind != Person {
-			step.Roles = step.Effect.SuccessCount
-			step.Effect.Gaps.Add(roles.GlobalGaps(f.assumed.Of(step.Scope), f.Site.Partial)...)
+	p, goal := f.plan, f.plan.Goal
+	isUnrecorded := map[scope.Scope]bool{}
+	for _, target := range goal.Unrecorded {
+		isUnrecorded[target] = true
+	}
+	for i, step := range p.Steps {
+		if step.IsWork() && !step.Saves() && step.Roles == 0 && !step.deletes && !isUnrecorded[step.Scope] {
+			p.Steps[i].State = Idle
 		}
+	}
+
+	switch revived := printable.Count(f.outlook.Outlived.Revived.Count, "revoked role"); {
+	case f.outlook.Outlived.Revived.Count == 0:
+	case len(f.staleOrgs) > 0 && goal.Verb != ToRollOut:
+		p.Refuse(fmt.Sprintf("This would give %s back. One that is org-wide is settled with its org, by --stale=delete or --stale=keep.", revived), Selection{Scopes: f.staleOrgs}.StaleCommand())
+	default:
+		p.Refuse(fmt.Sprintf("This would give %s back. Add --stale=delete to complete each revocation, or --stale=keep if the person is to have the role.", revived), "")
+	}
+	if f.outlook.LossCount > 0 && !goal.AcceptGaps {
+		leaveOut := "leave those scopes out"
+		if goal.Verb == ToRollOut {
+			leaveOut += " with --except"
+		}
+		p.Refuse(fmt.Sprintf("This would open %s. Apply each remedy, %s, or go ahead with --accept-gaps.", printable.Count(f.outlook.LossCount, "access gap"), leaveOut), "")
 	}
 }

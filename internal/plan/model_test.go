@@ -187,24 +187,22 @@ func (w *world) summary() Site {
 	return site
 }
 
-// rollout is the plan for a goal, and whom it would name as losing access.
-func (w *world) rollout(goal Goal) (p *Plan, named map[access]bool) {
-	p = ForRollout(w.summary(), goal)
+// plan is the plan for a goal, and whom it would name as losing access.
+func (w *world) plan(goal Goal) (p *Plan, named map[access]bool) {
+	p = For(w.summary(), goal)
 	named = w.atRest(p.Flags).lacking()
 	for lacks := range w.lacking() {
 		delete(named, lacks)
 	}
-	p.Outlook = &Outlook{}
-	if p.HasWork() {
-		p.Outlook.LossCount = int64(len(named))
+	if p.HasWork() && len(named) > 0 && !goal.AcceptGaps {
+		p.Refuse("This would open an access gap.", "")
 	}
-	p.WaitForConsent()
 	return p, named
 }
 
 func (w *world) advice() Advice {
-	p, _ := w.rollout(GoalOf(w.summary()))
-	return p.Advise()
+	site := w.summary()
+	return For(site, GoalOf(site)).Advise()
 }
 
 func (w *world) unitOf(key scope.Scope) scope.Scope {

@@ -14,20 +14,21 @@ type Plan struct {
 	// Site is as it was before the first step, and Flags the overrides as they will be after the last.
 	Site  Site
 	Flags *transition.Flags
-	// Goal is a rollout's.
 	Goal  Goal
 	Steps []Step
 	// Spared is the scopes whose own override keeps them from the goal.
 	Spared []scope.Scope
-	// Copy means that its runs leave the source, and so delete nothing.
-	Copy bool
-
+	// Refusals says why no step may be taken, if none may.
+	Refusals []Advice
 	// Outlook is nil until the plan has been foreseen.
 	Outlook *Outlook
 }
 
 // Outlook is what a whole plan does to people.
 type Outlook struct {
+	// Roles is those that move and those that stay.
+	Roles    *roles.Tally
+	Outlived roles.Outlived
 	// Losses has those of one key together, and LossCauses sums them up.
 	Losses     spool.Spool[[]roles.Gap]
 	LossCount  int64
@@ -39,10 +40,35 @@ type Outlook struct {
 	LimitLifted roles.People
 	// Dormant is the roles that only openedx-authz has, under a flag that turns on.
 	Dormant roles.People
-	// Untouched is the stale rows that no step meets.
-	Untouched roles.Outlived
 	// RulesAdded is by how many rows casbin_rule grows.
 	RulesAdded int64
+	// Consent is what a yes to the plan allows its runs.
+	Consent roles.Consent
+}
+
+// Refuse forbids every step. Command may be empty.
+func (p *Plan) Refuse(sentence, command string) {
+	p.Refusals = append(p.Refusals, Advice{Sentence: sentence, ManualCommand: command})
+}
+
+// IsRefused reports whether anything forbids the steps.
+func (p *Plan) IsRefused() bool { return len(p.Refusals) > 0 }
+
+// IsFulfilled reports a site that is as the goal asks, but for what the goal leaves to a person.
+func (p *Plan) IsFulfilled() bool {
+	total := p.Site.Total()
+	driftRemains := p.Goal.Verb == ToReconcile && total.Stale+total.Stuck > 0
+	return !p.IsRefused() && !p.HasWork() && !driftRemains && !p.Asks(TurnFlag)
+}
+
+// Asks reports whether the plan has any of these tasks for a person.
+func (p *Plan) Asks(tasks ...Task) bool {
+	return slices.ContainsFunc(p.Steps, func(step Step) bool { return slices.Contains(tasks, step.Task) })
+}
+
+// TurnsOn reports whether any step turns a flag on.
+func (p *Plan) TurnsOn() bool {
+	return slices.ContainsFunc(p.Steps, func(step Step) bool { return step.Saves() && step.Direction == transition.Forward && !step.Flag.IsOn() })
 }
 
 // Work lists the steps that cdcwatch has to take.
@@ -53,11 +79,11 @@ func (p *Plan) Work() []Step {
 // HasWork reports whether there are any.
 func (p *Plan) HasWork() bool { return slices.ContainsFunc(p.Steps, Step.IsWork) }
 
-// positionsByScope has, for each folded scope, the positions of cdcwatch's own steps for it.
-func (p *Plan) positionsByScope() map[scope.Scope][]int {
+// positionsByScope has, for each folded scope, the positions of the wanted steps for it.
+func (p *Plan) positionsByScope(isWanted func(Step) bool) map[scope.Scope][]int {
 	positions := map[scope.Scope][]int{}
 	for position, step := range p.Steps {
-		if folded := p.Site.Collations.Fold(step.Scope); step.IsWork() {
+		if folded := p.Site.Collations.Fold(step.Scope); isWanted(step) {
 			positions[folded] = append(positions[folded], position)
 		}
 	}
@@ -77,17 +103,7 @@ func (p *Plan) Moving(directions ...transition.Direction) (count int64) {
 // Saves counts the overrides that the plan appends.
 func (p *Plan) Saves() (count int) {
 	for _, step := range p.Steps {
-		if step.IsWork() && step.Setting != "" && !step.IsInForce() {
-			count++
-		}
-	}
-	return count
-}
-
-// Saved counts those that it has appended.
-func (p *Plan) Saved() (count int) {
-	for _, step := range p.Steps {
-		if step.OverrideID != 0 {
+		if step.Saves() {
 			count++
 		}
 	}
@@ -99,59 +115,6 @@ func (p *Plan) HeldNow() []scope.Scope {
 	return slices.DeleteFunc(slices.Clone(p.Spared), func(spared scope.Scope) bool {
 		return p.Site.setting(spared) != p.Flags.Of(spared).Own(spared.Type).InEffect()
 	})
-}
-
-// Foreseen sums up what the steps will do.
-func (p *Plan) Foreseen() roles.Effect {
-	total := p.sum(slices.DeleteFunc(slices.Clone(p.Steps), func(step Step) bool { return step.Kind == Person }))
-	if p.Outlook != nil {
-		total.Outlived.Merge(p.Outlook.Untouched)
-	}
-	return total
-}
-
-// Achieved sums up what the steps did. One that needed no run has left things as was foreseen.
-func (p *Plan) Achieved() roles.Effect {
-	var steps []Step
-	for _, step := range p.Steps {
-		if step.Result != nil {
-			step.Effect = *step.Result
-		}
-		if step.IsAgainstFlag() { // its gaps are those of a flag that has not turned
-			step.Effect.Gaps = roles.Gaps{}
-		}
-		if step.Result != nil || step.IsComplete() {
-			steps = append(steps, step)
-		}
-	}
-	return p.sum(steps)
-}
-
-// sum counts what stays, and each gap, once: an org's run also meets its courses' roles.
-func (p *Plan) sum(steps []Step) roles.Effect {
-	fold := p.Site.Collations.Fold
-	last := map[scope.Scope]int{}
-	for position, step := range steps {
-		last[fold(step.Scope)] = position
-	}
-	total := roles.NoEffect()
-	for position, step := range steps {
-		total.MergeMoves(step.Effect.Tally)
-		total.Outlived.Merge(step.Effect.Outlived.Without(total.Outlived))
-		if last[fold(step.Scope)] != position {
-			continue
-		}
-		ofOrg, orgHasStep := last[orgOf(p.Site.Collations, step.Scope)]
-		isMetByOrg := step.Type == scope.Course && orgHasStep && (ofOrg > position || !step.Flag.Spares(steps[ofOrg].Direction))
-		if !isMetByOrg || steps[ofOrg].Direction != p.Flags.Of(step.Scope).Direction() && step.Kind != Move {
-			total.MergeStays(step.Effect.Tally, func(key string) bool { return last[fold(scope.OfCourse(key))] > position })
-		}
-		if !isMetByOrg {
-			total.Gaps.GapCount += step.Effect.Gaps.GapCount
-			total.Gaps.Causes.Merge(step.Effect.Gaps.Causes...)
-		}
-	}
-	return total
 }
 
 // Outdated returns a test for the steps whose org's flags are no longer as the steps that

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"flag"
 	"maps"
 	"math/rand/v2"
@@ -48,6 +49,9 @@ func (o *operator) hasMishap() bool {
 // perform takes a plan's steps. Only those in mayLack may lack access afterwards, and those whom someone else's save shuts out.
 func (o *operator) perform(p *Plan, mayLack map[access]bool, othersSave bool) {
 	o.Helper()
+	if p.IsRefused() {
+		return
+	}
 	for _, batch := range p.Batches() {
 		if othersSave && p.Steps[batch[0]].Kind != Person && o.hasMishap() {
 			target := o.someScope(o.random)
@@ -105,7 +109,7 @@ func (o *operator) take(step Step) {
 // rollOut runs the command once, and returns its plan.
 func (o *operator) rollOut(goal Goal, othersSave bool) *Plan {
 	o.Helper()
-	p, named := o.rollout(goal)
+	p, named := o.plan(goal)
 	mayLack := o.lacking()
 	if goal.AcceptGaps {
 		maps.Copy(mayLack, named)
@@ -153,6 +157,11 @@ func (o *operator) someScopes() (scopes []scope.Scope) {
 	return scopes
 }
 
+// switchOf is for the whole site if it names no scope.
+func switchOf(setting transition.Setting, scopes ...scope.Scope) Goal {
+	return Goal{Verb: ToSwitch, Setting: setting, Selection: Selection{Scopes: scopes}}
+}
+
 func TestAfterNoStepDoesAnyoneLackAccessWhoWasNotNamed(t *testing.T) {
 	forEachSite(t, func(o *operator) {
 		for range 3 {
@@ -167,7 +176,7 @@ func TestASwitchOfSeveralScopesShutsNobodyOutMidway(t *testing.T) {
 		o.deadRuns = nil
 		for range 3 {
 			site := o.summary()
-			p := ForSwitch(site, o.someScopes(), pick(o.random, transition.On, transition.Off, transition.Inherit))
+			p := For(site, switchOf(pick(o.random, transition.On, transition.Off, transition.Inherit), o.someScopes()...))
 			mayLack := o.lacking()
 			maps.Copy(mayLack, o.atRest(p.Flags).lacking())
 			o.perform(p, mayLack, false)
@@ -219,8 +228,14 @@ func TestAdviceEnds(t *testing.T) {
 			switch advice := o.advice(); {
 			case strings.Contains(advice.Command, "switch"):
 				o.fail("%+v would lift a hold unasked", advice)
+			case o.wouldRefuse(advice):
+				if !strings.HasSuffix(advice.FirstCommand(), "--dry-run") {
+					o.fail("%+v does not send a person to the plan, which is refused", advice)
+				}
+				ends[StageSwitch]++
+				return
 			case advice.Command != "" || strings.Contains(advice.ManualCommand, "switch"):
-				o.follow(o.summary(), strings.Fields(advice.Command + advice.ManualCommand)[1:])
+				o.follow(o.summary(), strings.Fields(cmp.Or(advice.Command, advice.ManualCommand))[1:])
 			case strings.Contains(advice.ManualCommand, "runs abandon"):
 				o.deadRuns = nil
 			case strings.Contains(advice.ManualCommand, "waffle_flag"):
@@ -239,6 +254,11 @@ func TestAdviceEnds(t *testing.T) {
 	}
 }
 
+func (o *operator) wouldRefuse(advice Advice) bool {
+	p, _ := o.plan(GoalOf(o.summary()))
+	return strings.Contains(advice.Command, "rollout") && p.IsRefused()
+}
+
 func (o *operator) follow(site Site, args []string) {
 	o.Helper()
 	var p *Plan
@@ -247,15 +267,15 @@ func (o *operator) follow(site Site, args []string) {
 		o.rollOut(Goal{Back: len(args) > 1}, true)
 		return
 	case "reconcile":
-		p = ForReconcile(site)
+		p = For(site, Goal{Verb: ToReconcile})
 	default:
 		target, _ := scope.Parse(args[2])
-		p = ForSwitch(site, []scope.Scope{target}, transition.Setting(args[1]))
+		p = For(site, switchOf(transition.Setting(args[1]), target))
 	}
 	o.performAsPreviewed(p)
 }
 
-// performAsPreviewed is for a command that shows the gaps which it will leave, and goes ahead.
+// performAsPreviewed is for a command whose gaps have been accepted.
 func (o *operator) performAsPreviewed(p *Plan) {
 	o.Helper()
 	mayLack := o.lacking()
@@ -269,11 +289,7 @@ func TestASwitchShutsNobodyOutMidway(t *testing.T) {
 		o.world = o.atRest(o.flags()) // a switch does not answer for drift elsewhere
 		site := o.summary()
 		setting := pick(o.random, transition.On, transition.Off, transition.Inherit)
-		if o.random.IntN(4) == 0 {
-			o.performAsPreviewed(ForSwitchAll(site, setting))
-		} else {
-			o.performAsPreviewed(ForSwitch(site, o.someScopes(), setting))
-		}
+		o.performAsPreviewed(For(site, switchOf(setting, o.someScopes()...)))
 	})
 }
 
@@ -282,7 +298,7 @@ func TestBatches(t *testing.T) {
 	for i, roles := range []int64{30_000, 0, 20_000, 1, 5_000, 7, 3} {
 		site.Orgs = append(site.Orgs, Org{Unit: Unit{Scope: scope.OfOrg(string(rune('A' + i))), Legacy: roles}})
 	}
-	p := ForRollout(site, Goal{})
+	p := For(site, Goal{})
 	var got []string
 	for _, batch := range p.Batches() {
 		var keys string

@@ -9,50 +9,6 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-// Goal is where a rollout should take the site.
-type Goal struct {
-	// Back is to the legacy table.
-	Back bool
-	// Except is scopes to keep out of it: they are forced off, or on the way back left as they are.
-	Except     []scope.Scope
-	AcceptGaps bool
-}
-
-// ForRollout plans everything from where the site is to the goal.
-func ForRollout(site Site, goal Goal) *Plan {
-	b := newBuilder(site)
-	b.plan.Goal = goal
-	b.askFirst()
-	if goal.Back {
-		b.goBack(goal.Except)
-	} else {
-		b.goForward(goal.Except)
-	}
-	return b.plan
-}
-
-// IsRefused reports a rollout that would take access from someone without the operator's consent.
-func (p *Plan) IsRefused() bool { return p.Outlook.LossCount > 0 && !p.Goal.AcceptGaps }
-
-// WaitForConsent puts a person's step before all of cdcwatch's own, if the rollout is refused.
-func (p *Plan) WaitForConsent() {
-	if !p.IsRefused() {
-		return
-	}
-	gate := slices.IndexFunc(p.Steps, Step.IsWork)
-	for i, step := range p.Steps {
-		for j, needed := range step.Needs {
-			if needed >= gate {
-				step.Needs[j]++
-			}
-		}
-		if step.IsWork() {
-			p.Steps[i].Needs = append([]int{gate}, step.Needs...)
-		}
-	}
-	p.Steps = slices.Insert(p.Steps, gate, Step{Kind: Person, Task: ResolveNewGaps, Roles: p.Outlook.LossCount, State: Planned})
-}
-
 // OrgsWithCCXOrLibraries lists those that will be on. It leaves out old-style keys, of which no new one is ever made.
 func (p *Plan) OrgsWithCCXOrLibraries() []string {
 	isCCXOrLibrary := func(course Unit) bool { return course.Unsupported() && !strings.Contains(course.Key, "/") }
@@ -73,12 +29,7 @@ func (b *builder) goForward(except []scope.Scope) {
 	var turning []Org
 	for _, org := range b.site.Orgs {
 		endsOn := !b.hasSave(org.Scope) && !isHeldAlready(org.Scope)
-		for _, course := range org.Courses {
-			own := b.flag(course.Scope).Course.InEffect()
-			if course.Unsupported() && (own == transition.On || own == transition.Inherit && endsOn) {
-				b.save(Protect, course.Scope, transition.Off)
-			}
-		}
+		b.protectUnsupported(org, endsOn)
 		if endsOn && !b.flag(org.Scope).IsOn() {
 			turning = append(turning, org)
 		}
@@ -88,8 +39,6 @@ func (b *builder) goForward(except []scope.Scope) {
 		b.tidyForward()
 	}
 	b.listSpared(transition.Off)
-	b.askToMend()
-	b.askToFinish()
 }
 
 func (b *builder) goBack(except []scope.Scope) {
@@ -111,10 +60,6 @@ func (b *builder) goBack(except []scope.Scope) {
 		b.tidyBack(isExcepted)
 	}
 	b.listSpared(transition.On)
-	b.askToMend()
-	if b.site.Flags.Global || len(b.site.Partial) > 0 {
-		b.askLast(Step{Task: UnsetGlobal})
-	}
 }
 
 func (b *builder) releasePilot(course Unit) {
@@ -150,7 +95,7 @@ func (b *builder) switchOrgs(turning []Org, direction transition.Direction) {
 		if isTurning[unit.Scope] || b.hasSave(unit.Scope) {
 			return 0
 		}
-		return unit.Movable
+		return b.mendable(unit)
 	}
 	for _, org := range b.site.Orgs {
 		b.reconcileOrg(org, org.Scope, toMend)
@@ -185,7 +130,7 @@ func (b *builder) tidyForward() {
 
 // tidyBack clears each Force Off that a rollout saved unasked, now that the global flag says the same. A person's hold stays.
 func (b *builder) tidyBack(isExcepted func(scope.Scope) bool) {
-	for _, unit := range b.site.units() {
+	for _, unit := range b.site.Units() {
 		isOurs := unit.SavedBy == ByWholeSite || unit.SavedBy == ByHold && unit.Unsupported()
 		if isOurs && b.site.setting(unit.Scope) == transition.Off && !isExcepted(unit.Scope) && !b.flag(unit.Scope).After(unit.Type, transition.Inherit).IsOn() {
 			b.save(Tidy, unit.Scope, transition.Inherit)
@@ -209,11 +154,26 @@ func (b *builder) listSpared(against transition.Setting) {
 }
 
 func (b *builder) askToMend() {
+	if stale := b.site.Total().Stale; stale > 0 && b.plan.Goal.Stale == "" {
+		b.askLast(Step{Task: SettleStale, Roles: stale})
+	}
 	if stuck := b.site.Total().Stuck; stuck > 0 {
 		b.askLast(Step{Task: MendStuck, Roles: stuck})
 	}
 	if b.site.Gaps > 0 {
 		b.askLast(Step{Task: CloseGaps, Roles: b.site.Gaps})
+	}
+}
+
+// askAboutTheGlobalFlag ends a goal that takes the whole site one way.
+func (b *builder) askAboutTheGlobalFlag() {
+	goal := b.plan.Goal
+	switch isBack := goal.Back || goal.Setting == transition.Off; {
+	case !goal.IsSiteWide() || goal.Verb != ToRollOut && goal.Verb != ToSwitch || goal.Setting == transition.Inherit:
+	case !isBack:
+		b.askToFinish()
+	case b.site.Flags.Global || len(b.site.Partial) > 0:
+		b.askLast(Step{Task: UnsetGlobal})
 	}
 }
 

@@ -11,7 +11,7 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-// Site is all that a plan depends on.
+// Site is all that a plan depends on, within its goal's area.
 type Site struct {
 	Collations scope.Collations
 	Flags      *transition.Flags
@@ -23,8 +23,9 @@ type Site struct {
 	Partial []string
 	// Rules counts the rows of casbin_rule.
 	Rules int64
-	// Gaps counts the access gaps that setting the global flag would not cure.
-	Gaps int64
+	// Gaps counts the access gaps that setting the global flag would not cure. GapCauses has those that it would, too.
+	Gaps      int64
+	GapCauses roles.Causes
 	// Blocker is FinishRestore or RunSetup if no role can move at all.
 	Blocker Task
 	// ForeignRuns is the running runs that no cdcwatch wrote. Each blocks its scope.
@@ -44,8 +45,8 @@ type Unit struct {
 	SavedBy SavedBy
 	// Legacy and Authz count the roles that take part in the rollout.
 	Legacy, Authz int64
-	// Of those in the wrong system, a run would mend Movable, and leave Stuck.
-	Movable, Stuck int64
+	// Of those in the wrong system, a run would mend Movable, hold Stale, and leave Stuck.
+	Movable, Stale, Stuck int64
 	// Revoked is the rules among Authz and Movable that a run would delete, and not move.
 	Revoked int64
 }
@@ -55,7 +56,7 @@ type Org struct {
 	Unit
 	// OnlyDrift is the one key among the former with roles in the wrong system, if there is just one.
 	OnlyDrift scope.Scope
-	// Courses is those that are forced on or off, and the CCX, library and old-style keys.
+	// Courses is those that are forced on or off, those that are named without their org, and the CCX, library and old-style keys.
 	Courses []Unit
 }
 
@@ -79,8 +80,8 @@ func (u Unit) inSource(d transition.Direction) int64 {
 	return u.Authz - u.Revoked
 }
 
-// units lists every org and then every course that has a unit of its own.
-func (s Site) units() (units []Unit) {
+// Units lists every org and then every course that has a unit of its own.
+func (s Site) Units() (units []Unit) {
 	for _, org := range s.Orgs {
 		units = append(units, org.Unit)
 	}
@@ -92,10 +93,11 @@ func (s Site) units() (units []Unit) {
 
 // Total sums up the units.
 func (s Site) Total() (sum Unit) {
-	for _, unit := range s.units() {
+	for _, unit := range s.Units() {
 		sum.Legacy += unit.Legacy
 		sum.Authz += unit.Authz
 		sum.Movable += unit.Movable
+		sum.Stale += unit.Stale
 		sum.Stuck += unit.Stuck
 		sum.Revoked += unit.Revoked
 	}

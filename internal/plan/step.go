@@ -3,7 +3,6 @@ package plan
 import (
 	"slices"
 
-	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/transition"
 )
@@ -18,8 +17,6 @@ const (
 	Reconcile Kind = "reconcile"
 	// Switch saves an override and moves the roles with it.
 	Switch Kind = "switch"
-	// Move moves or copies roles at an operator's word, and leaves the flag.
-	Move Kind = "move"
 	// Person is a Task that cdcwatch cannot do, or must not decide.
 	Person Kind = "person"
 	// Tidy clears an override that no longer changes anything.
@@ -31,15 +28,16 @@ type Task string
 
 // The tasks.
 const (
-	FinishRestore  Task = "finish_restore"
-	RunSetup       Task = "run_setup"
-	AbandonRun     Task = "abandon_run"
-	ResolveNewGaps Task = "resolve_new_gaps"
-	MendStuck      Task = "mend_stuck_roles"
-	CloseGaps      Task = "close_gaps"
-	SetGlobal      Task = "set_global_flag"
-	UnsetGlobal    Task = "unset_global_flag"
-	BringOver      Task = "bring_over"
+	FinishRestore Task = "finish_restore"
+	RunSetup      Task = "run_setup"
+	AbandonRun    Task = "abandon_run"
+	SettleStale   Task = "settle_stale_roles"
+	TurnFlag      Task = "turn_flag"
+	MendStuck     Task = "mend_stuck_roles"
+	CloseGaps     Task = "close_gaps"
+	SetGlobal     Task = "set_global_flag"
+	UnsetGlobal   Task = "unset_global_flag"
+	BringOver     Task = "bring_over"
 )
 
 // Step is one thing to do.
@@ -61,9 +59,8 @@ type Step struct {
 	RunID int64
 
 	State State
-	// Effect is as foreseen, and Result that of the step's run, if one has finished.
-	Effect roles.Effect
-	Result *roles.Effect
+	// deletes means that its run will delete a role for good.
+	deletes bool
 	// OverrideID is the row that the step appended.
 	OverrideID int64
 }
@@ -90,11 +87,11 @@ func (s Step) IsWork() bool { return s.Kind != Person && s.State != Idle }
 // IsComplete reports a step that has left its scope as planned.
 func (s Step) IsComplete() bool { return s.State == Done || s.State == Idle }
 
-// IsAgainstFlag reports a step whose roles would leave the system that Open edX reads.
-func (s Step) IsAgainstFlag() bool { return s.Kind == Move && s.Flag.Direction() != s.Direction }
-
 // IsInForce reports a step whose override is saved already.
 func (s Step) IsInForce() bool { return s.Setting != "" && s.Flag.Own(s.Type).Says(s.Setting) }
+
+// Saves reports a step that appends an override.
+func (s Step) Saves() bool { return s.Kind != Person && s.Setting != "" && !s.IsInForce() }
 
 // These bound what shares a transaction: the time for which old rows are held, and the number of locks.
 const (
@@ -123,5 +120,5 @@ func (p *Plan) Batches() (batches [][]int) {
 // goesWith is never true of a step and one that it needs, since no org needs another.
 func (s Step) goesWith(other Step) bool {
 	areOrgs := s.Type == scope.Org && other.Type == scope.Org
-	return areOrgs && s.Kind != Person && s.Kind != Move && s.Kind == other.Kind && s.Direction == other.Direction
+	return areOrgs && s.Kind != Person && s.Kind == other.Kind && s.Direction == other.Direction && s.Saves() == other.Saves()
 }

@@ -1,53 +1,59 @@
 package report
 
 import (
+	"cdcwatch/internal/plan"
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/status"
 	"cdcwatch/internal/terminal"
 )
 
-// outlived names the rules that a run would delete, and the stale rows.
-func (p Printer) outlived(o roles.Outlived) {
-	if count := int64(len(o.Revoked)); count > 0 {
-		p.Say("%v to delete, whose revocation missed the move:", terminal.Heading(printable.Count(count, "role")))
-		p.someEntries("revoke", roles.People{Count: count, List: o.Revoked})
-	}
-	p.staleRows(o)
-}
-
-func (p Printer) staleRows(o roles.Outlived) {
+// outlived names the roles that are to be deleted or kept, and the stale ones of a selection.
+func (p Printer) outlived(o roles.Outlived, within plan.Selection) {
+	p.named("%v to delete, whose revocation missed the move:", "role", "revoke", all(o.Revoked))
+	p.named("%v to delete, as you asked:", "stale role", "delete", all(o.Deleted))
+	p.named("%v to keep, as you asked:", "stale role", "keep", all(o.Kept))
+	p.named("Turning the flag would give %v back, from the copy that the revocation left:", "revoked role", "revive", o.Revived)
+	p.stale(o.Stale)
 	if o.Stale.Count > 0 {
-		p.Say("%v, left in the legacy table by a revocation in openedx-authz, which no run moves:", terminal.Heading(printable.Count(o.Stale.Count, "stale row")))
-		p.someEntries("stale", o.Stale)
-		p.Say("  remedy: %v", roles.StaleRemedy)
-	}
-	if o.Revived.Count > 0 {
-		p.Say("Turning the flag off gives %v back, since a stale legacy row then counts again:", terminal.Heading(printable.Count(o.Revived.Count, "revoked role")))
-		p.someEntries("revive", o.Revived)
-		p.Say("  remedy: Delete the legacy row, unless the person is to have the role again.")
+		p.Say("  remedy: %v: `%v`", plan.StaleRemedy, within.StaleCommand())
 	}
 }
 
-// deletions names the roles that runs have deleted.
+func (p Printer) stale(held roles.People) {
+	p.named("%v, which no run moves. A stale role seems to have been revoked in one system, and its holder still has access through the other:", "stale role", "stale", held)
+}
+
+// settled names the roles that runs have deleted or kept.
+func (p Printer) settled(o roles.Outlived) {
+	p.named("Deleted %v whose revocation had missed the move:", "role", "revoked", all(o.Revoked))
+	p.named("Deleted %v:", "stale role", "deleted", all(o.Deleted))
+	p.named("Kept %v:", "stale role", "kept", all(o.Kept))
+}
+
 func (p Printer) deletions(runs []status.Run) {
-	var revoked []roles.Entry
+	var o roles.Outlived
 	for _, run := range runs {
-		revoked = append(revoked, run.Revoked...)
+		o.Merge(roles.Outlived{Revoked: run.Revoked, Deleted: run.Deleted, Kept: run.Kept})
 	}
-	p.deleted(revoked)
+	p.settled(o)
 }
 
-func (p Printer) deleted(revoked []roles.Entry) {
-	if count := int64(len(revoked)); count > 0 {
-		p.Say("Deleted %v whose revocation had missed the move:", printable.Count(count, "role"))
-		p.someEntries("revoked", roles.People{Count: count, List: revoked})
+func all(entries []roles.Entry) roles.People {
+	return roles.People{Count: int64(len(entries)), List: entries}
+}
+
+// named gives a heading, whose %v is a count of the noun, and then some names.
+func (p Printer) named(heading, noun, verb string, people roles.People) {
+	if people.Count > 0 {
+		p.Say(heading, terminal.Heading(printable.Count(people.Count, noun)))
+		p.someEntries(terminal.Notable(verb), people, outlivedNames)
 	}
 }
 
-func (p Printer) someEntries(verb string, people roles.People) {
-	shown := firstOf(p, people.List, outlivedNames)
-	p.entries(terminal.Notable(verb), shown)
+func (p Printer) someEntries(verb terminal.Styled, people roles.People, most int) {
+	shown := firstOf(p, people.List, most)
+	p.entries(verb, shown)
 	if more := people.Count - int64(len(shown)); more > 0 {
 		p.Say("  and %v more", more)
 	}

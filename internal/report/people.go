@@ -109,9 +109,12 @@ func (p Printer) roleList(tally *roles.Tally, goes, stays string) {
 	}
 }
 
-// stays says for each reason how many of which roles stay, and names a few.
-func (p Printer) stays(all []roles.Stays, verb string, names int) {
-	for _, reason := range all {
+// stays says for each reason how many of which roles stay. Stale roles are named by themselves.
+func (p Printer) stays(tally *roles.Tally, verb string) {
+	for _, reason := range tally.Stays() {
+		if reason.Obstacle == roles.Stale {
+			continue
+		}
 		var counts []string
 		for _, role := range slices.Sorted(maps.Keys(reason.ByRole)) {
 			counts = append(counts, fmt.Sprint(reason.ByRole[role], " ", role))
@@ -121,11 +124,8 @@ func (p Printer) stays(all []roles.Stays, verb string, names int) {
 			why += " It keeps working from the legacy table."
 		}
 		p.Say("%v %v (%v): %v", terminal.Heading(printable.Count(reason.Count, "role")), verb, p.some(counts), why)
-		p.entries(terminal.Notable("stay"), reason.Examples[:min(len(reason.Examples), names)])
 	}
 }
-
-const dormantGrants = "Roles granted in openedx-authz while the flag was off count in full"
 
 func (p Printer) gains(of *plan.Plan) {
 	what := "Will have access that they lack now"
@@ -150,10 +150,12 @@ func (p Printer) people(indent string, people roles.People, what string) {
 	p.Say("%v%v (%v): %v.", indent, what, printable.Count(people.Count, "role"), strings.Join(names, ", "))
 }
 
+var places = map[roles.System]string{roles.Legacy: "(a legacy row)", roles.Authz: "(a rule)"}
+
 func (p Printer) entries(verb terminal.Styled, list []roles.Entry) {
 	var rows [][]any
 	for _, e := range list {
-		rows = append(rows, []any{verb, e.Subject, e.Role, e.Scope, e.Details})
+		rows = append(rows, []any{verb, e.Subject, e.Role, e.Scope, strings.TrimSpace(places[e.FoundIn] + " " + e.Details)})
 	}
 	p.Table("  ", "", rows)
 }

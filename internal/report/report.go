@@ -16,10 +16,11 @@ type Printer struct {
 }
 
 // How many entries of a list fit a screen: of the names that illustrate a count, of the largest orgs,
-// of the roles that outlive their revocation, and of a table that is the result itself.
+// of a command's runs, of the roles that outlive their revocation, and of a table that is the result itself.
 const (
 	fewNames      = 3
 	largestOrgs   = 5
+	fewRuns       = 5
 	outlivedNames = 10
 	shortTable    = 20
 )
@@ -53,6 +54,3 @@ func onOff(on bool) string {
 	}
 	return "off"
 }
-
-// DryRunEnd closes every dry run.
-func (p Printer) DryRunEnd() { p.Say("Dry run: nothing was written.") }

@@ -65,64 +65,125 @@ func siteOfOrgs(orgs int) (site plan.Site, scopes []scope.Scope) {
 	return site, scopes
 }
 
-func foresee(p *plan.Plan, detail plan.Detail, teamOf func(org string) roles.Team) *plan.Plan {
-	f := p.Foresee(detail)
+func foresee(p *plan.Plan, teamOf func(org string) roles.Team) *plan.Plan {
+	f := p.Foresee(nil)
 	for _, org := range p.Site.Orgs {
 		for _, t := range []roles.Team{teamOf(org.Key), library(org.Key)} {
-			f.Add(roles.NewLegacyKeys(nil, nil), plan.Team{Standing: roles.Standing{Team: t, Policy: p.Site.Policy}})
+			f.Add(roles.NewLegacyKeys(nil, nil), plan.Team{Standing: roles.Standing{Team: t, Policy: p.Site.Policy, Flag: p.Site.Flags.Of(t.Scope())}})
 		}
 	}
 	f.Finish()
 	return p
 }
 
+var policy = roles.Policy{"course_staff": true, "course_admin": true, "course_limited_staff": true, "course_data_researcher": true, "course_beta_tester": true}
+
+func switchOn(scopes ...scope.Scope) plan.Goal {
+	return plan.Goal{Verb: plan.ToSwitch, Setting: transition.On, Selection: plan.Selection{Scopes: scopes}}
+}
+
 // switchPlan is for a site with no policy.
-func switchPlan(orgs int) *plan.Plan {
+func switchPlan(orgs int, acceptGaps bool) *plan.Plan {
 	site, scopes := siteOfOrgs(orgs)
-	return foresee(plan.ForSwitch(site, scopes, transition.On), plan.WithRoles, team)
+	goal := switchOn(scopes...)
+	goal.AcceptGaps = acceptGaps
+	return foresee(plan.For(site, goal), team)
+}
+
+func soundTeam(org string) roles.Team {
+	t := team(org)
+	t.Rows[3].User = t.Rows[0].User
+	t.Rows[3].Role = "limited_staff"
+	return t
 }
 
 func sitePlan(orgs int, hasGaps bool) *plan.Plan {
 	site, _ := siteOfOrgs(orgs)
 	teamOf := team
 	if !hasGaps {
-		site.Policy = roles.Policy{"course_staff": true, "course_admin": true, "course_limited_staff": true}
-		teamOf = func(org string) roles.Team {
-			t := team(org)
-			t.Rows[3].User = t.Rows[0].User
-			t.Rows[3].Role = "limited_staff"
-			return t
-		}
+		site.Policy, teamOf = policy, soundTeam
 	}
-	p := foresee(plan.ForRollout(site, plan.Goal{Except: []scope.Scope{scope.OfOrg("Org2")}}), plan.Counts, teamOf)
-	p.WaitForConsent()
-	return p
+	return foresee(plan.For(site, plan.Goal{Except: []scope.Scope{scope.OfOrg("Org2")}}), teamOf)
 }
 
-// taken marks each step as having gone as foreseen.
-func taken(p *plan.Plan) *plan.Plan {
+// stalePlan is for an org that is off, where a copy has outlived cy's revocation.
+func stalePlan(goal plan.Goal, choice roles.StaleChoice) *plan.Plan {
+	site, scopes := siteOfOrgs(1)
+	site.Policy, site.Orgs[0].Authz, site.Orgs[0].Stale = policy, 1, 1
+	goal.Scopes, goal.Stale = scopes, choice
+	return foresee(plan.For(site, goal), func(org string) roles.Team {
+		t := soundTeam(org)
+		grant := roles.Grant{V0: "user^cy", V1: "role^course_staff", V2: roles.ScopePrefix + t.Key}
+		t.Rules = []roles.Rule{{ID: 1, Grant: grant, Named: roles.User{ID: 5, Name: "cy"}, IsStale: true}}
+		return t
+	})
+}
+
+// migrationPlan is for an org whose roles are all in the legacy table.
+func migrationPlan(setting transition.Setting, goal plan.Goal) *plan.Plan {
+	site, scopes := siteOfOrgs(1)
+	site.Policy, goal.Scopes = policy, scopes
+	site.Flags.Put(transition.Override{Scope: scopes[0], Row: transition.Row{ID: 7, Setting: setting}})
+	site.Flags.Set(library("Org1").Scope(), transition.Off)
+	return foresee(plan.For(site, goal), soundTeam)
+}
+
+func asked(p *plan.Plan) *rollout.Result {
+	return &rollout.Result{Request: rollout.Request{Goal: p.Goal}, Findings: []store.Finding{}, Plan: p, After: p}
+}
+
+func dryRun(p *plan.Plan) *rollout.Result {
+	r := asked(p)
+	r.DryRun = true
+	return r
+}
+
+// taken is a command whose steps have all gone as foreseen, and left a site.
+func taken(p *plan.Plan, site plan.Site, runs ...migrator.Result) *rollout.Result {
+	r := asked(p)
+	r.IsBegun, r.Saved, r.Runs = true, p.Saves(), runs
 	for i, step := range p.Steps {
 		if step.IsWork() {
-			p.Steps[i].State, p.Steps[i].Result, p.Steps[i].OverrideID = plan.Done, &step.Effect, 1
+			p.Steps[i].State = plan.Done
 		}
 	}
-	return p
+	site.Flags = p.Flags
+	r.After = plan.For(site, p.Goal)
+	f := r.After.Foresee(p)
+	left := roles.Team{Key: team("Org1").Key, Rows: team("Org1").Rows[2:3]}
+	f.Add(roles.NewLegacyKeys(nil, nil), plan.Team{Standing: roles.Standing{Team: left, Flag: orgOn}})
+	f.Finish()
+	return r
 }
 
-func finishedRollout() Rollout {
-	shown := taken(sitePlan(3, false))
-	site := plan.Site{Flags: shown.Flags, Orgs: []plan.Org{{Unit: plan.Unit{Scope: scope.OfOrg("Org1"), Authz: 6}}, {Unit: plan.Unit{Scope: scope.OfOrg("Org2"), Legacy: 3}}}}
-	return Rollout{Plan: shown, Outcome: rollout.Outcome{Taken: shown, After: plan.ForRollout(site, plan.Goal{})}, Runs: Runs{List: someRuns()}}
+func finishedRollout() *rollout.Result {
+	site := plan.Site{Orgs: []plan.Org{{Unit: plan.Unit{Scope: scope.OfOrg("Org1"), Authz: 6}}, {Unit: plan.Unit{Scope: scope.OfOrg("Org2"), Legacy: 3}}}}
+	return taken(sitePlan(3, false), site, someRun())
+}
+
+func finishedSwitch() *rollout.Result {
+	gaps := teamGaps()
+	site := plan.Site{Gaps: gaps.GapCount, GapCauses: gaps.Causes, Orgs: []plan.Org{{Unit: plan.Unit{Scope: scope.OfOrg("Org1"), Authz: 2, Legacy: 1, Stuck: 1}}}}
+	run := someRun()
+	run.Metadata.Cdcwatch.Deleted = []roles.Entry{{Subject: "flo", Role: "course_staff", Scope: team("Org1").Key, FoundIn: roles.Authz}}
+	return taken(switchPlan(1, true), site, run)
+}
+
+// teamGaps are those of a team that has moved with no policy loaded, and of a library that is on.
+func teamGaps() roles.Gaps {
+	t, gaps := team("Org1"), roles.NoGaps()
+	gaps.Add(roles.Standing{Team: t.After(transition.Forward, t.Judge(transition.Forward, false)), Flag: orgOn}.Gaps()...)
+	gaps.Add(roles.Standing{Team: library("Org1"), Flag: orgOn}.Gaps()...)
+	return gaps
 }
 
 func someRun() migrator.Result {
-	step := switchPlan(1).Steps[0]
 	details := &migrator.Details{Origin: migrator.Origin{Trigger: migrator.BySwitch, Attempt: 1, OverrideID: 7}, Version: "v1", LastStepSeconds: 1.5}
-	details.Gaps = &roles.Gaps{GapCount: step.Effect.Gaps.GapCount, GapList: step.Effect.Gaps.GapList} // as it is stored
+	details.Gaps = &roles.Gaps{GapCount: teamGaps().GapCount, GapList: teamGaps().GapList} // as it is stored
 	details.Revoked = []roles.Entry{{Subject: "cy", Role: "course_staff", Scope: team("Org1").Key}}
 	return migrator.Result{MayMissRevocations: true, Record: migrator.Record{
-		ID: 3, Direction: transition.Forward, Scope: step.Scope, Status: migrator.PartialSuccess, CreatedAt: noon, CompletedAt: new(noon.Add(4 * time.Second)),
-		Metadata: migrator.Metadata{Tally: step.Effect.Tally, Cdcwatch: details},
+		ID: 3, Direction: transition.Forward, Scope: scope.OfOrg("Org1"), Status: migrator.PartialSuccess, CreatedAt: noon, CompletedAt: new(noon.Add(4 * time.Second)),
+		Metadata: migrator.Metadata{Tally: switchPlan(1, true).Outlook.Roles, Cdcwatch: details},
 	}}
 }
 
@@ -156,17 +217,22 @@ func someSite() status.Site {
 func TestGolden(t *testing.T) {
 	full := func(p Printer) Printer { return Printer{Output: p.Output, Full: true} }
 	for name, show := range map[string]func(Printer){
-		"rollout-plan":    func(p Printer) { p.Rollout(Rollout{DryRun: true, Plan: sitePlan(120, false)}) },
-		"rollout-refused": func(p Printer) { p.Rollout(Rollout{Plan: sitePlan(120, true)}) },
-		"rollout-full":    func(p Printer) { full(p).Rollout(Rollout{Plan: sitePlan(3, true)}) },
-		"rollout-done":    func(p Printer) { p.Rollout(finishedRollout()) },
-		"switch-one":      func(p Printer) { p.Moves(Moves{Setting: transition.On, DryRun: true, Plan: switchPlan(1)}) },
-		"switch-many":     func(p Printer) { p.Moves(Moves{Setting: transition.On, DryRun: true, Plan: switchPlan(12)}) },
-		"switch-full":     func(p Printer) { full(p).Moves(Moves{Setting: transition.On, DryRun: true, Plan: switchPlan(2)}) },
-		"switch-done": func(p Printer) {
-			progress := p.NewProgress(nil, 1, 2)
-			progress.Ended(someRun())
-			p.Moves(Moves{Setting: transition.On, Plan: taken(switchPlan(1)), Runs: progress.Runs, Site: new(someSite().Rollout)})
+		"rollout-plan":    func(p Printer) { p.Result(dryRun(sitePlan(120, false))) },
+		"rollout-refused": func(p Printer) { p.Result(asked(sitePlan(120, true))) },
+		"rollout-full":    func(p Printer) { full(p).Result(asked(sitePlan(3, true))) },
+		"rollout-done":    func(p Printer) { p.Result(finishedRollout()) },
+		"switch-one":      func(p Printer) { p.Result(dryRun(switchPlan(1, false))) },
+		"switch-many":     func(p Printer) { p.Result(dryRun(switchPlan(12, true))) },
+		"switch-full":     func(p Printer) { full(p).Result(dryRun(switchPlan(2, true))) },
+		"switch-done":     func(p Printer) { p.Result(finishedSwitch()) },
+		"stale-refused":   func(p Printer) { p.Result(asked(stalePlan(switchOn(), ""))) },
+		"stale-json":      func(p Printer) { p.ResultJSON(dryRun(stalePlan(switchOn(), roles.DeleteStale))) },
+		"stale-keep":      func(p Printer) { p.Result(dryRun(stalePlan(switchOn(), roles.KeepStale))) },
+		"stale-held":      func(p Printer) { p.Result(asked(stalePlan(plan.Goal{Verb: plan.ToReconcile}, ""))) },
+		"stale-delete":    func(p Printer) { p.Result(dryRun(stalePlan(plan.Goal{Verb: plan.ToReconcile}, roles.DeleteStale))) },
+		"migrate-copy":    func(p Printer) { p.Result(asked(migrationPlan(transition.On, plan.Goal{Verb: plan.ToMigrate}))) },
+		"migrate-against": func(p Printer) {
+			p.Result(asked(migrationPlan(transition.Off, plan.Goal{Verb: plan.ToMigrate, Delete: true})))
 		},
 		"verify-piped": func(p Printer) { p.Verify(verifyOf(2)) },
 		"verify-json":  func(p Printer) { p.VerifyJSON(verifyOf(1)) },
@@ -176,7 +242,7 @@ func TestGolden(t *testing.T) {
 		},
 		"status": func(p Printer) { p.Site(someSite()) },
 		"status-scope": func(p Printer) {
-			standing := status.Standing{Scope: team("Org1").Scope(), On: true, Gaps: switchPlan(1).Steps[0].Effect.Gaps}
+			standing := status.Standing{Scope: team("Org1").Scope(), On: true, Gaps: teamGaps()}
 			p.Scope(status.Scope{Standing: standing, Flag: orgOn, LegacyRoles: 2, AuthzRoles: 2, NoEquivalent: 1, Runs: someRuns()})
 		},
 		"run": func(p Printer) { p.Run(someRun().Record) },
@@ -184,10 +250,8 @@ func TestGolden(t *testing.T) {
 			p.Settlement(status.Settlement{Scope: scope.OfOrg("Org1"), Settled: true, OverrideID: 7, Outcome: "failed", Drifted: 4})
 		},
 		"replay": func(p Printer) {
-			step := switchPlan(1).Steps[0]
-			inserts := []rollout.Replayed{{Scope: step.Scope, OverrideID: 7, Setting: transition.On, Decision: "forward", Was: store.Observed, Outcome: "would_run",
-				Moved: 2, Stayed: 2, Preview: step.Effect.Tally}}
-			p.Replay(inserts)
+			p.replay([]rollout.Replayed{{Scope: scope.OfOrg("Org1"), OverrideID: 7, Setting: transition.On, Decision: "forward", Was: store.Observed, Outcome: "would_run"}})
+			p.Result(dryRun(migrationPlan(transition.On, plan.Goal{Verb: plan.ToReplay})))
 		},
 		"doctor": func(p Printer) {
 			p.Findings([]store.Finding{{Check: "tables", Severity: store.OK, Value: "all 16"}, {Check: "indexes", Severity: store.Problem, Value: "missing", Remedy: store.RunSetup}})

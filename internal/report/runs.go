@@ -6,8 +6,6 @@ import (
 
 	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/printable"
-	"cdcwatch/internal/roles"
-	"cdcwatch/internal/rollout"
 	"cdcwatch/internal/status"
 	"cdcwatch/internal/terminal"
 )
@@ -61,6 +59,8 @@ func (p Printer) Run(run migrator.Record) {
 		if d.Copy {
 			goes = "copied"
 		}
+		add("As", d.As)
+		add("Note", d.Note)
 		add("LSN", d.LSN)
 		add("System id", d.SystemID)
 		add("Version", d.Version)
@@ -82,37 +82,8 @@ func (p Printer) Run(run migrator.Record) {
 		p.roleList(tally, goes, "stayed")
 	}
 	p.entries(terminal.Notable("revoked"), run.Outlived().Revoked)
+	p.entries(terminal.Notable("deleted"), run.Outlived().Deleted)
+	p.entries(terminal.Notable("kept"), run.Outlived().Kept)
 	p.entries(terminal.Notable("revived"), run.Outlived().Revived.List)
 	p.gapList(run.Gaps(), past)
-}
-
-// Replay lists what came of each override.
-func (p Printer) Replay(inserts []rollout.Replayed) {
-	if len(inserts) == 0 {
-		p.Say("The journal has no override in that range.")
-		return
-	}
-	header := "SCOPE ROW SETTING DECISION WAS OUTCOME MOVED STAYED NOTE"
-	firstColumn := 1
-	if slices.ContainsFunc(inserts, func(i rollout.Replayed) bool { return i.LSN != "" }) {
-		header = "LSN " + header
-		firstColumn = 0
-	}
-	var rows [][]any
-	var outlived roles.Outlived
-	for _, i := range inserts {
-		var outcome any = i.Outcome
-		note := i.Why
-		if i.RunID != 0 {
-			outcome = styledStatus(migrator.Status(i.Outcome))
-			note = fmt.Sprintf("run %d %s", i.RunID, i.Why)
-		}
-		if i.Preview == nil { // a preview names its own
-			outlived.Merge(i.Without(outlived))
-		}
-		rows = append(rows, []any{i.LSN, i.Key, i.OverrideID, i.Setting, i.Decision, i.Was, outcome, i.Moved, i.Stayed, note}[firstColumn:])
-	}
-	p.Table("", header, rows)
-	p.deleted(outlived.Revoked)
-	p.staleRows(outlived)
 }

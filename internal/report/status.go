@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"cdcwatch/internal/plan"
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
@@ -17,7 +18,7 @@ import (
 // Site shows the rollout, the installation and the latest runs.
 func (p Printer) Site(s status.Site) {
 	p.standing(s.Rollout)
-	p.outlived(s.Outlived)
+	p.outlived(s.Outlived, plan.Selection{})
 	p.orgs(s.Rollout.Orgs)
 	p.Say("")
 	rows := [][]any{describeSource(s)}
@@ -85,12 +86,12 @@ func (p Printer) standing(r status.Rollout) {
 	rows := [][]any{
 		{"Roles in authz", fmt.Sprintf("%s  %d of %d", bar(r.Progress), r.AuthzRoles, r.Roles())},
 		{"Global flag", global},
-		{"Drift", describeDrift(r.Drifted)},
+		{"Drift", describeDrift(r.Drifted, plan.Selection{})},
 		{"Access gaps", gaps},
 		{"Forced off", cmp.Or(printable.SomeOf(forcedOff, int(r.ForcedOffCount)), "none")},
 		{"Next", r.Sentence},
 	}
-	if command := cmp.Or(r.Command, r.ManualCommand); command != "" {
+	if command := r.FirstCommand(); command != "" {
 		rows = append(rows, []any{"", terminal.Heading(command)})
 	}
 	p.Table("", "", rows)
@@ -116,9 +117,9 @@ func bar(p status.Progress) string {
 	return fmt.Sprintf("%s%s %3d%%", strings.Repeat("█", filled), strings.Repeat("░", width-filled), p.Percent())
 }
 
-func describeDrift(drifted int64) terminal.Styled {
+func describeDrift(drifted int64, within plan.Selection) terminal.Styled {
 	if drifted > 0 {
-		return terminal.Bad(printable.Count(drifted, "role") + ". To list them: `cdcwatch verify`")
+		return terminal.Bad(printable.Count(drifted, "role") + ". To list them: `" + within.VerifyCommand() + "`")
 	}
 	return terminal.Good("none")
 }
@@ -152,13 +153,13 @@ func (p Printer) Scope(s status.Scope) {
 		[]any{"Org override", describeRow(s.Flag.Org)},
 		[]any{"Global flag", onOff(s.Flag.Global)},
 		[]any{"Roles", fmt.Sprintf("%d in legacy, %d in authz; %d of them without an equivalent", s.LegacyRoles, s.AuthzRoles, s.NoEquivalent)},
-		[]any{"Drift", describeDrift(s.Drifted)},
+		[]any{"Drift", describeDrift(s.Drifted, plan.Select(s.Scope))},
 		[]any{"Access gaps", s.GapCount})
 	if s.Queued != nil {
 		rows = append(rows, []any{"Queued", describeQueued(*s.Queued)})
 	}
 	p.Table("", "", rows)
-	p.outlived(s.Outlived)
+	p.outlived(s.Outlived, plan.Select(s.Scope))
 	p.gapList(s.Gaps, present)
 	p.Say("")
 	p.RunTable(s.Runs)
@@ -181,7 +182,7 @@ func (p Printer) Settlement(s status.Settlement) {
 		p.Say("%v %v: override row %v, %v, with %v misplaced. For more: `cdcwatch status %v`",
 			terminal.Bad("Not safe"), s.Key, s.OverrideID, s.Outcome, printable.Count(s.Drifted, "role"), printable.Arguments(s.Key))
 	}
-	p.outlived(s.Outlived)
+	p.outlived(s.Outlived, plan.Select(s.Scope))
 	p.causes(s.Causes, present)
 }
 

@@ -2,8 +2,10 @@ package report
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 
+	"cdcwatch/internal/plan"
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
@@ -18,10 +20,13 @@ type Verify struct {
 	Drifted  int64 `json:"drifted_roles"`
 	GapCount int64 `json:"access_gap_count"`
 
-	stuck  int64
-	drift  spool.Spool[survey.Finding]
-	gaps   spool.Spool[[]roles.Gap]
-	causes roles.Causes
+	// Within is what was verified, which the advice keeps to.
+	Within plan.Selection `json:"-"`
+
+	stale, stuck int64
+	drift        spool.Spool[survey.Finding]
+	gaps         spool.Spool[[]roles.Gap]
+	causes       roles.Causes
 }
 
 // Add keeps a finding.
@@ -35,7 +40,9 @@ func (v *Verify) Add(f survey.Finding) {
 		v.gaps.Add(f.Gaps)
 	}
 	for _, role := range f.Drifted {
-		if role.Stuck != "" {
+		if role.Stale {
+			v.stale++
+		} else if role.Stuck != "" {
 			v.stuck++
 		}
 	}
@@ -123,17 +130,27 @@ func (p Printer) driftedScope(f survey.Finding, most int) {
 }
 
 func (p Printer) driftTotal(v *Verify) {
-	counts := printable.Count(v.Drifted, "role") + " in " + printable.Count(v.drift.Len, "scope")
-	switch {
-	case v.Drifted == 0:
+	if v.Drifted == 0 {
 		p.Say("%v every role is where the flag says.", terminal.Good("No drift:"))
-	case v.stuck == 0:
-		p.Say("%v %v. To mend them: `cdcwatch reconcile`", terminal.Bad("Drift:"), counts)
-	case v.stuck == v.Drifted:
-		p.Say("%v %v, which only a person can mend.", terminal.Bad("Drift:"), counts)
-	default:
-		p.Say("%v %v. To mend all but %v whose cause must go first: `cdcwatch reconcile`", terminal.Bad("Drift:"), counts, v.stuck)
+		return
 	}
+	p.Say("%v %v in %v.", terminal.Bad("Drift:"), printable.Count(v.Drifted, "role"), printable.Count(v.drift.Len, "scope"))
+	if movable := v.Drifted - v.stale - v.stuck; movable > 0 {
+		p.Say("  A run can mend %v: `%v`", movable, v.Within.ReconcileCommand())
+	}
+	if v.stale > 0 {
+		p.Say("  Of these, %v stale, and whoever holds one still has access. %v: `%v`", isOrAre(v.stale), plan.StaleRemedy, v.Within.StaleCommand())
+	}
+	if v.stuck > 0 {
+		p.Say("  Only a person can mend %v, by removing the cause that each gives.", v.stuck)
+	}
+}
+
+func isOrAre(count int64) string {
+	if count == 1 {
+		return "1 is"
+	}
+	return fmt.Sprint(count, " are")
 }
 
 func (p Printer) gapTotal(v *Verify) {

@@ -83,6 +83,7 @@ func (s Standing) followsItsOrg() bool {
 type OrgWide struct {
 	Team
 	byUser map[int64]Team
+	stale  []Entry
 }
 
 // NewOrgWide files each rule under its holder, and under whomever else it lets in.
@@ -100,7 +101,7 @@ func NewOrgWide(team Team) OrgWide {
 			byUser[id] = part
 		}
 	}
-	return OrgWide{team, byUser}
+	return OrgWide{team, byUser, team.StaleEntries()}
 }
 
 // amongPeopleOf keeps the roles of those who are on a course's team too.

@@ -26,6 +26,7 @@ var (
 	}
 	sharedRemedies = map[GapReason]string{
 		OrgWideRole:    orgWideRemedy + ".",
+		UnmovableRole:  "Keep the flag off there, or remove the cause and then reconcile each scope.",
 		UnsupportedKey: "Save a course override of Force Off for each key.",
 	}
 )

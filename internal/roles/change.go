@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"cdcwatch/internal/scope"
 	"cdcwatch/internal/transition"
 )
 
@@ -12,14 +13,43 @@ import (
 type Change struct {
 	Lost   []Gap
 	Gained []Entry
+	// Revived is the stale roles that the flag turns onto.
+	Revived []Entry
 }
 
 // LimitLifted is the Details of a gain by someone who is both staff and limited staff.
 const LimitLifted = "limited_staff no longer outranks this role."
 
-// Compare returns who loses and who gains access. Partial lists the ways, if any, in which the global flag is on
+// Comparer compares teams before and after some runs. Plans foresee by it, and runs check themselves by it.
+type Comparer struct {
+	// Partial is as for compare.
+	Partial []string
+	// orgWide has the org-wide teams before and after, by key.
+	orgWide map[string][2]OrgWide
+}
+
+// Compare takes a team, and what runs make of it and of its flag. Rollback is the verdicts of the last run back, if any.
+// An org-wide team must come before its org's courses.
+func (c *Comparer) Compare(before Standing, team Team, flag transition.Flag, rollback []Move) Change {
+	after := Standing{Team: team, OrgWide: before.OrgWide, Policy: before.Policy, Flag: flag}
+	if orgWide, isKnown := c.orgWide[before.OrgWide.Key]; isKnown {
+		before.OrgWide, after.OrgWide = orgWide[0], orgWide[1]
+	}
+	if team.Scope().Type == scope.Org {
+		if c.orgWide == nil {
+			c.orgWide = map[string][2]OrgWide{}
+		}
+		c.orgWide[team.Key] = [2]OrgWide{NewOrgWide(before.Team), NewOrgWide(team)}
+	}
+	change := compare(before, after, c.Partial)
+	change.Lost = append(change.Lost, stranded(before.Flag, flag, rollback)...)
+	change.Revived = after.Revived(before.Flag)
+	return change
+}
+
+// compare returns who loses and who gains access. Partial lists the ways, if any, in which the global flag is on
 // for some requests only: then both of its answers count. Of a course that follows its org, it leaves out what the org-wide key shows.
-func Compare(before, after Standing, partial []string) (change Change) {
+func compare(before, after Standing, partial []string) (change Change) {
 	lost, gained := difference(before, after)
 	if len(partial) > 0 {
 		before.Flag.Global = true
@@ -72,10 +102,10 @@ func (s Standing) withoutTeam() Standing {
 	return s
 }
 
-// Stranded names the rules that a rollback leaves behind as the flag goes off. They still let their holders in, and nothing else.
-func Stranded(before, after transition.Flag, verdicts []Move) (gaps []Gap) {
+// stranded names the rules that a rollback leaves behind as the flag goes off. They still let their holders in, and nothing else.
+func stranded(before, after transition.Flag, verdicts []Move) (gaps []Gap) {
 	for _, m := range verdicts {
-		if before.IsOn() && !after.IsOn() && m.Obstacle != nil && m.Drifted() {
+		if before.IsOn() && !after.IsOn() && m.Obstacle != nil && m.Obstacle != Stale && m.Drifted() {
 			gaps = append(gaps, Gap{
 				Reason: UnmovableRole, Scope: m.Scope, Subject: m.Subject, Role: m.Role, IsStranded: true,
 				Cause:  "The role cannot go back, and with the flag off the team page can neither list nor revoke it. " + m.Obstacle.Details,

@@ -40,7 +40,7 @@ func TestWhoLosesAndGainsWhenTheFlagTurnsAndTheRolesFollow(t *testing.T) {
 	} {
 		before := Standing{Team: c.team, OrgWide: NewOrgWide(c.orgWide), Flag: c.from, Policy: Policy{"course_staff": true, "course_admin": true, "course_limited_staff": true}}
 		after := Standing{Team: c.team.settledUnder(c.to), OrgWide: NewOrgWide(c.orgWide.settledUnder(c.to.OfOrg())), Flag: c.to, Policy: before.Policy}
-		change := Compare(before, after, c.partial)
+		change := compare(before, after, c.partial)
 		var got []string
 		for _, gap := range change.Lost {
 			got = append(got, string(gap.Reason)+" "+gap.Subject+" "+gap.Role)
@@ -56,7 +56,7 @@ func TestWhoLosesAndGainsWhenTheFlagTurnsAndTheRolesFollow(t *testing.T) {
 
 func TestALossThatNothingExplainsIsStillNamed(t *testing.T) {
 	before := Standing{Team: Team{Key: courseA, Rows: []Row{row(ana, "Acme", courseA, "staff")}}}
-	lost := Compare(before, before.withoutTeam(), nil).Lost
+	lost := compare(before, before.withoutTeam(), nil).Lost
 	if len(lost) != 1 || lost[0].Reason != OtherReason || lost[0].Subject != "ana" || lost[0].Remedy == "" {
 		t.Errorf("the losses are %+v", lost)
 	}

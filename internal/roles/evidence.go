@@ -20,23 +20,27 @@ const (
 	RaceWindow = LongestRun + longestRequest + clockSkew
 )
 
-// HistoryRow is one event in the history of a legacy role.
-type HistoryRow struct {
-	Row Row
+// Event is one entry of the history or the audit.
+type Event struct {
+	At time.Time
 	// Deleted is false for a creation or an edit.
-	Deleted bool
-	// ByMove means that cdcwatch wrote it.
-	ByMove bool
-	At     time.Time
-}
-
-// AuditRow is the creation or the deletion of a rule.
-type AuditRow struct {
-	Grant
 	Deleted bool
 	// HasActor means that a web request made it. Neither cdcwatch nor a management command has one.
 	HasActor bool
-	At       time.Time
+	// ByMove means that cdcwatch wrote it. Only the history shows that.
+	ByMove bool
+}
+
+// HistoryRow is an event of a legacy role.
+type HistoryRow struct {
+	Row Row
+	Event
+}
+
+// AuditRow is an event of a rule.
+type AuditRow struct {
+	Grant
+	Event
 }
 
 // PastRun is the record of a finished run.
@@ -45,14 +49,14 @@ type PastRun struct {
 	Direction    transition.Direction
 	ByDjango     bool
 	Began, Ended time.Time
-	// Revoked is the rules that it deleted, and Stale the legacy rows that it named as stale.
-	Revoked, Stale []Entry
+	// Revoked is the rules that it deleted.
+	Revoked []Entry
 }
 
 // Deletions returns the run's own account of the revocations that it honoured, which a site with no audit has too.
 func (r PastRun) Deletions() (audit []AuditRow) {
 	for _, e := range r.Revoked {
-		audit = append(audit, AuditRow{Grant: newGrant(e.Subject, e.Role, e.Scope), Deleted: true, At: r.Ended})
+		audit = append(audit, AuditRow{Grant: newGrant(e.Subject, e.Role, e.Scope), Event: Event{Deleted: true, At: r.Ended}})
 	}
 	return audit
 }

@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"cdcwatch/internal/printable"
+	"cdcwatch/internal/scope"
 	"cdcwatch/internal/transition"
 )
 
@@ -42,8 +43,16 @@ func (s Standing) OrgWideGaps() (gaps []Gap) {
 	return gaps
 }
 
+// Lacking lists everyone whose role Studio does not honour as things stand.
+func (s Standing) Lacking() (entries []Entry) {
+	for _, d := range s.denials() {
+		entries = append(entries, d.Entry())
+	}
+	return entries
+}
+
 func (t Team) settledUnder(flag transition.Flag) Team {
-	return t.After(flag.Direction(), t.Judge(flag.Direction(), false), false)
+	return t.After(flag.Direction(), t.Judge(flag.Direction(), false))
 }
 
 // explainLosses gives each loss its reason, and one that has none a place all the same.
@@ -126,7 +135,10 @@ func (s Standing) explainRow(verdict Move) Gap {
 			Cause: "The role is org-wide and stays in the legacy table with its org, while this course reads openedx-authz alone.",
 		}
 	case verdict.Obstacle != nil:
-		return Gap{Reason: UnmovableRole, Cause: verdict.Obstacle.Details, Remedy: "Keep the flag off here, or remove the cause and then move the role: `cdcwatch reconcile`"}
+		return Gap{
+			Reason: UnmovableRole, Cause: verdict.Obstacle.Details,
+			Remedy: "Keep the flag off here, or remove the cause and then move the role: `cdcwatch reconcile " + printable.Arguments(scope.OfKey(verdict.Scope).Key) + "`",
+		}
 	case verdict.Row.CourseID == "":
 		return Gap{
 			Reason: OrgWideRole, Cause: "The role is org-wide, and has not followed its org to openedx-authz.",

@@ -15,24 +15,14 @@ import (
 // The widths of casbin_rule_key and of the legacy table's org.
 const maxLine, maxOrg = 255, 64
 
-// usualName is the length up to which a username is known to fit in a rule, under any key for which FitsUsualNames holds.
-const usualName = 60
-
-// FitsUsualNames reports whether every role under a key can be stored for a usual user.
-func FitsUsualNames(key string) bool {
-	const longestRole = "course_data_researcher"
-	return len(newGrant("", longestRole, key).Line())+usualName <= maxLine
-}
-
-// IsUsual is false for a user who may keep a role from moving forward.
-func (u User) IsUsual() bool { return u.obstacle() == nil && len(u.Name) <= usualName }
-
 // Entry is one role, under its name in the system that it was found in.
 type Entry struct {
 	Subject string `json:"subject"`
 	Role    string `json:"role"`
 	Scope   string `json:"scope"`
 	Details string `json:"details,omitempty"`
+	// FoundIn is set for a stale role.
+	FoundIn System `json:"found_in,omitempty"`
 }
 
 // Move is the verdict on one row of the source. Of Row and Rule, one is that
@@ -46,8 +36,6 @@ type Move struct {
 	Held bool
 	// Repeat means that an earlier row is the same role: a rule may be stored twice.
 	Repeat bool
-	// IsSpared means that the run leaves its whole team alone.
-	IsSpared bool
 }
 
 // Arrives reports whether the move adds a row to the destination.
@@ -65,13 +53,13 @@ func (t Team) Judge(d transition.Direction, spared bool) []Move {
 }
 
 // After returns the team as a run with these verdicts leaves it.
-func (t Team) After(d transition.Direction, verdicts []Move, isCopy bool) Team {
+func (t Team) After(d transition.Direction, verdicts []Move) Team {
 	left := Team{Key: t.Key, Rows: slices.Clip(t.Rows)}
 	if d == transition.Forward {
 		left = Team{Key: t.Key, Rules: slices.Clip(t.Rules)}
 	}
 	for _, m := range verdicts {
-		inSource, inDestination := m.Obstacle != nil || isCopy, m.Arrives()
+		inSource, inDestination := m.Obstacle != nil, m.Arrives()
 		hasRow, hasRule := inDestination, inSource
 		if d == transition.Forward {
 			hasRow, hasRule = inSource, inDestination
@@ -149,18 +137,18 @@ func (t Team) forward(spared bool) []Move {
 	moves := make([]Move, len(t.Rows))
 	for i, row := range t.Rows {
 		grant := row.Grant()
-		m := Move{Entry: Entry{Subject: row.User.Name, Role: row.Role, Scope: t.Key}, Row: row, Rule: Rule{Grant: grant, Owner: row.User}, IsSpared: spared}
+		m := Move{Entry: Entry{Subject: row.User.Name, Role: row.Role, Scope: t.Key}, Row: row, Rule: Rule{Grant: grant, Owner: row.User}}
 		m.Obstacle = cmp.Or(row.obstacle(spared), row.User.obstacle())
 		holder, held := holders[grant]
 		m.Held = held
 		switch {
+		case row.IsStale && !spared:
+			m.Obstacle = Stale
 		case m.Obstacle != nil:
 		case utf8.RuneCountInString(grant.Line()) > maxLine:
 			m.Obstacle = LongKey
 		case m.Held && holder.ID != row.User.ID:
 			m.Obstacle = NameTaken
-		case row.IsStale && !m.Held:
-			m.Obstacle = Stale
 		}
 		moves[i] = m
 	}
@@ -188,10 +176,13 @@ func (t Team) rollback(spared bool) []Move {
 		m := Move{
 			Entry: Entry{Subject: cmp.Or(holder.Name, after(rule.V0, UserPrefix), rule.V0), Role: cmp.Or(rule.Role(), rule.V1), Scope: t.Key},
 			Row:   Row{User: holder, Org: org, CourseID: courseID, Role: Equivalent(Authz, rule.Role())},
-			Rule:  rule, Obstacle: rule.obstacle(spared), IsSpared: spared,
+			Rule:  rule, Obstacle: rule.obstacle(spared),
 		}
 		if holder.ID == 0 && m.Drifted() {
 			m.Obstacle = NoUser
+		}
+		if rule.IsStale && !spared {
+			m.Obstacle = Stale
 		}
 		m.Held = held[m.Row.Values()]
 		m.Repeat = seen[role{holder.ID, m.Entry}]
@@ -238,6 +229,9 @@ func (h Holding) Counts() bool {
 
 // HasEquivalent reports whether the other system has a name for the role.
 func (h Holding) HasEquivalent() bool { return Equivalent(Authz, h.AuthzRole()) != "" }
+
+// IsLimitedStaff reports the one role that can take away what another gives.
+func (h Holding) IsLimitedStaff() bool { return h.AuthzRole() == limitedStaff }
 
 // AuthzRole returns openedx-authz's name for the role.
 func (h Holding) AuthzRole() string {

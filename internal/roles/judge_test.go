@@ -135,7 +135,7 @@ func TestATallyCountsExactlyBeyondItsLists(t *testing.T) {
 	}
 	tally.Add(Move{Obstacle: BadUsername})
 	tally.Withdraw(1)
-	if got := fmt.Sprint(tally.Total, tally.SuccessCount, len(tally.Successes), tally.Unmovable(), tally.Omitted()); got != "2010 1004 999 1 map[successes:5 unknown_role:5]" {
+	if got := fmt.Sprint(tally.Total, tally.SuccessCount, len(tally.Successes), tally.ErrorCount, tally.Omitted()); got != "2010 1004 999 1006 map[successes:5 unknown_role:5]" {
 		t.Error(got)
 	}
 }

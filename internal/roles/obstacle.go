@@ -28,10 +28,7 @@ var (
 	Lookalike   = &Obstacle{Reason: assignmentFailed, Details: "The legacy table takes a row in another spelling for this role, and that row does not grant it. Correct or delete that row.", Drift: true}
 )
 
-// Stale is drift that only a person can mend, and no access gap: the role has been revoked.
-var Stale = &Obstacle{Reason: assignmentFailed, Details: "The role was revoked in openedx-authz, and this legacy row is stale. " + StaleRemedy, Drift: true}
-
-// StaleRemedy has both ways, since only a person knows whether the revocation still stands.
-const StaleRemedy = "Delete the legacy row, or grant the role again."
+// Stale is drift that only a person can settle, and no access gap.
+var Stale = &Obstacle{Reason: assignmentFailed, Details: "The role is stale: it seems to have been revoked in the other system, and still gives access.", Drift: true}
 
 const assignmentFailed = "assignment_failed"

@@ -9,11 +9,11 @@ import (
 func TestRevokedLate(t *testing.T) {
 	at := func(second int64) time.Time { return time.Unix(second, 0) }
 	staff := row(ana, "Acme", courseA, "staff")
-	moved := HistoryRow{Row: staff, Deleted: true, ByMove: true, At: at(10)}
-	revoked := HistoryRow{Row: staff, Deleted: true, At: at(11)}
-	revokedByASlowClock := HistoryRow{Row: staff, Deleted: true, At: at(5)}
-	granted := HistoryRow{Row: staff, At: at(12)}
-	ofAnotherRole := HistoryRow{Row: row(ana, "Acme", courseA, "instructor"), Deleted: true, At: at(11)}
+	moved := HistoryRow{Row: staff, Event: Event{Deleted: true, ByMove: true, At: at(10)}}
+	revoked := HistoryRow{Row: staff, Event: Event{Deleted: true, At: at(11)}}
+	revokedByASlowClock := HistoryRow{Row: staff, Event: Event{Deleted: true, At: at(5)}}
+	granted := HistoryRow{Row: staff, Event: Event{At: at(12)}}
+	ofAnotherRole := HistoryRow{Row: row(ana, "Acme", courseA, "instructor"), Event: Event{Deleted: true, At: at(11)}}
 	for name, c := range map[string]struct {
 		history []HistoryRow
 		// grantedAt has a second for each of the role's rules, or 0 if it has no extension.
@@ -64,10 +64,10 @@ func TestOnlyARaceThatIsStillOwedDeletesARule(t *testing.T) {
 	staff := row(ana, "Acme", courseA, "staff")
 	team := Team{Key: courseA, Rules: []Rule{rule("ana", ana, "course_staff", courseA)}}
 	audited := func(isDeletion bool, after time.Duration) []AuditRow {
-		return []AuditRow{{Grant: staff.Grant(), Deleted: isDeletion, At: movedAt.Add(after)}}
+		return []AuditRow{{Grant: staff.Grant(), Event: Event{Deleted: isDeletion, At: movedAt.Add(after)}}}
 	}
 	honoured := PastRun{Ended: movedAt.Add(time.Minute), Revoked: []Entry{team.Rules[0].Entry()}}
-	revokedBySlowClock := []AuditRow{{Grant: staff.Grant(), Deleted: true, HasActor: true, At: movedAt.Add(-2 * time.Minute)}}
+	revokedBySlowClock := []AuditRow{{Grant: staff.Grant(), Event: Event{Deleted: true, HasActor: true, At: movedAt.Add(-2 * time.Minute)}}}
 	// Every time is counted from the move.
 	for name, c := range map[string]struct {
 		deletions []time.Duration
@@ -89,9 +89,9 @@ func TestOnlyARaceThatIsStillOwedDeletesARule(t *testing.T) {
 		"honoured by a run":                   {deletions: []time.Duration{time.Second}, granted: -time.Minute, audit: honoured.Deletions()},
 		"honoured, and then restored":         {deletions: []time.Duration{time.Second}, audit: honoured.Deletions()},
 	} {
-		history := []HistoryRow{{Row: staff, Deleted: true, ByMove: true, At: movedAt}}
+		history := []HistoryRow{{Row: staff, Event: Event{Deleted: true, ByMove: true, At: movedAt}}}
 		for _, after := range c.deletions {
-			history = append(history, HistoryRow{Row: staff, Deleted: true, At: movedAt.Add(after)})
+			history = append(history, HistoryRow{Row: staff, Event: Event{Deleted: true, At: movedAt.Add(after)}})
 		}
 		revoked := team.RevokedLate(history, map[int64]time.Time{team.Rules[0].ID: movedAt.Add(c.granted)}, c.audit...)
 		if (len(revoked) == 1) != c.isRevoked {

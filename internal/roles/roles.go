@@ -127,6 +127,8 @@ type Rule struct {
 	Owner     User
 	// Named is the user that the database finds under the rule's name, perhaps in another spelling.
 	Named User
+	// IsStale is what the rule's Trail says.
+	IsStale bool
 }
 
 // Holder returns whose the rule is. Rules keep their name through a rename, so

@@ -16,8 +16,6 @@ type Tally struct {
 	Successes    []Entry            `json:"successes,omitzero"`
 	Errors       map[string][]Entry `json:"errors,omitzero"`
 
-	// listed is how long the lists may grow.
-	listed       int
 	listedRows   []int64 // the source row of each of Successes
 	stayed       map[stay]int64
 	stayExamples map[*Obstacle][]Entry
@@ -26,17 +24,12 @@ type Tally struct {
 type stay struct {
 	obstacle *Obstacle
 	role     string
-	// sparedKey is set for a course that its org's run spared, since the course's own run may follow.
-	sparedKey string
 }
 
 // NewTally returns a tally of nothing, whose lists are empty rather than absent.
 func NewTally() *Tally {
-	return &Tally{Successes: []Entry{}, Errors: map[string][]Entry{}, listed: ListLimit, stayed: map[stay]int64{}, stayExamples: map[*Obstacle][]Entry{}}
+	return &Tally{Successes: []Entry{}, Errors: map[string][]Entry{}, stayed: map[stay]int64{}, stayExamples: map[*Obstacle][]Entry{}}
 }
-
-// KeepOnlyExamples stops each list after a few roles.
-func (t *Tally) KeepOnlyExamples() { t.listed = examplesPerCause }
 
 // SourceID returns the id of the row that was judged.
 func (m Move) SourceID() int64 { return m.Row.ID + m.Rule.ID } // the other has none yet
@@ -49,20 +42,16 @@ func (t *Tally) Add(m Move) {
 	t.Total++
 	if m.Obstacle == nil {
 		t.SuccessCount++
-		if len(t.Successes) < t.listed {
+		if len(t.Successes) < ListLimit {
 			t.Successes = append(t.Successes, m.Entry)
 			t.listedRows = append(t.listedRows, m.SourceID())
 		}
 		return
 	}
 	t.ErrorCount++
-	why := stay{obstacle: m.Obstacle, role: m.Role}
-	if m.IsSpared {
-		why.sparedKey = m.Scope
-	}
-	t.stayed[why]++
+	t.stayed[stay{m.Obstacle, m.Role}]++
 	t.stayExamples[m.Obstacle] = appendUpTo(examplesPerCause, t.stayExamples[m.Obstacle], m.Entry)
-	if list := t.Errors[m.Obstacle.Reason]; len(list) < t.listed {
+	if list := t.Errors[m.Obstacle.Reason]; len(list) < ListLimit {
 		m.Details = m.Obstacle.Details
 		t.Errors[m.Obstacle.Reason] = append(list, m.Entry)
 	}
@@ -101,16 +90,6 @@ func (t *Tally) Omitted() map[string]int64 {
 	return omitted
 }
 
-// Unmovable counts the roles that have an equivalent, are not spared, and still cannot move.
-func (t *Tally) Unmovable() (count int64) {
-	for _, reason := range t.Stays() {
-		if !slices.Contains([]*Obstacle{UnknownRole, NoEquivalent, Spared}, reason.Obstacle) {
-			count += reason.Count
-		}
-	}
-	return count
-}
-
 // Stays is the roles that stay for one reason.
 type Stays struct {
 	*Obstacle
@@ -119,7 +98,7 @@ type Stays struct {
 	Examples []Entry          `json:"examples"`
 }
 
-// Stays groups the roles that stay, the commonest reason first. It outlasts DropLists.
+// Stays groups the roles that stay, the commonest reason first.
 func (t *Tally) Stays() (all []Stays) {
 	for obstacle, examples := range t.stayExamples {
 		reason := Stays{Obstacle: obstacle, ByRole: map[string]int64{}, Examples: examples}
@@ -137,36 +116,8 @@ func (t *Tally) Stays() (all []Stays) {
 	return all
 }
 
-// MergeMoves adds the roles that another tally moved, and as many names as there is room for.
-func (t *Tally) MergeMoves(other *Tally) {
-	t.Total += other.SuccessCount
-	t.SuccessCount += other.SuccessCount
-	t.Successes = appendUpTo(ListLimit, t.Successes, other.Successes...)
-}
-
-// MergeStays adds the roles that another tally left, but for those of the spared courses that a later run meets.
-func (t *Tally) MergeStays(other *Tally, isMetLater func(key string) bool) {
-	for why, count := range other.stayed {
-		if why.sparedKey == "" || !isMetLater(why.sparedKey) {
-			t.Total += count
-			t.ErrorCount += count
-			t.stayed[why] += count
-		}
-	}
-	for obstacle, examples := range other.stayExamples {
-		t.stayExamples[obstacle] = appendUpTo(examplesPerCause, t.stayExamples[obstacle], examples...)
-	}
-}
-
 func appendUpTo[T any](limit int, list []T, more ...T) []T {
 	return append(list, more[:min(len(more), limit-len(list))]...)
-}
-
-// DropLists keeps only the counts, and a few examples of each reason to stay.
-func (t *Tally) DropLists() {
-	t.Successes = nil
-	t.Errors = nil
-	t.listedRows = nil
 }
 
 // Effect is what a run moves and leaves, and who then lacks access.
@@ -178,9 +129,6 @@ type Effect struct {
 
 // NoEffect has lists that are empty rather than absent.
 func NoEffect() Effect { return Effect{Tally: NewTally(), Gaps: NoGaps()} }
-
-// Changes counts the roles that move or are revoked.
-func (e Effect) Changes() int64 { return e.SuccessCount + int64(len(e.Outlived.Revoked)) }
 
 // People is a count of roles, and the first ListLimit of them.
 type People struct {

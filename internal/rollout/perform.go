@@ -1,70 +1,44 @@
 package rollout
 
 import (
-	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/plan"
-	"cdcwatch/internal/roles"
+	"cdcwatch/internal/scope"
 	"cdcwatch/internal/settle"
 	"cdcwatch/internal/store"
+	"cdcwatch/internal/transition"
 )
 
-// Performer carries out plans.
-type Performer struct {
-	DB      store.Store
-	Settler *settle.Settler
-	// Stop ends the plan between transactions, and Abort cancels the one under way too.
-	Stop, Abort context.Context
-	Listener    Listener
-}
+// longestLinger bounds the wait for the requests that a switch's last step held up.
+const longestLinger = 50 * time.Millisecond
 
-// Listener hears how a plan is going.
-type Listener interface {
-	// Ended comes for each run.
-	Ended(migrator.Result)
-	// NotTaken comes for a step that gets no run, though it was planned.
-	NotTaken(step plan.Step, why string)
-	// Advanced comes after each transaction, with its steps.
-	Advanced(steps []plan.Step)
-}
-
-// Manner is how a plan's steps are recorded.
-type Manner struct {
-	// Note, ChangedBy and Source are for overrides. A Protect step has its own source.
-	Note      string
-	ChangedBy int64
-	Source    store.Finder
-	// Trigger is for steps that save none.
-	Trigger migrator.Trigger
-}
-
-// performance is one pass over a plan, whose steps it marks.
-type performance struct {
-	Performer
+// pass is one pass over a plan. It marks the steps, and adds what it does to the result.
+type pass struct {
+	path   Path
+	result *Result
 	plan   *plan.Plan
-	manner Manner
 }
 
-// Perform takes a plan's steps. It goes on past a step that fails, but not to those that need it.
-func (p Performer) Perform(of *plan.Plan, manner Manner) error {
-	performing := performance{Performer: p, plan: of, manner: manner}
-	for _, step := range of.Steps {
-		if step.State == plan.Idle && step.IsInForce() {
-			if err := p.Settler.Claim(p.Stop, performing.switchOf(step)); err != nil {
+// claimNamedScopes makes each setting that is in force already the operator's own, as if this command had saved it.
+func (p pass) claimNamedScopes() error {
+	for _, step := range p.plan.Steps {
+		if step.Kind == plan.Switch && step.IsInForce() && !p.plan.Goal.IsSiteWide() {
+			if err := p.path.Settler.Claim(p.path.Stop, p.orderFor(step)); err != nil {
 				return err
 			}
 		}
 	}
-	return performing.takeAll(func(batch []int) ([]int, error) { return batch, nil })
+	return nil
 }
 
-// takeAll takes each batch's steps that are still planned, whose needs are met, and that vet lets through.
-func (p performance) takeAll(vet func(batch []int) ([]int, error)) error {
+// takeAll goes on past a step that fails, but not to those that need it.
+func (p pass) takeAll() error {
 	// The records of a command that was killed would keep its orgs from sharing a commit.
-	if _, err := p.Settler.CloseOrphans(p.Stop); err != nil {
+	if _, err := p.path.Settler.CloseOrphans(p.path.Stop); err != nil {
 		return err
 	}
 	for _, batch := range p.plan.Batches() {
@@ -72,10 +46,10 @@ func (p performance) takeAll(vet func(batch []int) ([]int, error)) error {
 		if len(batch) == 0 {
 			continue
 		}
-		if p.Stop.Err() != nil {
+		if p.path.Stop.Err() != nil {
 			return fmt.Errorf("interrupted after %d of %d steps; the same command does the rest", batch[0], len(p.plan.Work()))
 		}
-		batch, err := vet(batch)
+		batch, err := p.withoutOutdated(batch)
 		if err == nil && len(batch) > 0 {
 			err = p.take(batch)
 		}
@@ -83,10 +57,14 @@ func (p performance) takeAll(vet func(batch []int) ([]int, error)) error {
 			return fmt.Errorf("%w; the same command does the rest", err)
 		}
 	}
+	// Requests that waited for the last commit get about as long again to end, so that the next plan sees what they did.
+	if runs := p.result.Runs; len(runs) > 0 {
+		store.Sleep(p.path.Stop, min(runs[len(runs)-1].LastStep(), longestLinger))
+	}
 	return nil
 }
 
-func (p performance) isReady(position int) bool {
+func (p pass) isReady(position int) bool {
 	step := &p.plan.Steps[position]
 	if step.Kind == plan.Person || step.State != plan.Planned {
 		return false
@@ -101,26 +79,47 @@ func (p performance) isReady(position int) bool {
 			step.State = plan.Blocked
 		default:
 			step.State = plan.Blocked
-			p.Listener.NotTaken(*step, fmt.Sprintf("it is safe only after %s, which did not go through", prerequisite.Scope))
+			p.path.Listener.NotTaken(*step, fmt.Sprintf("it is safe only after %s, which did not go through", prerequisite.Scope))
 		}
 		return false
 	}
 	return true
 }
 
+// withoutOutdated holds back the orgs in which someone else has saved an override since the plan was made, for the next plan to take up.
+// A course's own step needs no such look, since its run compares its flag.
+func (p pass) withoutOutdated(batch []int) ([]int, error) {
+	first := p.plan.Steps[batch[0]]
+	if first.Type != scope.Org {
+		return batch, nil
+	}
+	org := first.Key
+	if len(batch) > 1 {
+		org = "" // the whole site
+	}
+	now := transition.NewFlags(p.path.DB.Collations())
+	if err := store.Do(p.path.Stop, p.path.DB, store.Report, store.ReadFlags(org, now)); err != nil {
+		return nil, err
+	}
+	isOutdated := p.plan.Outdated(now)
+	return slices.DeleteFunc(batch, func(position int) bool {
+		step := &p.plan.Steps[position]
+		if isOutdated(*step) {
+			step.State = plan.Outdated
+		}
+		return step.State == plan.Outdated
+	}), nil
+}
+
 // take performs steps in one transaction. An org that another process keeps to itself for too long fails alone.
-func (p performance) take(batch []int) error {
+func (p pass) take(batch []int) error {
 	steps := make([]plan.Step, len(batch))
+	orders := make([]settle.Order, len(batch))
 	for i, position := range batch {
 		steps[i] = p.plan.Steps[position]
+		orders[i] = p.orderFor(steps[i])
 	}
-	var done []settle.Switched
-	var err error
-	if steps[0].Setting == "" {
-		done, err = p.move(steps)
-	} else {
-		done, err = p.switchAll(steps)
-	}
+	done, err := p.path.Settler.Fulfil(p.path.Abort, orders...)
 	var unfinished []int
 	for i, position := range batch {
 		p.note(&p.plan.Steps[position], done[i])
@@ -130,11 +129,11 @@ func (p performance) take(batch []int) error {
 	}
 	switch {
 	case store.Classify(err).Kind != store.LockTimeout || len(unfinished) == 0:
-		p.Listener.Advanced(steps)
+		p.path.Listener.Advanced(steps)
 		return err
 	case len(batch) == 1:
 		p.plan.Steps[batch[0]].State = plan.Failed
-		p.Listener.NotTaken(steps[0], err.Error())
+		p.path.Listener.NotTaken(steps[0], "another run in its org is under way, and the wait for it timed out")
 		return nil
 	}
 	for _, position := range unfinished {
@@ -145,65 +144,57 @@ func (p performance) take(batch []int) error {
 	return nil
 }
 
-func (p performance) note(step *plan.Step, done settle.Switched) {
+func (p pass) note(step *plan.Step, done settle.Fulfilled) {
 	step.OverrideID = done.OverrideID
-	for _, run := range done.Runs {
-		p.Listener.Ended(run)
+	if done.OverrideID != 0 {
+		p.result.Saved++
 	}
 	switch {
-	case done.InForce:
+	case done.IsDone:
 		step.State = plan.Done
-	case len(done.Runs) == 0:
-	case done.Runs[0].Status == migrator.Skipped && !done.Runs[0].Retry:
+	case done.Run == nil:
+	case done.Run.Status == migrator.Skipped && !done.Run.Retry:
 		step.State = plan.Outdated
 	default:
 		step.State = plan.Failed
 	}
-	if len(done.Runs) > 0 && done.Runs[0].Status.Finished() {
-		run := done.Runs[0]
-		run.Metadata.DropLists()
-		step.Result = &roles.Effect{Tally: run.Metadata.Tally, Gaps: run.Gaps(), Outlived: run.Outlived()}
+	if run := done.Run; run != nil {
+		p.path.Listener.Ended(*run)
+		run.Record = run.WithoutLists()
+		p.result.Runs = append(p.result.Runs, *run)
 	}
 }
 
-// move reports its runs as switchAll does.
-func (p performance) move(steps []plan.Step) ([]settle.Switched, error) {
-	var requests []migrator.Request
-	for _, step := range steps {
-		requests = append(requests, migrator.Request{
-			Scope: step.Scope, Direction: step.Direction, Copy: p.plan.Copy, Despite: &step.Flag, Origin: migrator.Origin{Trigger: p.manner.Trigger, Attempt: 1},
-		})
+func (p pass) orderFor(step plan.Step) settle.Order {
+	order := settle.Order{Planned: step.Flag, Source: sourceOf(step, p.plan.Goal), AfterSource: sourcesBySaver[step.SavedBy]}
+	origin := migrator.Origin{Trigger: triggersByVerb[p.plan.Goal.Verb], Attempt: 1, As: p.result.As, Note: p.result.Note}
+	if replay := p.result.Replay; replay != nil {
+		order.Amends = replay.sign(&origin, step.Scope)
 	}
-	runs, err := p.Settler.Manual(p.Abort, requests...)
-	done := make([]settle.Switched, len(steps))
-	for i, run := range runs {
-		done[i] = settle.Switched{InForce: run.Status.Finished(), Runs: runs[i : i+1]}
+	order.Request = migrator.Request{Scope: step.Scope, Direction: step.Direction, Origin: origin, Consent: &p.plan.Outlook.Consent}
+	if step.Saves() {
+		order.Request.Origin.Trigger = migrator.BySwitch
+		order.Request.Save = &store.NewOverride{Scope: step.Scope, Setting: step.Setting, Note: p.result.Note, ChangedBy: p.result.changedBy, After: step.Flag.Own(step.Type).ID}
 	}
-	return done, err
+	return order
 }
 
-func (p performance) switchAll(steps []plan.Step) ([]settle.Switched, error) {
-	var wanted []settle.Switch
-	for _, step := range steps {
-		wanted = append(wanted, p.switchOf(step))
-	}
-	return p.Settler.Switch(p.Abort, wanted...)
+// triggersByVerb is for the runs that save no override.
+var triggersByVerb = map[plan.Verb]migrator.Trigger{
+	plan.ToRollOut: migrator.ByReconcile, plan.ToReconcile: migrator.ByReconcile, plan.ToSwitch: migrator.BySwitch,
+	plan.ToMigrate: migrator.ByOperator, plan.ToReplay: migrator.ByReplay,
 }
 
-func (p performance) switchOf(step plan.Step) settle.Switch {
-	w := settle.Switch{
-		NewOverride: store.NewOverride{Scope: step.Scope, Setting: step.Setting, Note: p.manner.Note, ChangedBy: p.manner.ChangedBy, After: step.Flag.Own(step.Type).ID},
-		Planned:     step.Flag, Source: p.manner.Source,
+// sourcesBySaver has the journal's word for each plan.SavedBy that a later command may undo.
+var sourcesBySaver = map[plan.SavedBy]store.Finder{plan.ByWholeSite: store.FromSwitchAll, plan.ByHold: store.FromRolloutHold}
+
+func sourceOf(step plan.Step, goal plan.Goal) store.Finder {
+	switch {
+	case step.Kind == plan.Protect:
+		return store.FromRolloutHold
+	case goal.IsSiteWide():
+		return store.FromSwitchAll
+	default:
+		return store.FromSwitch
 	}
-	if step.Kind == plan.Protect {
-		w.Source = store.FromRolloutHold
-	}
-	switch step.SavedBy {
-	case plan.ByWholeSite:
-		w.AfterSource = store.FromSwitchAll
-	case plan.ByHold:
-		w.AfterSource = store.FromRolloutHold
-	case plan.ByOperator:
-	}
-	return w
 }

@@ -7,12 +7,10 @@ import (
 	"math"
 	"time"
 
-	"cdcwatch/internal/plan"
-	"cdcwatch/internal/roles"
+	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/settle"
 	"cdcwatch/internal/store"
-	"cdcwatch/internal/survey"
 	"cdcwatch/internal/transition"
 )
 
@@ -24,8 +22,8 @@ type Span struct {
 	SystemID string
 }
 
-// Read lists the span's entries, and the clusters whose entries it leaves out. It keeps one cluster's LSNs from being taken for another's.
-func (s Span) Read(ctx context.Context, db store.Store) (entries []store.Entry, leftOut []store.Cluster, err error) {
+// entries lists the span's entries, and the clusters whose entries it leaves out. It keeps one cluster's LSNs from being taken for another's.
+func (s Span) entries(ctx context.Context, db store.Store) (entries []store.Entry, leftOut []store.Cluster, err error) {
 	stream := db.Stream()
 	if s.Since != nil {
 		err = store.Do(ctx, db, store.Report, store.ReadEntriesSince(*s.Since, &entries))
@@ -63,15 +61,70 @@ func (s Span) Read(ctx context.Context, db store.Store) (entries []store.Entry, 
 	return entries, leftOut, nil
 }
 
-// CountUnseen counts the overrides in force that no daemon has journaled, and that replay therefore cannot see.
-func CountUnseen(ctx context.Context, db store.Store) (unseen int, err error) {
+// Replay is the part of the journal that a replay handles again.
+type Replay struct {
+	// LeftOut is the entries from before a restore, and Unseen counts the overrides in force that no daemon has journaled.
+	LeftOut []store.Cluster
+	Unseen  int
+
+	collations scope.Collations
+	entries    []store.Entry
+	// first is the verdicts on the entries for the plan that was shown. Live has, by folded scope, the positions of those that the latest plan may run.
+	first, latest []settle.Reconsidered
+	live          map[scope.Scope][]int
+}
+
+func (s Span) read(ctx context.Context, db store.Store) (r *Replay, err error) {
+	r = &Replay{collations: db.Collations()}
+	if r.entries, r.LeftOut, err = s.entries(ctx, db); err != nil {
+		return nil, err
+	}
 	flags := transition.NewFlags(db.Collations())
-	err = store.Do(ctx, db, store.Report, store.ReadFlags("", flags), store.ReadUnsettled(func(saved transition.Override, _ *time.Time) {
+	return r, store.Do(ctx, db, store.Report, store.ReadFlags("", flags), store.ReadUnsettled(func(saved transition.Override, _ *time.Time) {
 		if flags.Of(saved.Scope).Own(saved.Scope.Type) == saved.Row {
-			unseen++
+			r.Unseen++
 		}
 	}))
-	return unseen, err
+}
+
+// reconsider decides each entry again, and returns the scopes for a plan.Goal.
+func (r *Replay) reconsider(ctx context.Context, db store.Store) (scopes, unrecorded []scope.Scope, err error) {
+	r.latest = make([]settle.Reconsidered, len(r.entries))
+	r.live = map[scope.Scope][]int{}
+	for i, entry := range r.entries {
+		if r.latest[i], err = settle.Reconsider(ctx, db, entry.Override); err != nil {
+			return nil, nil, fmt.Errorf("replay override row %d of %s: %w", entry.ID, entry.Scope, err)
+		}
+		verdict, folded := r.latest[i].Verdict, r.collations.Fold(entry.Scope)
+		if verdict != settle.InPlace && verdict != settle.Due {
+			continue
+		}
+		if r.live[folded] = append(r.live[folded], i); len(r.live[folded]) == 1 {
+			scopes = append(scopes, entry.Scope)
+		}
+		if verdict == settle.Due {
+			unrecorded = append(unrecorded, r.entries[r.live[folded][0]].Scope)
+		}
+	}
+	if r.first == nil {
+		r.first = r.latest
+	}
+	return scopes, unrecorded, nil
+}
+
+// sign gives a scope's run the origin of its first live entry, and returns the override rows whose entries that run puts right.
+// It leaves out the entry's time, which would be taken for a lock-out window.
+func (r *Replay) sign(origin *migrator.Origin, target scope.Scope) (amended []int64) {
+	for n, i := range r.live[r.collations.Fold(target)] {
+		entry := r.entries[i]
+		if n == 0 {
+			origin.OverrideID, origin.SystemID, origin.LSN = entry.ID, entry.SystemID, entry.LSN.Text()
+		}
+		if n == 0 || r.latest[i].Verdict == settle.Due {
+			amended = append(amended, entry.ID)
+		}
+	}
+	return amended
 }
 
 // Replayed is what came of one entry.
@@ -83,77 +136,42 @@ type Replayed struct {
 	Decision   string             `json:"decision"`
 	Was        store.Outcome      `json:"previous_outcome"`
 	// Outcome is a run's status, or else a settle.Verdict.
-	Outcome string       `json:"outcome"`
-	Why     string       `json:"why,omitempty"`
-	RunID   int64        `json:"run_id,omitempty"`
-	Moved   int64        `json:"success_count"`
-	Stayed  int64        `json:"error_count"`
-	Preview *roles.Tally `json:"preview,omitempty"`
-	roles.Outlived
-	// Unfinished means that it had a run, which failed or was skipped.
-	Unfinished bool `json:"-"`
+	Outcome string `json:"outcome"`
+	Why     string `json:"why,omitempty"`
+	RunID   int64  `json:"run_id,omitempty"`
 }
 
-// Replay handles the entries again, in order. It also returns the plan of the runs that are still due, as they all are after a dry run.
-func (p Performer) Replay(entries []store.Entry, dryRun bool) ([]Replayed, *plan.Plan, error) {
+// Inserts says what came of each of a replay's entries.
+func (r *Result) Inserts() []Replayed {
+	if r.Replay == nil {
+		return nil
+	}
+	fold := r.Replay.collations.Fold
+	isDue := map[scope.Scope]bool{}
+	for _, step := range r.Plan.Work() {
+		isDue[fold(step.Scope)] = true
+	}
+	runs := map[scope.Scope]migrator.Result{}
+	for _, run := range r.Runs {
+		runs[fold(run.Scope)] = run
+	}
 	all := []Replayed{}
-	for _, entry := range entries {
-		if err := p.Stop.Err(); err != nil {
-			return all, nil, err
-		}
-		r, err := p.Settler.Replay(p.Abort, entry.Insert, dryRun)
-		if err != nil {
-			return all, nil, fmt.Errorf("replay override row %d of %s: %w", entry.ID, entry.Scope, err)
+	for i, entry := range r.Replay.entries {
+		first, target := r.Replay.first[i], fold(entry.Scope)
+		if first.Verdict == settle.InPlace && isDue[target] {
+			first.Verdict = settle.Due
 		}
 		one := Replayed{
 			LSN: entry.LSN.Text(), Scope: entry.Scope, OverrideID: entry.ID, Setting: entry.Setting,
-			Decision: r.Decision.Name(), Was: entry.Outcome, Outcome: string(r.Verdict), Why: r.Why,
+			Decision: first.Decision.Name(), Was: entry.Outcome, Outcome: string(first.Verdict), Why: first.Why,
 		}
-		if r.Run != nil {
-			one.Outcome = string(r.Run.Status)
-			one.RunID = r.Run.ID
-			one.Why = r.Run.Metadata.Error + r.Run.Metadata.SkipReason
-			one.Moved, one.Stayed = r.Run.Counts()
-			one.Outlived = r.Run.Outlived()
-			one.Unfinished = !r.Run.Status.Finished()
+		if first.Verdict == settle.Due {
+			isDue[target] = false // one run serves the scope's later entries too
+			if run, exists := runs[target]; exists {
+				one.Outcome, one.RunID, one.Why = string(run.Status), run.ID, run.Metadata.Error+run.Metadata.SkipReason
+			}
 		}
 		all = append(all, one)
 	}
-	due, err := p.foresee(all)
-	return all, due, err
-}
-
-// foresee gives a scope's preview to its first insert that is due, whose run would move all its roles. A scope that is in place may have stale rows to name.
-func (p Performer) foresee(inserts []Replayed) (*plan.Plan, error) {
-	var firsts []*Replayed
-	var scopes []scope.Scope
-	isListed := map[scope.Scope]bool{}
-	for _, verdict := range []settle.Verdict{settle.Due, settle.InPlace} {
-		for i, insert := range inserts {
-			if folded := p.DB.Collations().Fold(insert.Scope); insert.Outcome == string(verdict) && !isListed[folded] {
-				isListed[folded] = true
-				firsts = append(firsts, &inserts[i])
-				scopes = append(scopes, insert.Scope)
-			}
-		}
-	}
-	site, err := Planner{DB: p.DB}.siteOf(p.Stop, scopes)
-	if err != nil {
-		return nil, err
-	}
-	made := plan.ForReplay(site, scopes)
-	if err := survey.Foresee(p.Stop, p.DB, made, plan.WithRoles); err != nil {
-		return nil, err
-	}
-	due := 0
-	for i, insert := range firsts {
-		effect := made.Steps[i].Effect
-		insert.Outlived = effect.Outlived
-		if insert.Outcome == string(settle.Due) {
-			due++
-			insert.Moved, insert.Stayed, insert.Preview = effect.SuccessCount, effect.ErrorCount, effect.Tally
-		}
-	}
-	made.Steps = made.Steps[:due]
-	return made, nil
+	return all
 }

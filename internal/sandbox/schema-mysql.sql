@@ -25,6 +25,7 @@ CREATE TABLE waffle_flag (
     testing boolean NOT NULL DEFAULT false,
     rollout boolean NOT NULL DEFAULT false,
     languages varchar(255) NOT NULL DEFAULT '',
+    created datetime(6) NOT NULL DEFAULT (UTC_TIMESTAMP(6)),
     modified datetime(6) NOT NULL DEFAULT (UTC_TIMESTAMP(6))
 );
 CREATE TABLE waffle_flag_users (

@@ -24,6 +24,7 @@ CREATE TABLE waffle_flag (
     testing boolean NOT NULL DEFAULT false,
     rollout boolean NOT NULL DEFAULT false,
     languages text NOT NULL DEFAULT '',
+    created timestamptz NOT NULL DEFAULT now(),
     modified timestamptz NOT NULL DEFAULT now()
 );
 CREATE TABLE waffle_flag_users (

@@ -8,42 +8,6 @@ import (
 	"cdcwatch/internal/store"
 )
 
-// Manual performs runs that an operator asked for, in one transaction if it can. They must suit RunTogether.
-func (s *Settler) Manual(ctx context.Context, requests ...migrator.Request) (runs []migrator.Result, err error) {
-	for i, request := range requests {
-		requests[i] = s.manual(request)
-	}
-	err = s.withSession(ctx, func(session store.Session) error {
-		if err := readUnlessLoading(ctx, session, nil); err != nil {
-			return err
-		}
-		runs, err = s.Migrator.RunTogether(ctx, session, requests)
-		return err
-	})
-	return s.confirmRest(ctx, runs, len(requests), err)
-}
-
-// confirmRest adds the runs whose commit was made though its reply was lost. The error stands unless that accounts for them all.
-func (s *Settler) confirmRest(ctx context.Context, ended []migrator.Result, wanted int, err error) ([]migrator.Result, error) {
-	confirmed, committed := s.Migrator.Confirm(ctx, err)
-	ended = append(ended, confirmed...)
-	if committed && len(ended) == wanted {
-		return ended, nil
-	}
-	return ended, err
-}
-
-// manual queues nothing for a run that fails, since the operator hears of it.
-func (s *Settler) manual(request migrator.Request) migrator.Request {
-	request.Settle = func(run migrator.Result) []store.Query {
-		if !run.Status.Finished() || request.Copy {
-			return nil
-		}
-		return s.afterFinished(run)
-	}
-	return request
-}
-
 // Abandon closes a running run whose process is dead, and gives its scope's retry a fresh set of attempts.
 // It works before setup too, since two stuck runs of one scope keep an index from being built.
 func (s *Settler) Abandon(ctx context.Context, run migrator.Record) error {

@@ -43,12 +43,12 @@ func (s *Settler) CloseOrphans(ctx context.Context) (closed []migrator.Record, e
 }
 
 func needsRedoing(orphan migrator.Record) bool {
-	switch details := orphan.Metadata.Cdcwatch; details.Trigger {
+	switch orphan.Origin().Trigger {
 	case migrator.ByOverride, migrator.ByCatchUp:
 		return false // the unsettled insert comes again by itself
 	case migrator.BySwitch:
 		return false // it has left the flag alone
 	default:
-		return !details.Copy // a copy must not be redone as a move
+		return true
 	}
 }

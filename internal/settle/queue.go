@@ -3,7 +3,9 @@ package settle
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
+	"time"
 
 	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/scope"
@@ -28,16 +30,11 @@ func (s *Settler) HandleQueued(ctx context.Context, target scope.Scope) (handled
 	err = s.withSession(ctx, func(session store.Session) error {
 		var queued store.Queued
 		var present transition.Flag
-		var running migrator.Underway
-		err := readUnlessLoading(ctx, session, s.orgLocks(target), running.Read(), store.ReadQueuedIfDue(target, &queued), store.ReadFlag(target, &present))
+		err := readUnlessLoading(ctx, session, s.orgLocks(target), store.ReadQueuedIfDue(target, &queued), store.ReadFlag(target, &present))
 		if err != nil || queued.Kind == "" {
 			return err
 		}
-		// Only a manual run can be under way while the org is held.
-		hasManualRun := slices.ContainsFunc(running.Live, func(run migrator.Record) bool {
-			return s.DB.Collations().Lane(run.Scope) == s.DB.Collations().Lane(target)
-		})
-		handled, err = s.handle(ctx, session, queued, present, hasManualRun)
+		handled, err = s.handle(ctx, session, queued, present)
 		return err
 	})
 	if err != nil {
@@ -46,12 +43,9 @@ func (s *Settler) HandleQueued(ctx context.Context, target scope.Scope) (handled
 	return handled, nil
 }
 
-func (s *Settler) handle(ctx context.Context, session store.Session, queued store.Queued, present transition.Flag, hasManualRun bool) (Handled, error) {
+func (s *Settler) handle(ctx context.Context, session store.Session, queued store.Queued, present transition.Flag) (Handled, error) {
 	target := queued.Scope
 	switch {
-	case hasManualRun && queued.Kind != store.Recheck:
-		// It may be doing this very work, so it costs no attempt and causes no revert.
-		return Handled{Queued: queued}, session.Do(ctx, store.ShortVolatile, store.Postpone(target, s.Policy.RetryDelay))
 	case present.Direction() != queued.Direction:
 		return Handled{Queued: queued, Cleared: true}, session.Do(ctx, store.ShortVolatile, store.Drop(target))
 	case queued.Kind == store.Retry && queued.Attempts >= s.Policy.MaxAttempts:
@@ -128,16 +122,29 @@ func (s *Settler) revert(ctx context.Context, session store.Session, queued stor
 	return appended.ID, session.Commit(ctx, store.NoteRevert(level, entry.ID, appended.ID))
 }
 
-// RecheckForward queues a re-check of each scope, unless it has an entry. Like any other, that lapses if the flag turns.
+// RecheckForward queues a re-check of each scope. Like any other entry, that lapses if the flag turns.
+// It passes over an org with an override or a retry still to settle, whose own run has its own record and its own back-off.
 func (s *Settler) RecheckForward(ctx context.Context, targets []scope.Scope) error {
 	if len(targets) == 0 {
 		return nil
 	}
 	return s.DB.WithSession(ctx, func(session store.Session) error {
-		if err := readUnlessLoading(ctx, session, nil); err != nil {
+		lane := s.DB.Collations().Lane
+		isBusy := map[string]bool{}
+		var owed []store.Queued
+		// The queue is read last: a run that fails leaves the first list and joins the second in one commit.
+		err := readUnlessLoading(ctx, session, nil,
+			store.ReadUnsettled(func(saved transition.Override, _ *time.Time) { isBusy[lane(saved.Scope)] = true }), store.ReadOwed(math.MaxInt32, &owed))
+		if err != nil {
 			return err
 		}
 		for _, target := range targets {
+			overlaps := func(q store.Queued) bool {
+				return s.DB.Collations().Covers(target, q.Scope) || s.DB.Collations().Covers(q.Scope, target)
+			}
+			if isBusy[lane(target)] || slices.ContainsFunc(owed, overlaps) {
+				continue
+			}
 			if err := session.Do(ctx, store.ShortVolatile, store.RequestRecheck(target, transition.Forward)); err != nil {
 				return fmt.Errorf("queue a re-check of %s: %w", target, err)
 			}

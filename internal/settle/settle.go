@@ -47,7 +47,7 @@ func (s *Settler) withSession(ctx context.Context, use func(store.Session) error
 	return store.WithLiveSession(ctx, s.DB, use)
 }
 
-// orgLocks makes daemons, replays and switches take turns within each scope's org. What is
+// orgLocks makes daemons and commands take turns within each scope's org. What is
 // read after them therefore includes all that an old leader's last run did.
 func (s *Settler) orgLocks(targets ...scope.Scope) (locks []store.Query) {
 	for _, lane := range s.DB.Collations().Lanes(targets...) {
@@ -76,7 +76,7 @@ func (s *Settler) readIsInPlace(ctx context.Context, session store.Session, targ
 	read := func(queries ...store.Query) error {
 		return session.Do(ctx, store.Limits{Timeout: s.Migrator.Timeout}, queries...)
 	}
-	return survey.IsInPlace(read, survey.NewArea(s.DB.Collations(), target), direction)
+	return survey.IsInPlace(read, s.DB.Collations(), target, direction)
 }
 
 func recheck(target scope.Scope, direction transition.Direction) store.Queued {
@@ -101,11 +101,10 @@ func (p Policy) backoff(attempts int) time.Duration {
 }
 
 // afterFinished is what every finished move leaves: no debt, and a re-check.
-// The daemon does not wait for a manual run, and may just have queued a newer save's retry, which stays.
 func (s *Settler) afterFinished(run migrator.Result) []store.Query {
 	return []store.Query{
 		store.PayDebt(run.Scope, run.Direction, store.Outcome(run.Status), run.ID),
-		store.ScheduleAfterRun(run.ID, recheck(run.Scope, run.Direction), s.Policy.RecheckDelay),
+		store.Schedule(recheck(run.Scope, run.Direction), s.Policy.RecheckDelay),
 	}
 }
 

@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"cdcwatch/internal/doctor"
-	"cdcwatch/internal/overview"
 	"cdcwatch/internal/plan"
 	"cdcwatch/internal/roles"
+	"cdcwatch/internal/rollout"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
 	"cdcwatch/internal/survey"
@@ -92,43 +92,20 @@ func OfRollout(ctx context.Context, db store.Store) (Rollout, error) {
 	if err != nil {
 		return Rollout{}, err
 	}
-	var site overview.Overview
-	var advice plan.Advice
-	err = overview.Open(ctx, db, scope.Scope{}, visit, func(o overview.Overview) (err error) {
-		site = o
-		site.Site.Blocker = blocker
-		advice, err = advise(site)
-		return err
-	})
+	summary, err := rollout.Summarize(ctx, db, visit)
 	if err != nil {
 		return Rollout{}, err
 	}
+	site, walk := summary.Site, summary.Walk
+	site.Blocker = blocker
 	r := Rollout{
-		Progress: Progress{Drifted: site.Drifted, GapCount: site.Gaps.GapCount}, GlobalFlag: site.Flags.Global, GapsByReason: site.GapsByReason(),
-		Advice: advice, ForcedOff: []scope.Scope{}, Orgs: []OrgProgress{}, site: site.Site, outlived: site.Outlived,
+		Progress: Progress{Drifted: walk.Drifted, GapCount: walk.Gaps.GapCount}, GlobalFlag: site.Flags.Global, GapsByReason: walk.GapsByReason(),
+		Advice: plan.For(site, plan.GoalOf(site)).Advise(), ForcedOff: []scope.Scope{}, Orgs: []OrgProgress{}, site: site, outlived: walk.Outlived,
 	}
-	r.countRoles(site.Inventory, collations, found)
+	r.countRoles(walk.Inventory, collations, found)
 	r.listOverrides(site.Flags, collations, found)
-	r.Safe = r.BeforeGlobalFlag == 0 && r.Drifted == 0 && site.Site.Gaps == 0
+	r.Safe = r.BeforeGlobalFlag == 0 && r.Drifted == 0 && site.Gaps == 0
 	return r, nil
-}
-
-// advise foresees the rollout, so as not to advise one that would be refused.
-func advise(site overview.Overview) (plan.Advice, error) {
-	p := plan.ForRollout(site.Site, plan.GoalOf(site.Site))
-	if site.Site.NeedsReconciling() {
-		return p.Advise(), nil
-	}
-	reading := survey.TeamsAtRisk
-	if p.Goal.Back {
-		reading = survey.CoveredTeams
-	}
-	f := p.Foresee(plan.Counts)
-	if err := site.Foresee(f, reading, nil); err != nil {
-		return plan.Advice{}, err
-	}
-	p.WaitForConsent()
-	return p.Advise(), nil
 }
 
 func findBlocker(ctx context.Context, db store.Store) (plan.Task, error) {
@@ -188,8 +165,16 @@ func (r *Rollout) countRoles(inventory survey.Inventory, collations scope.Collat
 	slices.SortStableFunc(r.Orgs, func(a, b OrgProgress) int { return cmp.Compare(b.Roles(), a.Roles()) })
 }
 
-// StrayLegacyRoles lists the scopes with legacy roles under an override that is on. What the global flag decides is left out.
-func (r Rollout) StrayLegacyRoles() []scope.Scope { return plan.StrayLegacyRoles(r.site) }
+// StrayLegacyRoles lists the scopes whose legacy roles a daemon may move by itself.
+func (r Rollout) StrayLegacyRoles(ctx context.Context, db store.Store) ([]scope.Scope, error) {
+	moved := plan.NewMovedOrgs(r.site)
+	if r.GlobalFlag && r.site.Total().Movable > 0 {
+		if err := store.Do(ctx, db, store.Report, store.ReadPastRuns(nil, moved.Add)); err != nil {
+			return nil, err
+		}
+	}
+	return moved.Strays(), nil
+}
 
 // Overridden is the scopes that have an override row.
 type Overridden struct {

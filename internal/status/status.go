@@ -14,7 +14,7 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-// Run is a run record without free text. It names only the roles that the run deleted.
+// Run is a run record without free text. It names only the roles that the run deleted or kept.
 type Run struct {
 	ID        int64                `json:"id"`
 	Direction transition.Direction `json:"migration_type"`
@@ -26,6 +26,8 @@ type Run struct {
 	GapCount       int64            `json:"access_gap_count"`
 	RevokedCount   int              `json:"revoked_count,omitempty"`
 	Revoked        []roles.Entry    `json:"revoked,omitempty"`
+	Deleted        []roles.Entry    `json:"stale_deleted,omitempty"`
+	Kept           []roles.Entry    `json:"stale_kept,omitempty"`
 	LSN            string           `json:"lsn,omitempty"`
 	CreatedAt      time.Time        `json:"created_at"`
 	LockOutSeconds *float64         `json:"lockout_seconds,omitempty"`
@@ -40,6 +42,8 @@ func Summarize(records ...migrator.Record) []Run {
 		run.GapCount = r.Gaps().GapCount
 		run.Revoked = r.Outlived().Revoked
 		run.RevokedCount = len(run.Revoked)
+		run.Deleted = r.Outlived().Deleted
+		run.Kept = r.Outlived().Kept
 		if window, known := r.LockOut(); known {
 			run.LockOutSeconds = new(window.Seconds())
 		}
@@ -82,6 +86,8 @@ func (s Site) WithoutNames() Site {
 	s.Runs = slices.Clone(s.Runs)
 	for i := range s.Runs {
 		s.Runs[i].Revoked = nil
+		s.Runs[i].Deleted = nil
+		s.Runs[i].Kept = nil
 	}
 	return s
 }

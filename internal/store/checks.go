@@ -122,11 +122,11 @@ func SiteTables() []Table {
 	return []Table{
 		{Name: "auth_user", Privileges: "SELECT", Columns: "id username"},
 		{Name: "course_overviews_courseoverview", Privileges: "SELECT", Columns: "id"},
-		{Name: "waffle_flag", Privileges: "SELECT", Columns: "name everyone modified"},
+		{Name: "waffle_flag", Privileges: "SELECT", Columns: "name everyone created modified"},
 		{Name: scope.Course.OverrideTable(), Privileges: "SELECT", Columns: overrideColumns + scope.Course.KeyColumn()},
 		{Name: scope.Org.OverrideTable(), Privileges: "SELECT", Columns: overrideColumns + scope.Org.KeyColumn()},
 		{Name: "student_courseaccessrole", Privileges: "SELECT INSERT DELETE", Columns: "id user_id org course_id role"},
-		{Name: HistoryTable, Privileges: "SELECT INSERT", Columns: "id created modified user_id org course_id role action_type", Optional: true},
+		{Name: HistoryTable, Privileges: "SELECT INSERT", Columns: "id created modified user_id org course_id role action_type changed_by_id", Optional: true},
 		{Name: "casbin_rule", Privileges: "SELECT INSERT DELETE", Columns: "id ptype v0 v1 v2 v3 v4 v5"},
 		{Name: "openedx_authz_extendedcasbinrule", Privileges: "SELECT INSERT DELETE", Columns: "casbin_rule_key casbin_rule_id scope_id subject_id created_at updated_at"},
 		{Name: "openedx_authz_subject", Privileges: "SELECT INSERT", Columns: "id"},

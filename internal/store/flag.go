@@ -59,7 +59,7 @@ func ReadFlags(org string, into *transition.Flags) Query {
 	})
 }
 
-// ReadTimeline reads every save of some orgs and courses, and the global flag's latest.
+// ReadTimeline reads every save of some orgs and courses, and what is known of the global flag's.
 func ReadTimeline(orgs, courses []string, into transition.Timeline) Query {
 	type dated struct {
 		savedRow

@@ -26,7 +26,7 @@ func ReadLateDeletionsIn(courses []string, visit func(roles.Row)) Query {
 // ReadHistory visits, oldest first, what has happened to the legacy roles with these course ids.
 func ReadHistory(courseIDs []string, visit func(roles.HistoryRow)) Query {
 	return each(Named("history", courseIDs), func(h *roles.HistoryRow) []any {
-		return []any{&h.Row.User.ID, &h.Row.Org, &h.Row.CourseID, &h.Row.Role, &h.Deleted, &h.ByMove, &h.At}
+		return []any{&h.Row.User.ID, &h.Row.Org, &h.Row.CourseID, &h.Row.Role, &h.Deleted, &h.HasActor, &h.ByMove, &h.At}
 	}, visit)
 }
 
@@ -40,25 +40,33 @@ func ReadGrantTimes(ruleIDs []int64, into map[int64]time.Time) Query {
 	})
 }
 
-// ReadAudit visits, oldest first, what has happened to the rules under some keys since a time. It may visit other spellings too.
-func ReadAudit(keys []string, since time.Time, visit func(roles.AuditRow)) Query {
-	return each(Named("audit", ruleScopes(keys), since), func(a *roles.AuditRow) []any {
+// ReadAudit visits, oldest first, what has happened to the rules under some keys. It may visit other spellings too.
+func ReadAudit(keys []string, visit func(roles.AuditRow)) Query {
+	return each(Named("audit", ruleScopes(keys)), func(a *roles.AuditRow) []any {
 		return []any{&a.V0, &a.V1, &a.V2, &a.Deleted, &a.HasActor, &a.At}
 	}, visit)
 }
 
-// ReadPastRuns visits, oldest first, the rollbacks and the runs that met a revoked role, which have finished since a time.
-func ReadPastRuns(since time.Time, visit func(roles.PastRun)) Query {
+// ReadHasSubject reads, for each of these names that a user has, whether that user has ever had a rule.
+func ReadHasSubject(names []string, into map[string]bool) Query {
+	var name string
+	var hasSubject bool
+	return Named("users by name", names).Each([]any{&name, &hasSubject}, func() error {
+		into[name] = hasSubject
+		return nil
+	})
+}
+
+// ReadPastRuns visits, oldest first, the finished moves of the scopes with these keys. With no keys, it visits those of every scope.
+func ReadPastRuns(scopeKeys []string, visit func(roles.PastRun)) Query {
 	type stored struct {
 		roles.PastRun
-		revoked, stale string
+		revoked string
 	}
-	return each(Named("past runs", since), func(r *stored) []any {
-		return []any{&r.Scope.Type, &r.Scope.Key, &r.Direction, &r.ByDjango, &r.Began, &r.Ended, &r.revoked, &r.stale}
+	return each(Named("past runs", scopeKeys, len(scopeKeys) == 0), func(r *stored) []any {
+		return []any{&r.Scope.Type, &r.Scope.Key, &r.Direction, &r.ByDjango, &r.Began, &r.Ended, &r.revoked}
 	}, func(r stored) {
-		// Anyone may have written them; what fits is kept.
-		_ = json.Unmarshal([]byte(r.revoked), &r.Revoked)
-		_ = json.Unmarshal([]byte(r.stale), &r.Stale)
+		_ = json.Unmarshal([]byte(r.revoked), &r.Revoked) // anyone may have written it; what fits is kept
 		visit(r.PastRun)
 	})
 }

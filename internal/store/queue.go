@@ -1,7 +1,6 @@
 package store
 
 import (
-	"math"
 	"time"
 
 	"cdcwatch/internal/scope"
@@ -67,11 +66,8 @@ func CountQueue(into *QueueSize) Query {
 }
 
 // Schedule replaces the scope's entry with one that is due after the delay.
-func Schedule(l Queued, delay time.Duration) Query { return ScheduleAfterRun(math.MaxInt64, l, delay) }
-
-// ScheduleAfterRun is Schedule, but keeps an entry that a later run left in the other direction.
-func ScheduleAfterRun(runID int64, l Queued, delay time.Duration) Query {
-	return Named("schedule", l.Type, l.Key, l.Direction, l.Kind, l.Attempts, delay.Microseconds(), l.OverrideID, l.RunID, runID)
+func Schedule(l Queued, delay time.Duration) Query {
+	return Named("schedule", l.Type, l.Key, l.Direction, l.Kind, l.Attempts, delay.Microseconds(), l.OverrideID, l.RunID)
 }
 
 // Redo makes the work of an interrupted run due now. An entry that exists
@@ -87,11 +83,6 @@ func RequestRecheck(s scope.Scope, direction transition.Direction) Query {
 
 // Rearm gives the scope's retry, if it has one, a fresh set of attempts.
 func Rearm(s scope.Scope) Query { return Named("rearm", s.Type, s.Key) }
-
-// Postpone makes the scope's entry due after the delay.
-func Postpone(s scope.Scope, delay time.Duration) Query {
-	return Named("postpone", s.Type, s.Key, delay.Microseconds())
-}
 
 // Drop removes the scope's entry.
 func Drop(s scope.Scope) Query { return Named("drop queued", s.Type, s.Key) }

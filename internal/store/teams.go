@@ -61,16 +61,6 @@ func ReadPolicy(into roles.Policy) Query {
 	return each(Named("policy", wanted), func(g *roles.Grant) []any { return []any{&g.V1} }, func(g roles.Grant) { into[g.Role()] = true })
 }
 
-// ReadLegacyUsers visits each user who has a legacy role.
-func ReadLegacyUsers(visit func(roles.User)) Query {
-	return each(Named("legacy users"), func(u *roles.User) []any { return []any{&u.ID, &u.Name} }, visit)
-}
-
-// ReadKeysOfUsers visits the legacy rows of some users. It gives only their keys.
-func ReadKeysOfUsers(ids []int64, visit func(roles.Row)) Query {
-	return each(Named("keys of users", ids), func(r *roles.Row) []any { return []any{&r.Org, &r.CourseID} }, visit)
-}
-
 // CountRules counts the rows of casbin_rule, all of which every web worker loads.
 func CountRules(into *int64) Query { return Named("rule count").Scan(into) }
 

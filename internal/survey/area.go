@@ -5,11 +5,13 @@
 //
 //	RunReader     a run's pages, with both systems and who would lack access
 //	SourceReader  what one system holds, for a run's second look
-//	Snapshot      the drift and the access gaps of a scope or the site, and what a plan would do there
+//	Snapshot      the drift and the access gaps of a scope or the site, and the teams that a plan meets
 package survey
 
 import (
 	"context"
+	"maps"
+	"slices"
 
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
@@ -24,41 +26,45 @@ func On(ctx context.Context, db store.Store, limits store.Limits) Read {
 	return func(queries ...store.Query) error { return store.Do(ctx, db, limits, queries...) }
 }
 
-// Area is the part of the site that is read: some orgs, some courses of one org, or all of it.
+// Area is the part of the site that is read: some orgs and courses, or all of it.
 type Area struct {
 	collations scope.Collations
 	scopes     []scope.Scope
-	// level is the type of the scopes, and empty for the site.
-	level scope.Type
 	// positions is by folded scope.
 	positions map[scope.Scope]int
+	// orgs has those of the scopes, each once, by folded name.
+	orgs map[string]string
+	// isFewCourses means that the scopes are courses of one org, few enough to look up one by one.
+	isSite, isFewCourses bool
 }
 
-// NewArea takes scopes of one type. With none, or the zero Scope, it is the site.
+// Beyond these numbers, courses are read with their whole org, and orgs with the whole site.
+const fewCourses, fewOrgs = 50, 200
+
+// NewArea takes the zero Scope for the site.
 func NewArea(collations scope.Collations, scopes ...scope.Scope) Area {
-	a := Area{collations: collations, positions: map[scope.Scope]int{}}
-	if len(scopes) == 0 || scopes[0].Type == "" {
+	a := Area{collations: collations, scopes: scopes, positions: map[scope.Scope]int{}, orgs: map[string]string{}}
+	if a.isSite = slices.Contains(scopes, scope.Scope{}); a.isSite {
 		return a
 	}
-	a.scopes = scopes
-	a.level = scopes[0].Type
 	for i, s := range scopes {
 		a.positions[collations.Fold(s)] = i
+		a.orgs[collations.Org.Fold(s.Org())] = s.Org()
 	}
+	a.isFewCourses = len(a.orgs) == 1 && len(scopes) <= fewCourses && len(a.namedCourses()) == len(scopes)
 	return a
 }
 
 // Position returns which of the area's scopes governs a key. The site's position is 0.
 func (a Area) Position(key string) (position int, isInside bool) {
-	target := scope.OfKey(key)
-	switch a.level {
-	case scope.Course:
-		position, isInside = a.positions[a.collations.Fold(target)]
-	case scope.Org:
-		position, isInside = a.positions[a.collations.Fold(scope.OfOrg(target.Org()))]
-	default:
-		isInside = true
+	if a.isSite {
+		return 0, true
 	}
+	target := scope.OfKey(key)
+	if position, isInside = a.positions[a.collations.Fold(scope.OfOrg(target.Org()))]; isInside {
+		return position, true
+	}
+	position, isInside = a.positions[a.collations.Fold(target)]
 	return position, isInside
 }
 
@@ -68,15 +74,31 @@ func (a Area) Contains(key string) bool {
 	return isInside
 }
 
-// courseKeys returns the area's courses if a look-up of those keys finds all their roles, and otherwise nothing.
-func (a Area) courseKeys() (keys []string) {
-	if a.level != scope.Course || a.collations.Scattered {
-		return nil
+// bearsOn is Contains, and also takes the org-wide key of each course's org, on which its access depends.
+func (a Area) bearsOn(key string) bool {
+	if a.Contains(key) {
+		return true
 	}
-	for _, course := range a.scopes {
-		keys = append(keys, course.Key)
+	org := scope.OfKey(key)
+	_, isOrgOfACourse := a.orgs[a.collations.Org.Fold(org.Key)]
+	return org.Type == scope.Org && isOrgOfACourse
+}
+
+func (a Area) namedCourses() (keys []string) {
+	for _, s := range a.scopes {
+		if s.Type == scope.Course {
+			keys = append(keys, s.Key)
+		}
 	}
 	return keys
+}
+
+// courseKeys returns the area's courses if a look-up of those keys finds all its roles, and otherwise nothing.
+func (a Area) courseKeys() []string {
+	if !a.isFewCourses || a.collations.Scattered {
+		return nil
+	}
+	return a.namedCourses()
 }
 
 // wholeSite is the org for which the store reads a table whole.
@@ -84,14 +106,11 @@ const wholeSite = ""
 
 // forEachOrg returns a query for each org that the tables must be asked about.
 func (a Area) forEachOrg(query func(org string) store.Query) (queries []store.Query) {
-	switch {
-	case a.level == "" || a.collations.Scattered:
+	if a.isSite || a.collations.Scattered || len(a.orgs) > fewOrgs {
 		return []store.Query{query(wholeSite)}
-	case a.level == scope.Course:
-		return []store.Query{query(a.scopes[0].Org())}
 	}
-	for _, org := range a.scopes {
-		queries = append(queries, query(org.Key))
+	for _, org := range slices.Sorted(maps.Values(a.orgs)) {
+		queries = append(queries, query(org))
 	}
 	return queries
 }
@@ -99,13 +118,13 @@ func (a Area) forEachOrg(query func(org string) store.Query) (queries []store.Qu
 // readFlags comes last among a reader's first queries, so that a run sees the latest save that it can.
 func (a Area) readFlags(into *transition.Flags) (queries []store.Query) {
 	switch {
-	case a.level == scope.Course:
+	case a.isFewCourses:
 		for _, course := range a.scopes {
 			queries = append(queries, store.ReadCourseFlag(course, into))
 		}
 		return queries
-	case len(a.scopes) == 1:
-		return []store.Query{store.ReadFlags(a.scopes[0].Key, into)}
+	case len(a.orgs) == 1:
+		return []store.Query{store.ReadFlags(a.scopes[0].Org(), into)}
 	default:
 		return []store.Query{store.ReadFlags(wholeSite, into)}
 	}

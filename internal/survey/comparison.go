@@ -30,7 +30,7 @@ func compare(read Read, area Area, shape store.Shape) (*comparison, error) {
 	}
 	late := newLateDeletions(area, shape)
 	count := c.countOrgs
-	if area.level == scope.Course {
+	if area.isFewCourses {
 		count = c.countCourses
 	}
 	counter, err := count(func(counting ...store.Query) error {
@@ -40,7 +40,6 @@ func compare(read Read, area Area, shape store.Shape) (*comparison, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.saved = c.Flags.Clone()
 	c.Keys = counter.sorted(keyOrderOf(area.collations))
 	for _, key := range c.Keys {
 		if org := scope.OfKey(key.Name); org.Type == scope.Org {
@@ -59,6 +58,7 @@ func (c *comparison) countInto(counter *counter) func(roles.Holding) {
 	return func(h roles.Holding) {
 		key := counter.add(h)
 		key.isOdd = key.isOdd || c.Policy.Lacks(h.AuthzRole())
+		key.hasLimitedStaff = key.hasLimitedStaff || h.IsLimitedStaff()
 		if !h.HasEquivalent() && c.Contains(key.Name) && strings.HasPrefix(key.Name, scope.CoursePrefix) {
 			c.WithoutEquivalent++
 		}
@@ -71,29 +71,24 @@ func (c *comparison) readBothSystems(counter *counter) []store.Query {
 
 // countOrgs also lists the courses that have no role but a flag of their own, or one that cannot serve them: an org-wide role can lose those too.
 func (c *comparison) countOrgs(read Read) (*counter, error) {
-	counter := newCounter(c.Contains)
+	counter := newCounter(c.bearsOn)
 	var courses []string
 	if err := read(append(c.readBothSystems(counter), store.ReadUnsupportedCourses(store.AppendTo(&courses)))...); err != nil {
 		return nil, err
 	}
-	counter.addEmpty(append(courses, overriddenCourses(c.Flags)...), c.collations.Course)
+	counter.addEmpty(slices.Concat(c.namedCourses(), courses, overriddenCourses(c.Flags)), c.collations.Course)
 	return counter, nil
 }
 
-// countCourses also counts their org's org-wide roles, on which their gaps depend.
 func (c *comparison) countCourses(read Read) (*counter, error) {
-	counter := newCounter(func(name string) bool { return c.Contains(name) || scope.OfKey(name).Type == scope.Org })
+	counter := newCounter(c.bearsOn)
 	var err error
 	if keys := c.courseKeys(); keys != nil {
 		err = c.countByReading(read, append(keys, scope.OrgWideKey(c.scopes[0].Org())), counter)
 	} else {
 		err = read(c.readBothSystems(counter)...)
 	}
-	var courses []string
-	for _, course := range c.scopes {
-		courses = append(courses, course.Key)
-	}
-	counter.addEmpty(courses, c.collations.Course)
+	counter.addEmpty(c.namedCourses(), c.collations.Course)
 	return counter, err
 }
 
@@ -133,9 +128,9 @@ func (c *comparison) pages(wanted func(*Key) bool) []*Page {
 	return []*Page{c.onlyPage}
 }
 
-// teams empties a fetched page. Pages must come in order, so that each org's org-wide team is known before its courses.
-func (c *comparison) teams(page *Page) []Team {
-	all, allRows := page.takeTeams()
+// teams completes a fetched page. Pages must come in order, so that each org's org-wide team is known before its courses.
+func (c *comparison) teams(page fetched) []Team {
+	all := page.teams
 	revoked := map[string][]roles.Rule{}
 	for i, team := range all {
 		if len(c.revoked) > 0 {
@@ -146,7 +141,7 @@ func (c *comparison) teams(page *Page) []Team {
 			c.orgWide[folded] = append(c.orgWide[folded], roles.NewOrgWide(all[i]))
 		}
 	}
-	teams := c.inside(all, allRows)
+	teams := c.inside(page)
 	for i, team := range teams {
 		teams[i].Revoked = revoked[team.Key]
 		teams[i].Policy = c.Policy
@@ -176,13 +171,4 @@ func (c *comparison) orgWideOf(team roles.Team) (found roles.OrgWide) {
 		}
 	}
 	return found
-}
-
-// assess adds who lacks access to each team, and its stale rows.
-func (c *comparison) assess(teams []Team) []Team {
-	for i, team := range teams {
-		teams[i].Gaps = team.Standing.Gaps()
-		teams[i].Outlived = team.StaleRows(c.saved.Of(team.Scope()))
-	}
-	return teams
 }

@@ -18,7 +18,8 @@ type Key struct {
 	Name          string
 	Legacy, Authz Count
 	// isOdd means that its counts do not show all that may be amiss with its team.
-	isOdd bool
+	isOdd           bool
+	hasLimitedStaff bool
 }
 
 // In returns the key's count in one system.
@@ -39,8 +40,6 @@ type Inventory struct {
 	WithoutEquivalent int64
 
 	shape store.Shape
-	// saved is the flags as they were read. A run changes Flags to what it will leave.
-	saved *transition.Flags
 }
 
 // markOdd marks a key, if the inventory has it.

@@ -88,14 +88,21 @@ func (p *Page) queries() []store.Query {
 	return queries
 }
 
-// fetch fills a page with all that its teams are judged by.
-func (inv *Inventory) fetch(read Read, page *Page) error {
+// fetch reads a page's teams, with all that they are judged by.
+func (inv *Inventory) fetch(read Read, page *Page) (fetched, error) {
 	if !page.isFetched {
 		if err := read(page.queries()...); err != nil {
-			return err
+			return fetched{}, err
 		}
 	}
-	return inv.markStale(read, page.rows)
+	teams, allRows := page.takeTeams()
+	return fetched{teams, allRows}, inv.markStale(read, teams)
+}
+
+// fetched is a page's teams, and the legacy rows of every spelling of their keys.
+type fetched struct {
+	teams   []roles.Team
+	allRows []roles.Row
 }
 
 // takeTeams empties a fetched page. It returns a team for each key, with its roles by id, and the legacy rows of every spelling.
@@ -117,8 +124,8 @@ func (p *Page) takeTeams() (teams []roles.Team, allRows []roles.Row) {
 		}
 	}
 	for _, team := range teams {
-		slices.SortFunc(team.Rows, func(a, b roles.Row) int { return cmp.Compare(a.ID, b.ID) })
-		slices.SortFunc(team.Rules, func(a, b roles.Rule) int { return cmp.Compare(a.ID, b.ID) })
+		slices.SortFunc(team.Rows, compareRows)
+		slices.SortFunc(team.Rules, compareRules)
 	}
 	allRows = p.rows
 	p.isFetched = false
@@ -127,19 +134,18 @@ func (p *Page) takeTeams() (teams []roles.Team, allRows []roles.Row) {
 	return teams, allRows
 }
 
-// Team is a team that has been read, with what is known of it. A SourceReader can tell only its roles and its flag.
+func compareRows(a, b roles.Row) int   { return cmp.Compare(a.ID, b.ID) }
+func compareRules(a, b roles.Rule) int { return cmp.Compare(a.ID, b.ID) }
+
+// Team is a team that has been read, with what is known of it. Its Flag is as it was read. A SourceReader can tell only that and its roles.
 type Team struct {
 	roles.Standing
 	// Position says which of the area's scopes governs it.
 	Position int
 	// Revoked is the rules that outlive their revocation. They are not among Rules.
 	Revoked []roles.Rule
-	// Gaps is who lacks access under Flag, and Outlived names the stale rows.
-	Gaps     []roles.Gap
-	Outlived roles.Outlived
-
-	// legacyKeys is shared by the teams of a page.
-	legacyKeys *roles.LegacyKeys
+	// LegacyKeys is shared by the teams of a page.
+	LegacyKeys *roles.LegacyKeys
 }
 
 // Verdicts is what a run at some level makes of the team's roles. Keys that openedx-authz cannot hold get none.
@@ -147,10 +153,11 @@ func (t Team) Verdicts(level scope.Type, d transition.Direction) []roles.Move {
 	if t.Scope().Unsupported() {
 		return nil
 	}
-	return t.legacyKeys.Judge(t.Team, d, level == scope.Org && t.Flag.Spares(d))
+	return t.LegacyKeys.Judge(t.Team, d, t.Flag.IsSpared(level, d))
 }
 
-func (t Team) revokedEntries() (entries []roles.Entry) {
+// RevokedEntries names the rules in Revoked.
+func (t Team) RevokedEntries() (entries []roles.Entry) {
 	for _, rule := range t.Revoked {
 		entries = append(entries, rule.Entry())
 	}
@@ -158,12 +165,12 @@ func (t Team) revokedEntries() (entries []roles.Entry) {
 }
 
 // inside places the teams of a page that are within the area.
-func (inv *Inventory) inside(teams []roles.Team, allRows []roles.Row) []Team {
-	legacyKeys := roles.NewLegacyKeys(allRows, inv.collations.Legacy)
-	placed := make([]Team, 0, len(teams))
-	for _, team := range teams {
+func (inv *Inventory) inside(page fetched) []Team {
+	legacyKeys := roles.NewLegacyKeys(page.allRows, inv.collations.Legacy)
+	placed := make([]Team, 0, len(page.teams))
+	for _, team := range page.teams {
 		if position, isInside := inv.Position(team.Key); isInside {
-			placed = append(placed, Team{Standing: roles.Standing{Team: team, Flag: inv.Flags.Of(team.Scope())}, Position: position, legacyKeys: legacyKeys})
+			placed = append(placed, Team{Standing: roles.Standing{Team: team, Flag: inv.Flags.Of(team.Scope())}, Position: position, LegacyKeys: legacyKeys})
 		}
 	}
 	return placed

@@ -58,8 +58,7 @@ func (l *lateDeletions) revokedRules(read Read) (revoked []roles.Rule, err error
 	if err := read(store.ReadGrantTimes(ruleIDs, grantedAt)); err != nil {
 		return nil, err
 	}
-	earliest := slices.MinFunc(history, func(a, b roles.HistoryRow) int { return a.At.Compare(b.At) }).At
-	audit, err := l.readAudit(read, keys, earliest.Add(-roles.RaceWindow))
+	audit, err := l.readAudit(read, keys)
 	if err != nil {
 		return nil, err
 	}
@@ -74,17 +73,17 @@ func (l *lateDeletions) revokedRules(read Read) (revoked []roles.Rule, err error
 	return revoked, nil
 }
 
-// readAudit returns, by key, what the site's audit and the runs' own records show of the rules since a time.
-func (l *lateDeletions) readAudit(read Read, keys []string, since time.Time) (map[string][]roles.AuditRow, error) {
+// readAudit returns, by key, what the site's audit and the runs' own records show of the rules.
+func (l *lateDeletions) readAudit(read Read, keys []string) (map[string][]roles.AuditRow, error) {
 	audit := map[string][]roles.AuditRow{}
 	add := func(event roles.AuditRow) { audit[event.Key()] = append(audit[event.Key()], event) }
-	queries := []store.Query{store.ReadPastRuns(since, func(run roles.PastRun) {
+	queries := []store.Query{store.ReadPastRuns(nil, func(run roles.PastRun) {
 		for _, event := range run.Deletions() {
 			add(event)
 		}
 	})}
 	if l.shape.Audit {
-		queries = append(queries, store.ReadAudit(keys, since, add))
+		queries = append(queries, store.ReadAudit(keys, add))
 	}
 	return audit, read(queries...)
 }

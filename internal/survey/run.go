@@ -6,37 +6,47 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-// RunReader reads the teams that a run would move, and those in which it would leave an access gap.
+// RunReader reads the teams that a run would change, and those in which it would leave an access gap.
 type RunReader struct {
-	// Flags is the flags as the run will leave them.
-	Flags *transition.Flags
-	// Pages must be read in order.
+	// Before is the flags as they were read, and After as the run will leave them.
+	Before, After *transition.Flags
+	// Pages comes from Paginate, and must be read in order.
 	Pages []*Page
 
 	comparison *comparison
 }
 
-// OpenRun takes the inventory of an area, and divides it into pages. Assume changes the flags to what they will be after the run.
-func OpenRun(read Read, area Area, shape store.Shape, source roles.System, assume func(*transition.Flags)) (*RunReader, error) {
+// OpenRun takes the inventory of an area. Afterwards returns the flags as the run will leave them.
+func OpenRun(read Read, area Area, shape store.Shape, afterwards func(*transition.Flags) *transition.Flags) (*RunReader, error) {
 	c, err := compare(read, area, shape)
 	if err != nil {
 		return nil, err
 	}
-	assume(c.Flags)
+	after := afterwards(c.Flags)
 	if err := c.markMisnamedRules(read); err != nil {
 		return nil, err
 	}
-	// Drift under the saved flag may be a stale row, which a run that turns the flag off revives.
-	pages := c.pages(func(key *Key) bool {
-		return key.In(source).All > 0 || !c.isInOrder(key, c.Flags) || !c.isInOrder(key, c.saved)
-	})
-	return &RunReader{Flags: c.Flags, Pages: pages, comparison: c}, nil
+	return &RunReader{Before: c.Flags, After: after, comparison: c}, nil
+}
+
+// Paginate chooses the teams for a run that empties a system. IsPartial means that the global flag is on for some requests only.
+func (r *RunReader) Paginate(source roles.System, isPartial bool) {
+	r.Pages = r.comparison.pages(func(key *Key) bool { return r.comparison.isTouched(key, source, r.After, isPartial) })
 }
 
 // Read reads the next page.
 func (r *RunReader) Read(read Read, page *Page) ([]Team, error) {
-	if err := r.comparison.fetch(read, page); err != nil {
+	found, err := r.comparison.fetch(read, page)
+	if err != nil {
 		return nil, err
 	}
-	return r.comparison.assess(r.comparison.teams(page)), nil
+	return r.comparison.teams(found), nil
+}
+
+// Complete adds to a SourceReader's teams what else their access depends on.
+func (r *RunReader) Complete(teams []Team) {
+	for i, team := range teams {
+		teams[i].Policy = r.comparison.Policy
+		teams[i].OrgWide = r.comparison.orgWideOf(team.Team)
+	}
 }

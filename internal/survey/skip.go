@@ -9,7 +9,7 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-// To read a million roles with their users takes ten times as long as to count them. So runs, verify and status
+// To read a million roles with their users takes ten times as long as to count them. So runs, plans, verify and status
 // pass over a team whose counts show that the rules would find nothing. A property test holds this file to that.
 
 // isInOrder reports a key with no drift and no access gap under some flags. An org-wide key is always read, for its courses' sake.
@@ -29,13 +29,19 @@ func (c *comparison) isInOrder(key *Key, flags *transition.Flags) bool {
 	}
 }
 
-// losesNothing reports a key that is in order, and would be so again under future flags that are on, with all its roles moved.
-func (c *comparison) losesNothing(key *Key, future *transition.Flags) bool {
-	moved := *key
-	if flag := future.Of(scope.OfKey(key.Name)); flag.IsOn() && roles.FitsUsualNames(key.Name) {
-		moved.Legacy.Counting = 0
+// isTouched reports a key for which it matters that runs empty a system, and leave the flags as given.
+// IsPartial means that the global flag is on for some requests only.
+func (c *comparison) isTouched(key *Key, source roles.System, after *transition.Flags, isPartial bool) bool {
+	target := scope.OfKey(key.Name)
+	_, hasOrgWideRoles := c.orgWide[c.collations.Org.Fold(target.Org())]
+	switch {
+	case isPartial && (hasOrgWideRoles || c.Flags.Of(target).FollowsGlobal() != after.Of(target).FollowsGlobal()):
+		return true
+	case hasOrgWideRoles && (key.hasLimitedStaff || target.Unsupported()): // an org-wide role that moves does not count here as it does elsewhere
+		return true
+	default:
+		return key.In(source).All > 0 || !c.isInOrder(key, c.Flags) || !c.isInOrder(key, after)
 	}
-	return c.isInOrder(key, c.Flags) && c.isInOrder(&moved, future)
 }
 
 // markMisnamedRules marks the keys with a rule that bears an old name.
@@ -47,20 +53,4 @@ func (c *comparison) markMisnamedRules(read Read) error {
 	return read(c.forEachOrg(func(org string) store.Query {
 		return store.ReadMisnamed(org, func(g roles.Grant) { c.markOdd(g.Key()) })
 	})...)
-}
-
-// markUnusualUsers marks the keys with a legacy role that its user's name may keep from moving.
-func (c *comparison) markUnusualUsers(read Read) error {
-	var unusual []int64
-	err := read(store.ReadLegacyUsers(func(user roles.User) {
-		if !user.IsUsual() {
-			unusual = append(unusual, user.ID)
-		}
-	}))
-	for ids := range slices.Chunk(unusual, PageSize) {
-		if err == nil {
-			err = read(store.ReadKeysOfUsers(ids, func(row roles.Row) { c.markOdd(row.Key()) }))
-		}
-	}
-	return err
 }

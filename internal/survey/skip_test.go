@@ -2,6 +2,7 @@ package survey
 
 import (
 	"math/rand/v2"
+	"reflect"
 	"strings"
 	"testing"
 
@@ -63,7 +64,7 @@ func randomStanding(random *rand.Rand) (*comparison, *Key, Team) {
 		key.isOdd = key.isOdd || rule.Owner != rule.Named && c.Flags.Of(team.Scope()).IsOn()
 	}
 	standing := roles.Standing{Team: team, OrgWide: c.orgWideOf(team), Policy: c.Policy, Flag: c.Flags.Of(team.Scope())}
-	return c, key, Team{Standing: standing, legacyKeys: roles.NewLegacyKeys(nil, nil)}
+	return c, key, Team{Standing: standing, LegacyKeys: roles.NewLegacyKeys(nil, nil)}
 }
 
 func TestAKeyThatAWalkPassesOverHasNoFinding(t *testing.T) {
@@ -83,33 +84,48 @@ func TestAKeyThatAWalkPassesOverHasNoFinding(t *testing.T) {
 	}
 }
 
-func TestAKeyThatStatusPassesOverLosesNobodyAnythingOnTheWayForward(t *testing.T) {
+// outlookOf foresees a goal for some teams of Acme. Its last result is all that a team can add to.
+func outlookOf(c *comparison, course scope.Scope, goal plan.Goal, partial []string, teams ...roles.Standing) (*plan.Plan, *plan.Foresight, []any) {
+	// Roles that are to move, as if of other courses, get both scopes their runs.
+	org := plan.Org{Unit: plan.Unit{Scope: scope.OfOrg("Acme"), Movable: 1}, Courses: []plan.Unit{{Scope: course, Movable: 1}}}
+	p := plan.For(plan.Site{Flags: c.Flags, Orgs: []plan.Org{org}, Policy: c.Policy, Partial: partial}, goal)
+	f := p.Foresee(nil)
+	for _, team := range teams {
+		f.Add(roles.NewLegacyKeys(nil, nil), plan.Team{Standing: team})
+	}
+	o := p.Outlook
+	return p, f, []any{o.Roles.Total, p.Moving(), o.Outlived, o.LossCount, o.Gains, o.Managed, o.LimitLifted, o.Dormant, o.RulesAdded}
+}
+
+func TestATeamThatAPlanPassesOverWouldHaveAddedNothingToIt(t *testing.T) {
 	passedOver := 0
 	for seed := range uint64(20_000) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		c, key, team := randomStanding(random)
-		for _, row := range team.Rows {
-			key.isOdd = key.isOdd || !row.User.IsUsual()
-		}
-		org := plan.Org{Unit: plan.Unit{Scope: scope.OfOrg("Acme")}, Courses: []plan.Unit{{Scope: team.Scope()}}}
-		p := plan.ForRollout(plan.Site{Flags: c.Flags, Orgs: []plan.Org{org}}, plan.Goal{})
+		scopes := pick(random, nil, []scope.Scope{scope.OfOrg("Acme")}, []scope.Scope{team.Scope()}, []scope.Scope{team.Scope(), scope.OfOrg("Acme")})
+		goal := pick(random,
+			plan.Goal{Back: random.IntN(2) == 0, Except: scopes},
+			plan.Goal{Verb: plan.ToSwitch, Selection: plan.Selection{Scopes: scopes}, Setting: pick(random, transition.On, transition.Off, transition.Inherit)},
+			plan.Goal{Verb: plan.ToReconcile, Selection: plan.Selection{Scopes: scopes}})
+		var partial []string
 		if !c.Flags.Global {
-			p.Site.Partial = pick(random, nil, []string{"staff = true"})
+			partial = pick(random, nil, []string{"staff = true"})
 		}
-		if !c.losesNothing(key, p.Flags) {
+		var others []roles.Standing
+		if team.OrgWide.Key != "" {
+			others = append(others, roles.Standing{Team: team.OrgWide.Team, Policy: c.Policy, Flag: team.Flag.OfOrg()})
+		}
+		p, f, without := outlookOf(c, team.Scope(), goal, partial, others...)
+		c.Area, c.Keys = NewArea(scope.Collations{}, scope.Scope{}), []Key{*key}
+		if pages, _ := (&Snapshot{comparison: c, Partial: partial}).Touched(p.Flags, f.SourceOf); pages > 0 {
 			continue
 		}
 		passedOver++
-		f := p.Foresee(plan.Counts)
-		if team.OrgWide.Key != "" {
-			f.Add(team.legacyKeys, plan.Team{Standing: roles.Standing{Team: team.OrgWide.Team, Policy: c.Policy}})
-		}
-		ofOrg := p.Outlook.LossCount
-		if f.Add(team.legacyKeys, plan.Team{Standing: team.Standing}); p.Outlook.LossCount > ofOrg {
-			t.Fatalf("seed %d: %+v loses %+v", seed, team.Standing, p.Outlook.LossCauses)
+		if _, _, with := outlookOf(c, team.Scope(), goal, partial, append(others, team.Standing)...); !reflect.DeepEqual(with, without) {
+			t.Fatalf("seed %d: for %+v, with the partial flag %v, %+v turns %+v into %+v", seed, goal, partial, team.Standing, without, with)
 		}
 	}
 	if passedOver < 2000 {
-		t.Errorf("only %d keys were passed over", passedOver)
+		t.Errorf("only %d teams were passed over", passedOver)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"cdcwatch/internal/roles"
+	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
 	"cdcwatch/internal/transition"
 )
@@ -22,7 +23,7 @@ func OpenSource(read Read, area Area, shape store.Shape, system roles.System) (*
 	if err := read(append(queries, area.readFlags(flags)...)...); err != nil {
 		return nil, err
 	}
-	inventory := Inventory{Area: area, Flags: flags, Keys: counter.sorted(keyOrderOf(area.collations)), shape: shape, saved: flags.Clone()}
+	inventory := Inventory{Area: area, Flags: flags, Keys: counter.sorted(keyOrderOf(area.collations)), shape: shape}
 	return &SourceReader{inventory, system}, nil
 }
 
@@ -48,14 +49,13 @@ func (r *SourceReader) Pages(wanted func(key string, count Count) bool) []*Page 
 
 // Read reads one page.
 func (r *SourceReader) Read(read Read, page *Page) ([]Team, error) {
-	if err := r.fetch(read, page); err != nil {
-		return nil, err
-	}
-	return r.inside(page.takeTeams()), nil
+	found, err := r.fetch(read, page)
+	return r.inside(found), err
 }
 
 // IsInPlace reports whether a scope has no role left to move in a direction, and no rule that outlives its revocation.
-func IsInPlace(read Read, area Area, direction transition.Direction) (bool, error) {
+func IsInPlace(read Read, collations scope.Collations, target scope.Scope, direction transition.Direction) (bool, error) {
+	area := NewArea(collations, target)
 	var shape store.Shape
 	if err := read(store.ReadShape(&shape)); err != nil {
 		return false, err
@@ -67,7 +67,7 @@ func IsInPlace(read Read, area Area, direction transition.Direction) (bool, erro
 	for _, page := range source.Pages(func(string, Count) bool { return true }) {
 		teams, err := source.Read(read, page)
 		if err != nil || slices.ContainsFunc(teams, func(team Team) bool {
-			return slices.ContainsFunc(team.Verdicts(area.level, direction), func(m roles.Move) bool { return m.Obstacle == nil })
+			return slices.ContainsFunc(team.Verdicts(target.Type, direction), func(m roles.Move) bool { return m.Obstacle == nil })
 		}) {
 			return false, err
 		}

@@ -3,6 +3,7 @@ package survey
 import (
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"cdcwatch/internal/roles"
@@ -11,116 +12,233 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-// markStale marks the legacy rows that are from before their role's revocation. Only a row under a flag that is on
-// already can be, so most pages cost no query. Without the history, a new grant could not be told from an old one.
-func (inv *Inventory) markStale(read Read, rows []roles.Row) error {
-	if !inv.shape.Audit || !inv.shape.History {
-		return nil
-	}
-	spells, err := inv.readSpells(read, rows)
-	if err != nil || len(spells) == 0 {
-		return err
-	}
-	earliest := slices.MinFunc(slices.Collect(maps.Values(spells)), func(a, b transition.Spell) int { return a.PerhapsSince.Compare(b.PerhapsSince) }).PerhapsSince
-	audit := map[roles.Grant][]roles.AuditRow{}
-	err = read(store.ReadAudit(slices.Collect(maps.Keys(spells)), earliest, func(event roles.AuditRow) {
-		audit[event.Grant] = append(audit[event.Grant], event)
-	}))
-	if err != nil || len(audit) == 0 {
-		return err
-	}
-	suspects := trails{}
-	for i, row := range rows {
-		spell, isOn := spells[row.Key()]
-		if trail := (roles.Trail{On: spell, Audit: audit[row.Grant()]}); isOn && trail.MayBeStale() {
-			suspects[&rows[i]] = &trail
+// suspect is a role that is only in the system which its flag does not name.
+type suspect struct {
+	roles.Move
+	team  *roles.Team
+	trail roles.Trail
+	// oldNames is, for a legacy row with no record in the audit, those of the same role under names that may have been its user's.
+	oldNames []oldName
+}
+
+type oldName struct {
+	name   string
+	events roles.LastEvents
+}
+
+// markStale marks the roles that have outlived their revocation. It reads each kind of evidence only
+// for the roles that the kinds before it have not cleared, so most pages cost one query or none.
+func (inv *Inventory) markStale(read Read, teams []roles.Team) error {
+	suspects := inv.suspectsAmong(teams)
+	for _, add := range []func(Read, []*suspect) error{addAudit, addHistory} {
+		if err := add(read, suspects); err != nil {
+			return err
 		}
 	}
-	if err := suspects.addRuns(read, inv.collations, earliest); err != nil {
-		return err
+	suspects = slices.DeleteFunc(suspects, func(s *suspect) bool {
+		last := s.trail.There.Last
+		return (last.At.IsZero() || last.Deleted && last.ByMove) && s.oldNames == nil
+	})
+	for _, add := range []func(Read, []*suspect) error{inv.addFlags, dropNamesInUse, inv.addRuns, inv.addOwnEvents} {
+		if len(suspects) == 0 {
+			return nil
+		}
+		if err := add(read, suspects); err != nil {
+			return err
+		}
+		suspects = slices.DeleteFunc(suspects, func(s *suspect) bool { return !s.isStale() })
 	}
-	// The history can only clear a row, so it is read for those that the rest would call stale.
-	maps.DeleteFunc(suspects, func(_ *roles.Row, trail *roles.Trail) bool { return !trail.IsStale() })
-	if err := suspects.addHistory(read); err != nil {
-		return err
-	}
-	for row, trail := range suspects {
-		row.IsStale = trail.IsStale()
+	for _, s := range suspects {
+		s.mark()
 	}
 	return nil
 }
 
-// readSpells returns how long the flag has been on, for each key that is on and has a role to move.
-func (inv *Inventory) readSpells(read Read, rows []roles.Row) (map[string]transition.Spell, error) {
-	isOn := map[string]bool{}
-	var orgs, courses []string
-	for _, row := range rows {
-		key := row.Key()
-		if _, seen := isOn[key]; seen || !row.Holding().Counts() {
+func (inv *Inventory) suspectsAmong(teams []roles.Team) (suspects []*suspect) {
+	for i, team := range teams {
+		in := roles.Source(inv.Flags.Of(team.Scope()).Direction())
+		hasRecords := in == roles.Legacy && inv.shape.Audit || in == roles.Authz && inv.shape.History
+		if !hasRecords {
 			continue
 		}
-		target := scope.OfKey(key)
-		isOn[key] = inv.saved.Of(target).IsOn()
-		if isOn[key] {
-			orgs = append(orgs, target.Org())
-			courses = append(courses, key)
+		for _, role := range team.WithoutCounterpart(in) {
+			suspects = append(suspects, &suspect{Move: role, team: &teams[i], trail: roles.Trail{In: in}})
 		}
 	}
-	if len(courses) == 0 {
-		return nil, nil
-	}
-	slices.Sort(orgs)
-	timeline := transition.NewTimeline(inv.collations)
-	if err := read(store.ReadTimeline(slices.Compact(orgs), courses, timeline)); err != nil {
-		return nil, err
-	}
-	spells := map[string]transition.Spell{}
-	for _, key := range courses {
-		if spell, isStillOn := timeline.SpellOf(scope.OfKey(key)); isStillOn {
-			spells[key] = spell
-		}
-	}
-	return spells, nil
+	return suspects
 }
 
-// trails has as much of each row's trail as has been read.
-type trails map[*roles.Row]*roles.Trail
+// isStale goes by as much of the trail as has been read. What is read later can only clear a role.
+func (s *suspect) isStale() bool {
+	return s.trail.IsStale() || slices.ContainsFunc(s.oldNames, func(old oldName) bool {
+		trail := s.trail
+		trail.There = old.events
+		return trail.IsStaleUnderAnOldName(s.Row)
+	})
+}
 
-func (t trails) addRuns(read Read, collations scope.Collations, since time.Time) error {
-	if len(t) == 0 {
+func (s *suspect) mark() {
+	if s.trail.In == roles.Legacy {
+		at, _ := slices.BinarySearchFunc(s.team.Rows, s.Row, compareRows)
+		s.team.Rows[at].IsStale = true
+	} else {
+		at, _ := slices.BinarySearchFunc(s.team.Rules, s.Rule, compareRules)
+		s.team.Rules[at].IsStale = true
+	}
+}
+
+func in(system roles.System, suspects []*suspect) []*suspect {
+	return slices.DeleteFunc(slices.Clone(suspects), func(s *suspect) bool { return s.trail.In != system })
+}
+
+// distinct lists each value once.
+func distinct(suspects []*suspect, value func(*suspect) string) []string {
+	values := map[string]bool{}
+	for _, s := range suspects {
+		values[value(s)] = true
+	}
+	return slices.Sorted(maps.Keys(values))
+}
+
+func keyOf(s *suspect) string      { return s.team.Key }
+func orgOf(s *suspect) string      { return s.team.Scope().Org() }
+func courseIDOf(s *suspect) string { return s.Row.CourseID }
+
+// addAudit reads what became of the legacy rows' rules.
+func addAudit(read Read, suspects []*suspect) error {
+	if suspects = in(roles.Legacy, suspects); len(suspects) == 0 {
 		return nil
 	}
-	rollbacks := map[scope.Scope][]roles.PastRun{}
-	foundStaleAt := map[roles.Entry]time.Time{}
-	err := read(store.ReadPastRuns(since, func(run roles.PastRun) {
-		for _, entry := range run.Stale {
-			foundStaleAt[entry] = run.Ended
+	// By role and scope, and then by subject.
+	audit := map[[2]string]map[string]roles.LastEvents{}
+	err := read(store.ReadAudit(distinct(suspects, keyOf), func(event roles.AuditRow) {
+		role := [2]string{event.V1, event.V2}
+		if audit[role] == nil {
+			audit[role] = map[string]roles.LastEvents{}
 		}
-		if folded := collations.Fold(run.Scope); run.Direction == transition.Rollback {
-			rollbacks[folded] = append(rollbacks[folded], run)
-		}
+		audit[role][event.V0] = audit[role][event.V0].Then(event.Event)
 	}))
-	for row, trail := range t {
-		course := scope.OfCourse(row.Key())
-		trail.Rollbacks = slices.Concat(rollbacks[collations.Fold(course)], rollbacks[collations.Fold(scope.OfOrg(course.Org()))])
-		trail.FoundStaleAt = foundStaleAt[roles.Entry{Subject: row.User.Name, Role: row.Role, Scope: row.Key()}]
+	recordOf := func(g roles.Grant) map[string]roles.LastEvents { return audit[[2]string{g.V1, g.V2}] }
+	for _, s := range suspects {
+		s.trail.There = recordOf(s.Rule.Grant)[s.Rule.V0]
+		if last := s.trail.There.Last; last.Deleted {
+			s.trail.OlderRuleRemains = slices.ContainsFunc(s.team.Rules, func(rule roles.Rule) bool {
+				return rule.Holding().Counts() && rule.Holder().ID != 0 && recordOf(rule.Grant)[rule.V0].Last.At.Before(last.At)
+			})
+		}
+	}
+	// A record belongs to no earlier name while its rule or its row is still there.
+	for _, s := range suspects {
+		delete(recordOf(s.Rule.Grant), s.Rule.V0)
+	}
+	for i, s := range suspects {
+		if i == 0 || s.team != suspects[i-1].team {
+			for _, rule := range s.team.Rules {
+				delete(recordOf(rule.Grant), rule.V0)
+			}
+		}
+		for subject, events := range recordOf(s.Rule.Grant) {
+			if s.trail.There.Last.At.IsZero() {
+				s.oldNames = append(s.oldNames, oldName{strings.TrimPrefix(subject, roles.UserPrefix), events})
+			}
+		}
 	}
 	return err
 }
 
-func (t trails) addHistory(read Read) error {
-	if len(t) == 0 {
+// addHistory reads what became of the rules' legacy rows.
+func addHistory(read Read, suspects []*suspect) error {
+	return readHistoryOf(read, in(roles.Authz, suspects), func(trail *roles.Trail, event roles.Event) { trail.There = trail.There.Then(event) })
+}
+
+func readHistoryOf(read Read, suspects []*suspect, add func(*roles.Trail, roles.Event)) error {
+	if len(suspects) == 0 {
 		return nil
 	}
-	courseIDs := map[string]bool{}
-	byRole := map[roles.Row]*roles.Trail{}
-	for row, trail := range t {
-		courseIDs[row.CourseID] = true
-		byRole[row.Values()] = trail
+	byRole := map[roles.Row][]*suspect{} // a rule may be stored twice
+	for _, s := range suspects {
+		byRole[s.Row.Values()] = append(byRole[s.Row.Values()], s)
 	}
-	return read(store.ReadHistory(slices.Collect(maps.Keys(courseIDs)), func(event roles.HistoryRow) {
-		if trail := byRole[event.Row.Values()]; trail != nil {
-			trail.History = append(trail.History, event)
+	return read(store.ReadHistory(distinct(suspects, courseIDOf), func(event roles.HistoryRow) {
+		for _, s := range byRole[event.Row.Values()] {
+			add(&s.trail, event.Event)
 		}
 	}))
+}
+
+func (inv *Inventory) addFlags(read Read, suspects []*suspect) error {
+	timeline := transition.NewTimeline(inv.collations)
+	err := read(store.ReadTimeline(distinct(suspects, orgOf), distinct(suspects, keyOf), timeline))
+	pasts := map[*roles.Team]transition.Past{}
+	for _, s := range suspects {
+		if pasts[s.team] == nil {
+			pasts[s.team] = timeline.Of(s.team.Scope())
+		}
+		s.trail.Flag = pasts[s.team]
+	}
+	return err
+}
+
+// dropNamesInUse keeps the names that nobody has now, and those that have passed to someone who never had a rule.
+func dropNamesInUse(read Read, suspects []*suspect) error {
+	names := map[string]bool{}
+	for _, s := range suspects {
+		for _, old := range s.oldNames {
+			names[old.name] = true
+		}
+	}
+	if len(names) == 0 {
+		return nil
+	}
+	hasSubject := map[string]bool{}
+	err := read(store.ReadHasSubject(slices.Collect(maps.Keys(names)), hasSubject))
+	for _, s := range suspects {
+		s.oldNames = slices.DeleteFunc(s.oldNames, func(old oldName) bool {
+			holderHasSubject, isTaken := hasSubject[old.name]
+			return isTaken && (holderHasSubject || s.Row.SubjectID == 0)
+		})
+	}
+	return err
+}
+
+func (inv *Inventory) addRuns(read Read, suspects []*suspect) error {
+	type moves struct {
+		scope.Scope
+		toward roles.System
+	}
+	runs := map[moves][]roles.PastRun{}
+	err := read(store.ReadPastRuns(append(distinct(suspects, orgOf), distinct(suspects, keyOf)...), func(run roles.PastRun) {
+		key := moves{inv.collations.Fold(run.Scope), roles.Destination(run.Direction)}
+		runs[key] = append(runs[key], run)
+	}))
+	for _, s := range suspects {
+		s.trail.Moves = slices.Concat(runs[moves{inv.collations.Fold(scope.OfCourse(keyOf(s))), s.trail.In}], runs[moves{inv.collations.Fold(scope.OfOrg(orgOf(s))), s.trail.In}])
+	}
+	return err
+}
+
+// addOwnEvents reads when each role was written where it is. A rule's extension tells that on a site with no audit too.
+func (inv *Inventory) addOwnEvents(read Read, suspects []*suspect) error {
+	if rules := in(roles.Authz, suspects); len(rules) > 0 {
+		var ids []int64
+		for _, s := range rules {
+			ids = append(ids, s.Rule.ID)
+		}
+		grantedAt := map[int64]time.Time{}
+		if err := read(store.ReadGrantTimes(ids, grantedAt)); err != nil {
+			return err
+		}
+		// Of two equal rules, only one has an extension.
+		events := map[roles.Grant][]roles.Event{}
+		for _, s := range rules {
+			events[s.Rule.Grant] = append(events[s.Rule.Grant], roles.Event{At: grantedAt[s.Rule.ID]})
+		}
+		for _, s := range rules {
+			s.trail.Here = events[s.Rule.Grant]
+		}
+	}
+	if !inv.shape.History {
+		return nil
+	}
+	return readHistoryOf(read, in(roles.Legacy, suspects), func(trail *roles.Trail, event roles.Event) { trail.Here = append(trail.Here, event) })
 }

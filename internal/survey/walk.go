@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"iter"
 	"slices"
 
 	"cdcwatch/internal/roles"
@@ -29,7 +30,7 @@ type DriftedRole struct {
 	FoundIn string `json:"found_in"`
 	// Revoked means that its revocation lost a race with its move.
 	Revoked bool `json:"revoked,omitempty"`
-	// Stale means that it is a legacy row from before its role's revocation.
+	// Stale means that it is what a revocation in the other system has left behind.
 	Stale bool `json:"stale,omitempty"`
 	// Stuck says why no run can move it, if none can.
 	Stuck string `json:"cannot_move,omitempty"`
@@ -92,14 +93,14 @@ func Open(ctx context.Context, db store.Store, scopes []scope.Scope, use func(*S
 // Walk is Snapshot.Walk for a scope, or the site if that is zero.
 func Walk(ctx context.Context, db store.Store, within scope.Scope, visit func(Finding)) (sum Summary, err error) {
 	err = Open(ctx, db, []scope.Scope{within}, func(s *Snapshot) error {
-		sum, err = s.Walk(within, visit)
+		sum, err = s.Walk(visit)
 		return err
 	})
 	return sum, err
 }
 
-// Walk visits the drift and the gaps of the scope that the snapshot is of. Visit may be nil.
-func (s *Snapshot) Walk(within scope.Scope, visit func(Finding)) (Summary, error) {
+// Walk visits the drift and the gaps of the snapshot's scopes. Visit may be nil.
+func (s *Snapshot) Walk(visit func(Finding)) (Summary, error) {
 	sum := Summary{Inventory: s.Inventory, Policy: s.Policy, Gaps: roles.NoGaps()}
 	add := func(f Finding) {
 		sum.Drifted += int64(len(f.Drifted))
@@ -111,32 +112,59 @@ func (s *Snapshot) Walk(within scope.Scope, visit func(Finding)) (Summary, error
 	if err := s.markMisnamedRules(s.read); err != nil {
 		return Summary{}, err
 	}
-	err := s.visit(s.pages(func(key *Key) bool { return !s.isInOrder(key, s.Flags) }), func(teams []Team) {
-		for _, team := range s.assess(teams) {
-			if within.Type == scope.Course {
-				team.Gaps = append(team.Gaps, team.OrgWideGaps()...)
-			}
-			add(Finding{Scope: team.Scope(), Flag: team.Flag, Drifted: driftOf(team), Gaps: team.Gaps})
-			team.Outlived.Revoked = team.revokedEntries()
-			sum.Outlived.Merge(team.Outlived)
+	for teams, err := range s.readPages(s.pages(func(key *Key) bool { return !s.isInOrder(key, s.Flags) })) {
+		if err != nil {
+			return Summary{}, err
 		}
-	})
-	add(Finding{Gaps: roles.GlobalGaps(s.Flags.Of(within), s.Partial)})
-	return sum, err
+		for _, team := range teams {
+			gaps := team.Gaps()
+			if !s.Contains(team.OrgWide.Key) {
+				gaps = append(gaps, team.OrgWideGaps()...)
+			}
+			add(Finding{Scope: team.Scope(), Flag: team.Flag, Drifted: driftOf(team), Gaps: gaps})
+			sum.Outlived.Revoked = append(sum.Outlived.Revoked, team.RevokedEntries()...)
+			sum.Outlived.Stale.Add(team.StaleEntries()...)
+		}
+	}
+	if slices.ContainsFunc(s.scopes, func(within scope.Scope) bool { return s.Flags.Of(within).FollowsGlobal() }) {
+		add(Finding{Gaps: roles.GlobalGaps(transition.Flag{}, s.Partial)})
+	}
+	return sum, nil
 }
 
-// visit has the server find the next page while this one is judged.
-func (s *Snapshot) visit(pages []*Page, visit func([]Team)) error {
-	for org := range s.orgWide {
-		s.orgWide[org] = nil
-	}
-	for page, err := range Prefetch(pages, func(page *Page) (*Page, error) { return page, s.fetch(s.read, page) }) {
-		if err != nil {
-			return err
+// Touched reads, after a Walk, the teams that are out of order or that some runs may change, a page at a time. After is the flags as they will leave them.
+// SourceOf returns the system that they empty of a scope's roles, or "" if none meets it.
+func (s *Snapshot) Touched(after *transition.Flags, sourceOf func(scope.Scope) roles.System) (pages int, teams iter.Seq2[[]Team, error]) {
+	// A course with no team counts too, for its org's org-wide roles.
+	counter := newCounter(s.Contains)
+	counter.keys = slices.Clip(s.Keys)
+	counter.addEmpty(overriddenCourses(after), s.collations.Course)
+	s.Keys = counter.sorted(keyOrderOf(s.collations))
+	all := s.pages(func(key *Key) bool {
+		target := scope.OfKey(key.Name)
+		source := sourceOf(target)
+		return !s.isInOrder(key, s.Flags) || source != "" && s.isTouched(key, source, after, len(s.Partial) > 0)
+	})
+	return len(all), s.readPages(all)
+}
+
+// AreSpellings reports whether the legacy table takes two keys for one. Such teams are neighbours on one page.
+func (s *Snapshot) AreSpellings(a, b string) bool {
+	return keyOrderOf(s.collations).compareLoosely(a, b) == 0
+}
+
+// readPages has the server find the next page while this one is judged.
+func (s *Snapshot) readPages(pages []*Page) iter.Seq2[[]Team, error] {
+	return func(yield func([]Team, error) bool) {
+		for org := range s.orgWide {
+			s.orgWide[org] = nil
 		}
-		visit(s.teams(page))
+		for page, err := range Prefetch(pages, func(page *Page) (fetched, error) { return s.fetch(s.read, page) }) {
+			if !yield(s.teams(page), err) {
+				return
+			}
+		}
 	}
-	return nil
 }
 
 func driftOf(team Team) (found []DriftedRole) {

@@ -53,13 +53,6 @@ func (f *Flags) Of(s scope.Scope) Flag {
 	return flag
 }
 
-// Assume turns a scope's flag in a direction, unless it points there already.
-func (f *Flags) Assume(s scope.Scope, d Direction) {
-	if f.Of(s).Direction() != d {
-		f.Set(s, d.Setting())
-	}
-}
-
 // InForce lists the row in force of each scope that has one, newest first.
 func (f *Flags) InForce() []Override {
 	var rows []Override
@@ -73,6 +66,9 @@ func (f *Flags) InForce() []Override {
 
 // Spares reports whether a run of a whole org leaves one of its courses alone, because the course's own override opposes it.
 func (f Flag) Spares(d Direction) bool { return f.Course.Setting == d.Opposite().Setting() }
+
+// IsSpared is Spares for a run at either level.
+func (f Flag) IsSpared(level scope.Type, d Direction) bool { return level == scope.Org && f.Spares(d) }
 
 // Columns returns the enabled and override_choice values of a row with this setting.
 func (s Setting) Columns() (enabled bool, choice string) {

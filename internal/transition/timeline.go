@@ -7,14 +7,15 @@ import (
 	"cdcwatch/internal/scope"
 )
 
-// Save is a setting, and when it was saved. The global flag's has the zero Scope.
+// Save is a setting, and when it was saved. The global flag's have the zero Scope.
 type Save struct {
 	Scope   scope.Scope
 	Setting Setting
 	At      time.Time
 }
 
-// Timeline is every save of some scopes. Of the global flag only the latest is known: waffle keeps no other.
+// Timeline is every save of some scopes. Waffle keeps only the global flag's latest save and the date of
+// its creation. That comes as a save of Inherit, and the global value is unknown from then until the latest.
 type Timeline struct {
 	collations scope.Collations
 	// saves is by folded scope.
@@ -35,37 +36,46 @@ func (t Timeline) Add(save Save) {
 	t.saves[key] = append(t.saves[key], save)
 }
 
-// Spell is how long a flag has been on without a break.
-type Spell struct {
-	// Since is certain. PerhapsSince is earlier if the global flag may have been on before its latest save.
-	Since, PerhapsSince time.Time
-}
+// Past is the saves that bear on one scope's flag, oldest first.
+type Past []Save
 
-// SpellOf returns the present spell of a scope's flag, if that is on.
-func (t Timeline) SpellOf(s scope.Scope) (spell Spell, isOn bool) {
-	ofGlobal := t.saves[scope.Scope{}]
-	saves := slices.Concat(ofGlobal, t.saves[t.collations.Fold(scope.OfOrg(s.Org()))])
+// Of returns the past of a scope's flag.
+func (t Timeline) Of(s scope.Scope) Past {
+	saves := slices.Concat(t.saves[scope.Scope{}], t.saves[t.collations.Fold(scope.OfOrg(s.Org()))])
 	if s.Type == scope.Course {
 		saves = append(saves, t.saves[t.collations.Fold(s)]...)
 	}
 	slices.SortStableFunc(saves, func(a, b Save) int { return a.At.Compare(b.At) })
-	spell.Since, isOn = onSince(Flag{}, saves)
-	spell.PerhapsSince, _ = onSince(Flag{Global: len(ofGlobal) > 0}, saves)
-	return spell, isOn
+	return saves
 }
 
-// onSince takes a flag through its saves. One that has never been off has been on since 1970, which every database can compare with.
-func onSince(flag Flag, saves []Save) (since time.Time, isOn bool) {
-	since = time.Unix(0, 0)
-	for _, save := range saves {
-		if !flag.IsOn() {
-			since = save.At
+// HasPointed reports whether the flag is known to have pointed in a direction, at a time or at any later one.
+func (p Past) HasPointed(d Direction, since time.Time) bool {
+	var flag Flag
+	for _, save := range p {
+		if save.At.After(since) && flag.Direction() == d {
+			return true
 		}
-		if save.Scope.Type == "" {
-			flag.Global = save.Setting == On
-		} else {
-			flag = flag.After(save.Scope.Type, save.Setting)
+		flag = flag.afterSave(save, d.Opposite())
+	}
+	return flag.Direction() == d
+}
+
+// MayHavePointed reports whether nothing rules out that the flag pointed in a direction at a time.
+func (p Past) MayHavePointed(d Direction, at time.Time) bool {
+	var flag Flag
+	for _, save := range p {
+		if !save.At.After(at) {
+			flag = flag.afterSave(save, d)
 		}
 	}
-	return since, flag.IsOn()
+	return flag.Direction() == d
+}
+
+func (f Flag) afterSave(save Save, globalIfUnknown Direction) Flag {
+	if save.Scope.Type != "" {
+		return f.After(save.Scope.Type, save.Setting)
+	}
+	f.Global = save.Setting == On || save.Setting == Inherit && globalIfUnknown == Forward
+	return f
 }

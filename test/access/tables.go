@@ -41,6 +41,13 @@ func (t Tables) Revoke(user, role, key string) {
 	delete(t.rules, rule{"user^" + user, "role^" + role, "course-v1^" + key})
 }
 
+// RevokeRow takes an account's legacy row away.
+func (t *Tables) RevokeRow(account, role, key string) {
+	t.rows = slices.DeleteFunc(t.rows, func(r row) bool {
+		return r.account == account && r.role == role && r.org == Org(key) && (r.key == key || r.key == "" && key == OrgWide(key))
+	})
+}
+
 // Questions lists every account in each role under each key.
 func (t Tables) Questions(roles []Role, keys []string) (questions []Question) {
 	for _, account := range slices.Sorted(maps.Keys(t.Names)) {

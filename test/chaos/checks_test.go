@@ -60,9 +60,10 @@ func (h *history) checkAccess() {
 // checkBooks holds at rest: every move has one record, and no override was carried out twice.
 func (h *history) checkBooks() {
 	moved, done := map[string]int{}, map[string]bool{}
-	honoured := 0
+	honoured, staleDeleted := 0, 0
 	for _, run := range h.Runs() {
 		honoured += strings.Count(run.Get("cdcwatch.revoked"), `"subject"`)
+		staleDeleted += strings.Count(run.Get("cdcwatch.stale_deleted"), `"subject"`)
 		count, _ := strconv.Atoi(run.Get("success_count"))
 		moved[run.Direction] += count
 		id := run.Get("cdcwatch.override_id")
@@ -87,7 +88,7 @@ func (h *history) checkBooks() {
 	const history = "(SELECT * FROM " + historyTable + " UNION ALL SELECT * FROM " + prunedHistory + ") AS whole WHERE modified < created AND action_type = "
 	rules, rows := count(audit+"'created'")-moved["forward"], count(history+"'created'")-moved["rollback"]
 	if min(rules, rows) < 0 || rules+rows > h.revocations ||
-		count(history+"'deleted'") != moved["forward"]+rules+rows || count(audit+"'deleted'") != moved["rollback"]+rules+rows+honoured {
+		count(history+"'deleted'") != moved["forward"]+rules+rows+staleDeleted || count(audit+"'deleted'") != moved["rollback"]+rules+rows+honoured {
 		h.fail("the audit and history rows do not match the moves %v, with %d rules and %d rows taken back", moved, rules, rows)
 	}
 	h.total.saw("roles moved", moved["forward"]+moved["rollback"])

@@ -47,8 +47,8 @@ func (h *history) turnTo(r role, on bool) {
 }
 
 // reconcile exits 1 for just as long as there is a stale row.
-func (h *history) reconcile() {
-	if command := h.startCommand("reconcile"); command.Wait() != min(len(h.stale), 1) {
+func (h *history) reconcile(flags ...string) {
+	if command := h.startCommand(append([]string{"reconcile"}, flags...)...); command.Wait() != min(len(h.stale), 1) {
 		h.fail("reconcile exited %d with %d stale rows:\n%s", command.Wait(), len(h.stale), command.Output())
 	}
 	h.checkInPlace()

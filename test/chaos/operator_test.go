@@ -24,8 +24,37 @@ func (h *history) startCommand(args ...string) *harness.Process {
 	return operator.Start(append(args, "--yes")...)
 }
 
+// readFlagsAfterACommand is readFlags for overrides that, unlike Django Admin's, may give no revoked role back.
+func (h *history) readFlagsAfterACommand() {
+	stale := len(h.stale)
+	if h.readFlags(); len(h.stale) != stale {
+		h.fail("a command turned the flag onto a stale row")
+	}
+}
+
+// settleIfRefused does as a refusal says, so that the command has work to be killed in. Other stale rows are left for later faults to meet.
+func (h *history) settleIfRefused(args ...string) {
+	if len(h.stale) == 0 {
+		return
+	}
+	dryRun := h.startCommand(append(args, "--dry-run")...)
+	if dryRun.Wait() == 0 {
+		return
+	}
+	dryRun.WantExit(1, "Refused:", "stale role")
+	choice := pick(h, "delete", "keep")
+	if choice == "keep" {
+		h.held = append(h.held, h.stale...)
+	}
+	h.total.saw("stale rows settled with --stale="+choice, len(h.stale))
+	h.stale = nil
+	h.reconcile("--stale=" + choice)
+	h.converge()
+}
+
 // killCommand starts from rest, so that each scope must be wholly switched or untouched with no help from the daemons.
 func (h *history) killCommand(withinMilliseconds int, args ...string) {
+	h.settleIfRefused(args...)
 	before := h.Text("SELECT " + lastRun)
 	command := h.startCommand(args...)
 	h.await("the command to start a run", func() bool { return command.Exited() || h.Holds(lastRun+" > $1::bigint", before) })
@@ -34,17 +63,23 @@ func (h *history) killCommand(withinMilliseconds int, args ...string) {
 	h.await("the command's sessions to end", func() bool {
 		return h.Holds("NOT EXISTS (SELECT FROM "+harness.ByEngine("pg_stat_activity WHERE usename", "information_schema.processlist WHERE user")+" = $1)", h.operator.User)
 	})
-	h.readFlags()
+	if strings.Contains(command.Output(), "Refused:") {
+		h.fail("the command was refused, so no kill could land in it:\n%s", command.Output())
+	}
+	h.readFlagsAfterACommand()
 	h.checkInPlace()
 }
 
-// switchBesideRuns may be refused, as when a run of its scope is under way, and must then save nothing.
+// acceptGaps is on every command that turns a flag, since the history's overrides open some at every turn.
+const acceptGaps = "--accept-gaps"
+
+// switchBesideRuns may be refused, as for a stale row or a run of its scope that is under way, and must then save nothing.
 func (h *history) switchBesideRuns() {
 	key, setting := h.someRole().key(), pick(h, "on", "off", "inherit")
 	was := h.flags.On(key)
-	command := h.startCommand("switch", setting, key)
+	command := h.startCommand("switch", setting, key, acceptGaps)
 	status := command.Wait()
-	h.readFlags()
+	h.readFlagsAfterACommand()
 	switch on := h.flags.On(key); {
 	case status == 0 && (setting == "inherit" || on == (setting == "on")):
 		h.total.saw("switches that finished", 1)
@@ -59,21 +94,21 @@ func (h *history) killSwitch() {
 	h.converge()
 	key, setting := h.against(pick(h, h.held...))
 	was := h.flags.On(key)
-	h.killCommand(150, "switch", setting, key)
+	h.killCommand(150, "switch", setting, key, acceptGaps)
 	h.total.saw(map[bool]string{true: "killed switches that left their scope untouched", false: "killed switches that had committed"}[h.flags.On(key) == was], 1)
 }
 
-// killRollout accepts gaps, since the history's overrides open some at every turn. The same command must do the rest.
+// killRollout then has the same command do the rest.
 func (h *history) killRollout() {
 	h.converge()
-	rollout := pick(h, []string{"rollout", "--accept-gaps"}, []string{"rollout", "--back", "--accept-gaps"})
+	rollout := pick(h, []string{"rollout", acceptGaps}, []string{"rollout", "--back", acceptGaps})
 	h.killCommand(500, rollout...)
 	h.converge()
 	before := h.Text("SELECT " + lastRun)
 	if again := h.startCommand(rollout...); again.Wait() != 0 {
 		h.fail("the rollout did not finish:\n%s", again.Output())
 	}
-	h.readFlags()
+	h.readFlagsAfterACommand()
 	h.checkInPlace()
 	if h.Holds(lastRun+" > $1::bigint", before) {
 		h.total.saw("killed rollouts that had work left", 1)

@@ -20,7 +20,7 @@ func commandsBehaveAsAtAShell(t *testing.T, d *dockerEngine) {
 	s.oneInterruptIsOne()
 
 	rollout := printed(t, s.cdcwatch("dev", 0, "status").Output(), "tutor dev do cdcwatch rollout")
-	s.answer(rollout, "yes").WantExit(0)
+	s.answer(afterItsDryRun(t, rollout, s.pasteLine), "yes").WantExit(0)
 }
 
 func (s *composeSite) theDaemonSaysWhatItWaitsFor() {

@@ -23,7 +23,7 @@ func fromInstallToUpgrade(t *testing.T, d *dockerEngine) {
 	s.grant("ana", course)
 	s.grant("bo", otherCourse)
 	rollout := printed(t, s.cdcwatch("local", 0, "status").Output(), "tutor local do cdcwatch rollout")
-	s.cdcwatch("local", 0, "rollout", "--dry-run")
+	rollout = afterItsDryRun(t, rollout, s.pasteLine)
 	s.wantRoles("legacy ana, legacy bo")
 	moved := s.answer(rollout, "yes").WantExit(0)
 	s.wantRoles("authz ana, authz bo")

@@ -86,7 +86,7 @@ func TestThePageFollowsARollout(t *testing.T) {
 	p.picture("status-page", "all('h2').at(-2)")
 	p.want("document.title", "cdcwatch: "+harness.BySource("streaming", "polling"))
 	p.wantText("#verdict.warn", "Every role is where the flag says, but there are access gaps.")
-	p.wantText("#share b, #safe h2 span, #next", "64%,Not yet.,cdcwatch rollout")
+	p.wantText("#share b, #safe h2 span, #next", "64%,Not yet.,cdcwatch rollout --dry-run")
 	p.wantText("#orgs tr:has(td)", "Acme 48 75% on,Birch 24 100% on,Cedar 1 gap 17 23% off,Dunmore 8 0% off,Elm 3 0% off")
 	p.want("all('progress').map(bar => bar.position)", "0.64,0.75,1,0.23,0,0")
 	p.wantText("#gaps b, #gaps li code, #forced-off li", "1,org_wide_role,course-v1:Acme+C1+2026")

@@ -25,7 +25,7 @@ func TestAPoolerIsNamedAsTheCause_postgres(t *testing.T) {
 		harness.Must(t, err)
 		pgbouncer := harness.Spawn(t, cmd).AwaitOutput("process up")
 		s.URL = harness.URLFor(harness.Loopback(port))
-		s.Run("migrate", "--org-id=Acme").WantExit(1, "pooler")
+		s.Run("migrate", "--org-id=Acme", "--delete", "--yes").WantExit(1, "pooler")
 		daemon := s.StartDaemon().WantExit(1, "connect straight to PostgreSQL")
 		refused := refusal.FindStringSubmatch(daemon.Output())
 		if refused == nil {

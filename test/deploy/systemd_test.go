@@ -128,7 +128,7 @@ func TestTheUnitStartsAtOnceAndWaitsForSetup_mysql(t *testing.T) {
 	paste(printed(t, remedy, setup)).WantExit(0)
 	daemon.AwaitReady()
 	advice := paste("sudo cdcwatchctl status").WantExit(0).Output()
-	paste(printed(t, advice, "sudo cdcwatchctl rollout")+" --yes").WantExit(0, "/edx/bin/manage lms waffle_flag")
+	paste(afterItsDryRun(t, printed(t, advice, "sudo cdcwatchctl rollout"), paste)+" --yes").WantExit(0, "/edx/bin/manage lms waffle_flag")
 	s.WantRoles("authz ana course_staff " + course)
 }
 

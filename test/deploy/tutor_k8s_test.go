@@ -91,7 +91,7 @@ func TestASiteOnKubernetes_mysql(t *testing.T) {
 	site.answer("tutor k8s do cdcwatch switch off "+otherCourse+" | tee log", "yes").WantExit(0)
 	s.WantRoles("legacy ana staff "+course, "legacy bo staff "+otherCourse)
 	rollout := printed(t, site.cdcwatch("k8s", 0, "status").Output(), "tutor k8s do cdcwatch rollout")
-	site.answer(rollout, "yes").WantExit(0)
+	site.answer(afterItsDryRun(t, rollout, site.pasteLine), "yes").WantExit(0)
 	s.WantRoles("authz ana course_staff "+course, "legacy bo staff "+otherCourse)
 	fromList := site.shell("tutor k8s do cdcwatch switch on --from - --yes")
 	fromList.Stdin = strings.NewReader(otherCourse + "\n")

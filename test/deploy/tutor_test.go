@@ -116,7 +116,12 @@ func (s *tutor) shell(line string) *exec.Cmd {
 // paste runs the first command in a text that starts with these words.
 func (s *tutor) paste(text, start string) *harness.Process {
 	s.t.Helper()
-	return harness.Spawn(s.t, s.shell(printed(s.t, text, start)))
+	return s.pasteLine(printed(s.t, text, start))
+}
+
+func (s *tutor) pasteLine(line string) *harness.Process {
+	s.t.Helper()
+	return harness.Spawn(s.t, s.shell(line))
 }
 
 // printed finds a command, which ends with its line or at a backtick.
@@ -127,6 +132,13 @@ func printed(t *testing.T, text, start string) string {
 		t.Fatalf("no command starts with %q in:\n%s", start, text)
 	}
 	return command
+}
+
+// afterItsDryRun pastes the dry run that status advises, and returns the command that its last line says to run next.
+func afterItsDryRun(t *testing.T, dryRun string, paste func(line string) *harness.Process) string {
+	t.Helper()
+	paste(dryRun).WantExit(0, "run the same command without --dry-run")
+	return strings.Replace(dryRun, " --dry-run", "", 1)
 }
 
 // atTerminal types a line at a terminal, and returns its keyboard.

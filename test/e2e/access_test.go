@@ -34,7 +34,7 @@ func TestAnOrgWideRoleThatLosesACourseIsNamedEverywhere(t *testing.T) {
 	s.Grant("dean", "instructor", "course-v1:Acme+*")
 	daemon := s.Daemon("--drift-interval=50ms")
 	named := "access dean instructor " + courseA
-	s.Run("migrate", "--course-id-list", courseA, "--dry-run").WantExit(0, named, "cdcwatch switch on Acme")
+	s.Run("switch", "on", courseA, "--dry-run").WantExit(1, named, "cdcwatch switch on Acme")
 	wantGaps(s)
 
 	s.Save(courseA, "on")
@@ -76,8 +76,8 @@ func TestAMissingPolicyIsNamedBeforeAndAfter(t *testing.T) {
 	s.Grant("coach", "ccx_coach", courseA)
 	s.Exec("DELETE FROM casbin_rule WHERE ptype = 'p'")
 	s.Run("doctor").WantExit(0, "warning policy", "load_policies")
-	s.Run("switch", "on", "--all", "--dry-run").WantExit(0, "would lack access ana", "load_policies")
-	s.Run("switch", "on", "Acme", "--yes").WantExit(0, "Warning: casbin_rule has no permission", "lacks access ana")
+	s.Run("switch", "on", "--all", "--dry-run").WantExit(1, "would lack access ana", "load_policies")
+	s.Run("switch", "on", "Acme", "--yes", "--accept-gaps").WantExit(0, "casbin_rule has no permission", "lacks access ana")
 	wantGaps(s, "no_policy ana "+courseA)
 }
 
@@ -109,7 +109,8 @@ func TestARoleFollowsItsUserThroughARename(t *testing.T) {
 	s.Exec("INSERT INTO auth_user (username, password) VALUES ('ana', '!')")
 	wantGaps(s, "renamed_user anna "+courseA)
 	s.Run("verify", "Acme").WantExit(0, "lets in the account that has that name now")
-	s.Run("switch", "off", courseA, "--yes").WantExit(0)
+	s.Run("switch", "off", courseA, "--yes").WantExit(1, "would lack access ana") // the newcomer, who gets in by the old name
+	s.Run("switch", "off", courseA, "--yes", "--accept-gaps").WantExit(0)
 	s.WantRoles("legacy anna staff " + courseA)
 	wantGaps(s)
 }
@@ -144,12 +145,13 @@ func TestOrgWideStaffAreNamedForCoursesThatHaveNoTeam(t *testing.T) {
 	s.Exec("INSERT INTO course_overviews_courseoverview (id, org) VALUES ($1, 'Acme'), ($2, 'Acme')", oldStyle, courseB)
 	s.Grant("dean", "instructor", "course-v1:Acme+*")
 	spelling := harness.ByEngine(courseB, strings.ToLower(courseB))
-	s.Run("switch", "on", spelling, "--yes").WantExit(0, "lacks access dean")
+	s.Run("switch", "on", spelling, "--yes", "--accept-gaps").WantExit(0, "lacks access dean")
 	wantGaps(s, "org_wide_role dean "+spelling)
 
-	s.Run("switch", "on", "Acme", "--yes").WantExit(0)
+	s.Save("Acme", "on")
+	s.Run("reconcile", "--yes", "--accept-gaps").WantExit(0)
 	wantGaps(s, "unsupported_key dean "+oldStyle)
 	s.GrantAuthz("aud", "course_auditor", "course-v1:Acme+*")
-	s.Run("switch", "off", oldStyle, courseB, "--yes").WantExit(0, "lacks access aud")
+	s.Run("switch", "off", oldStyle, courseB, "--yes", "--accept-gaps").WantExit(0, "lacks access aud")
 	wantGaps(s, "no_legacy_equivalent aud "+courseB)
 }

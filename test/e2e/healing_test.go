@@ -43,16 +43,15 @@ func TestAnOldLeadersLiveRunIsLeftToFinish(t *testing.T) {
 	s.WantRuns("forward " + courseA + " completed 1")
 }
 
-func TestTheMoveOfAKilledCommandIsRedoneButNotItsCopy(t *testing.T) {
+func TestTheMoveOfAKilledCommandIsRedone(t *testing.T) {
 	s := withThree(t)
-	lift := s.Inject(harness.Stall, "course-v1:")
+	lift := s.Inject(harness.Stall, courseX)
 	s.SetGlobal(true)
-	move, copying := s.Start("migrate", "--org-id", "Other", "--delete", "--yes"), s.Start("migrate", "--org-id", "Acme")
-	harness.Eventually(t, "both runs to stall", func() bool { return s.Stalled() == 2 })
-	s.KillStalled(move, copying)
+	move := s.Start("migrate", "--org-id", "Other", "--delete", "--yes")
+	s.AwaitStalled()
+	s.KillStalled(move)
 	s.Daemon()
 	s.AwaitRun("Other", "failed")
-	s.AwaitRun("Acme", "failed")
 	lift()
 	s.AwaitRoles(anaLegacy, boLegacy, cyAuthz)
 	s.Want("SELECT scope_key FROM cdcwatch.queue", "Other")

@@ -20,7 +20,7 @@ func TestEveryCommandTakesAKeyAsItWasPasted(t *testing.T) {
 		"https://studio.example.org/container/block-v1:Acme+A+1+type@vertical+block@abc",
 		"https://example.org/login?next=" + url.QueryEscape("/courses/"+url.QueryEscape(courseA)+"/about"),
 	} {
-		for _, command := range []string{"status", "wait", "runs --scope", "rollback --dry-run --course-id-list"} {
+		for _, command := range []string{"status", "wait", "runs --scope", "migrate --delete --dry-run --course-id-list"} {
 			s.Run(append(strings.Fields(command), key)...).WantExit(0, courseA)
 		}
 	}
@@ -52,6 +52,7 @@ func TestKeysFromAFile(t *testing.T) {
 	}
 
 	s.Run("switch", "on", "--yes", "--from", file("\ufeffTitle;Course ID\r\nOne;"+courseA+"\r\nAgain;"+courseA+"\r\nTwo;"+courseB+"\r\n")).WantExit(0, "Saved 2 overrides")
+	s.Save(courseB, "off")
 	piped := s.Command("rollback", "--delete", "--yes", "--from", "-")
 	piped.Stdin = strings.NewReader(courseB + "\n")
 	harness.Spawn(t, piped).WantExit(0)

@@ -28,13 +28,13 @@ func atTerminal(t *testing.T, s *harness.Site, answer string, status int, args .
 	return string(screen)
 }
 
-func TestMigrateCopiesByDefaultAndMovesAfterAYes(t *testing.T) {
+func TestMigrateAndRollbackMoveAfterAYes(t *testing.T) {
 	s := withThree(t)
-	s.Run("migrate", "--course-id-list", " "+courseA+" ", courseB).WantExit(0, "against the flag", "Copied 2 roles")
-	s.WantRoles(anaLegacy, anaAuthz, boLegacy, boAuthz, cyLegacy)
+	s.CopyForward("Acme")
 	s.Run("verify", courseA).WantExit(1, "ana course_staff in both")
 
-	s.Run("migrate", "--org-id", "Acme", "--delete").WantExit(2, "no terminal", "--yes")
+	s.Save("Acme", "on")
+	s.Run("migrate", "--course-id-list", " "+courseA+" ", courseB, "--delete").WantExit(2, "move 2 roles", "no terminal", "--yes")
 	atTerminal(t, s, "y", 1, "migrate", "--org-id", "Acme", "--delete")
 	s.WantRoles(anaLegacy, anaAuthz, boLegacy, boAuthz, cyLegacy)
 	if screen := atTerminal(t, s, "yes", 0, "migrate", "--org-id", "Acme", "--delete"); !strings.Contains(screen, "\x1b[32mcompleted") {
@@ -42,11 +42,11 @@ func TestMigrateCopiesByDefaultAndMovesAfterAYes(t *testing.T) {
 	}
 	s.WantRoles(anaAuthz, boAuthz, cyLegacy)
 
-	if out := s.Run("rollback", "--course-id-list", courseA).WantExit(0).Output(); strings.Contains(out, "Warning") || strings.Contains(out, "\x1b") {
-		t.Errorf("a warning or colour in %q", out)
+	s.Save(courseB, "off")
+	if out := s.Run("rollback", "--course-id-list", courseB, "--delete", "--yes").WantExit(0).Output(); strings.Contains(out, "\x1b") {
+		t.Errorf("colour in %q", out)
 	}
-	s.Run("rollback", "--course-id-list", courseB, "--delete", "--yes").WantExit(0)
-	s.WantRoles(anaLegacy, anaAuthz, boLegacy, cyLegacy)
+	s.WantRoles(anaAuthz, boLegacy, cyLegacy)
 }
 
 func TestDryRunExplainsAndWritesNothing(t *testing.T) {
@@ -57,7 +57,8 @@ func TestDryRunExplainsAndWritesNothing(t *testing.T) {
 	s.Exec(harness.ByEngine("ALTER ROLE cdcwatch SET default_transaction_read_only = on",
 		"REVOKE ALL, GRANT OPTION FROM "+s.User+"; GRANT SELECT ON "+s.Database+".* TO "+s.User))
 	s.Run("migrate", "--org-id", "Acme", "--delete", "--dry-run").
-		WantExit(0, "would move 1 role and leave 2", "move ana staff", "own override keeps its roles where they are. stay bo staff "+courseB, "It keeps working")
+		WantExit(0, "move 1 role", "move ana staff", "1 role will stay (1 staff): The course's own override keeps its roles where they are", "It keeps working")
+	s.Run("migrate", "--org-id", "Acme", "--delete", "--dry-run", "--full").WantExit(0, "stay bo staff "+courseB, "stay di finance_admin")
 	s.Run("reconcile", "--dry-run", "--json").WantExit(0, `"dry_run": true`, `"subject": "ana"`)
 	s.WantRuns()
 }
@@ -77,25 +78,26 @@ func TestAllSparesOverridesAndResumesAfterAnInterrupt(t *testing.T) {
 	first.Signal(syscall.SIGINT)
 	first.AwaitOutput("Stopping")
 	lift()
-	first.WantExit(1, "interrupted after 1 of 3 steps", "Leaving org Spared")
-	if screen := atTerminal(t, s, "yes", 0, "migrate", "--all", "--delete"); !strings.Contains(screen, "0% |") {
-		t.Errorf("no progress bar in %q", screen)
-	}
+	first.WantExit(1, "interrupted after 2 of 3 steps", "Held back: 1 scope forced off: Spared") // the two small orgs share a commit
+	s.Run("migrate", "--all", "--delete", "--yes").WantExit(0, "Moved 1 role")
 	s.WantRuns("forward Acme partial_success 1 skipped_for_flag_override=1", "forward Other completed 1", "forward "+forced+" completed 1")
 	s.Run("verify").WantExit(0)
 	s.SetGlobal(false)
-	s.Run("rollback", "--all", "--delete", "--yes").WantExit(0)
+	if screen := atTerminal(t, s, "yes", 0, "rollback", "--all", "--delete"); !strings.Contains(screen, "0% |") {
+		t.Errorf("no progress bar in %q", screen)
+	}
 	s.WantRoles(anaLegacy, boLegacy, cyLegacy, "legacy di staff "+kept, "authz di course_staff "+forced)
 }
 
 func TestAllLeavesAnOrgThatOptsOutAfterThePlan(t *testing.T) {
 	s := withThree(t)
+	s.SetGlobal(true)
 	lift := s.Inject(harness.Stall, courseA)
-	all := s.Start("migrate", "--all", "--delete", "--yes").AwaitOutput("against the flag")
+	all := s.Start("migrate", "--all", "--delete", "--yes")
 	s.AwaitStalled()
 	s.Save("Other", "off")
 	lift()
-	all.WantExit(1, "Overtaken by org override row 1")
+	all.WantExit(0, "Held back: 1 scope forced off: Other")
 	s.WantRoles(anaAuthz, boAuthz, cyLegacy)
 }
 
@@ -103,8 +105,8 @@ func TestAllNamesAnOrgWhoseRolesAllStay(t *testing.T) {
 	s := empty(t)
 	give(s, "legacy a,b staff "+courseA)
 	s.Setup().SetGlobal(true)
-	s.Run("migrate", "--all", "--dry-run").WantExit(0, "stay a,b staff", "Rename the user")
-	s.Run("migrate", "--all", "--delete", "--yes").WantExit(0, "1 role cannot be moved")
+	s.Run("migrate", "--all", "--delete", "--dry-run").WantExit(0, "a,b staff", "Rename the user")
+	s.Run("migrate", "--all", "--delete", "--yes").WantExit(0, "1 role that no run can move")
 	s.WantRuns()
 }
 
@@ -147,21 +149,21 @@ func TestVerifyAndReconcile(t *testing.T) {
 	s.WantRoles(append(stay, anaAuthz, boLegacy, cyLegacy, "authz di course_staff "+allAcme, "authz di course_staff "+courseC)...)
 	s.Run("reconcile").WantExit(0, "Nothing to move")
 	give(s, "legacy a,b staff "+courseA)
-	s.Run("reconcile", "--yes").WantExit(1, "1 drifted role could not be moved")
+	s.Run("reconcile", "--yes").WantExit(1, "1 role that no run can move")
 }
 
-func TestAManualRunRacesTheDaemon(t *testing.T) {
+func TestACommandWaitsForTheDaemonsRun(t *testing.T) {
 	s := withThree(t)
 	lift := s.Inject(harness.Stall, courseA)
 	s.Daemon()
 	s.Save(courseA, "on")
 	s.AwaitStalled()
+	s.SetGlobal(true)
 	s.Run("runs", "abandon", "1").WantExit(1, "live cdcwatch")
-	s.Run("migrate", "--course-id-list", courseA, "--delete", "--yes").WantExit(1, "skipped: Another run")
 	org := s.Start("migrate", "--org-id", "Acme", "--delete", "--yes")
 	s.AwaitBlocked()
 	lift()
 	org.WantExit(0)
-	s.WantRuns("forward "+courseA+" completed 1", "forward "+courseA+" skipped", "forward Acme completed 1")
+	s.WantRuns("forward "+courseA+" completed 1", "forward Acme completed 1")
 	s.WantRoles(anaAuthz, boAuthz, cyLegacy)
 }

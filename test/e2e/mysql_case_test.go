@@ -109,8 +109,10 @@ func TestCommandsTakeAnySpelling_mysql(t *testing.T) {
 	s.Run("wait", "edx").WantExit(0, "completed")
 	s.Run("switch", "off", "edx", "--yes").WantExit(0)
 	s.Want("SELECT count(*) FROM "+orgOverrides, "2")
-	s.Run("migrate", "--org-id", "EDX").WantExit(0, "Copied 1 role")
-	s.WantRoles(edxLegacy, edxAuthz)
+	s.Run("migrate", "--org-id", "EDX", "--delete", "--yes").WantExit(1, "Refused: The flag is off")
+	s.Save("edx", "on")
+	s.Run("migrate", "--org-id", "EDX", "--delete", "--yes").WantExit(0, "Moved 1 role")
+	s.WantRoles(edxAuthz)
 }
 
 func TestTwoSpellingsOfAnOrgTakeTurns_mysql(t *testing.T) {
@@ -120,11 +122,14 @@ func TestTwoSpellingsOfAnOrgTakeTurns_mysql(t *testing.T) {
 	s.Daemon()
 	s.Save("EDX", "on")
 	s.AwaitStalled()
-	s.Run("migrate", "--org-id", "edx", "--delete", "--yes").WantExit(1, "skipped: Another run")
+	command := s.Start("migrate", "--org-id", "edx", "--delete", "--yes")
+	s.AwaitBlocked()
+	s.WantRuns("forward EDX running")
 	s.Save("Edx", "off")
 	lift()
+	command.WantExit(1, "The flag is off")
 	s.Settle()
-	s.WantRuns("forward EDX skipped", "forward edx skipped", "rollback Edx completed 0")
+	s.Want("SELECT scope_key FROM "+runTable+" WHERE status = 'completed'", "Edx")
 	s.WantRoles(edxLegacy)
 }
 

@@ -31,6 +31,7 @@ func TestATableWithoutTransactionsStopsEveryMove_mysql(t *testing.T) {
 	const remedy = "ALTER TABLE openedx_authz_policycachecontrol ENGINE = InnoDB"
 	s.Run("doctor").WantExit(1, "not InnoDB", remedy)
 	s.StartDaemon().WantExit(1, remedy)
+	s.SetGlobal(true)
 	s.Run("migrate", "--org-id", "Acme", "--delete", "--yes").WantExit(1, remedy)
 	s.WantRoles(anaLegacy)
 	s.Exec(remedy)
@@ -85,6 +86,7 @@ func TestDoctorFindsTooFewConnections_mysql(t *testing.T) {
 
 func TestAStatementBinlogIsRefusedAndAMixedOneWorks_mysql(t *testing.T) {
 	s := withAna(t, "server_id = 1", "log_bin = binlog", "binlog_format = MIXED")
+	s.SetGlobal(true)
 	s.Run("migrate", "--org-id", "Acme", "--delete", "--yes").WantExit(0)
 	s.WantRoles(anaAuthz)
 	s.Configure("binlog_format", "'STATEMENT'")

@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"slices"
 	"syscall"
 	"testing"
 
@@ -115,15 +114,20 @@ func TestOneRunningRunPerScopeAgainstDjangosHandler_mysql(t *testing.T) {
 
 func TestCommandsThatStartTogetherRunOneAtATime_mysql(t *testing.T) {
 	s := withAna(t)
+	s.SetGlobal(true)
 	lift := s.Inject(harness.Stall, courseA)
 	var commands []*harness.Process
 	for _, key := range []string{courseA, courseA, "course-v1:ACME+A+1", "course-v1:acme+a+1"} {
 		commands = append(commands, s.Start("migrate", "--course-id-list", key, "--delete", "--yes"))
 	}
-	harness.Eventually(t, "all but one to give up", func() bool { return len(slices.DeleteFunc(slices.Clone(commands), (*harness.Process).Exited)) == 1 })
-	s.Want("SELECT status, count(*) FROM "+runTable+" GROUP BY 1 ORDER BY 1", "running 1", "skipped 3")
+	s.AwaitStalled()
+	s.Await("(SELECT count(*) FROM information_schema.processlist WHERE user = $1 AND state = 'User lock') = 3", s.User)
+	s.Want("SELECT status, count(*) FROM "+runTable+" GROUP BY 1 ORDER BY 1", "running 1")
 	lift()
-	s.AwaitRoles(anaAuthz)
+	for _, command := range commands {
+		command.WantExit(0)
+	}
+	s.WantRoles(anaAuthz)
 }
 
 func TestAFrozenLeaderLosesItsLocksAndItsRun_mysql(t *testing.T) {

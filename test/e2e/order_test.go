@@ -12,13 +12,13 @@ func TestAStepWhosePrerequisiteFailedIsNotTaken(t *testing.T) {
 	s := campus(t)
 	lift := s.Inject(harness.Raise, allAcme)
 	s.Run("switch", "on", "Acme", courseA, "Other", "--yes").WantExit(1, `Leaving course "`+courseA+`" as it is: it is safe only after org "Acme"`)
-	wantInForce(s, "Other on")
+	wantInForce(s, "Other on", ccxA+" off")
 	lift()
 
 	s.Run("switch", "on", "Acme", courseA, "--yes").WantExit(0)
 	s.Inject(harness.Raise, courseA)
 	s.Run("switch", "off", "Acme", courseA, "--yes").WantExit(1, `Leaving org "Acme" as it is`)
-	wantInForce(s, "Acme on", "Other on", courseA+" on")
+	wantInForce(s, "Acme on", "Other on", ccxA+" off", courseA+" on")
 }
 
 func TestOrderFollowsTheDirectionAndNotTheSetting(t *testing.T) {
@@ -34,7 +34,7 @@ func TestOrderFollowsTheDirectionAndNotTheSetting(t *testing.T) {
 func TestClearingTheOverridesLeavesNoPilotToShutOutOrgWideStaff(t *testing.T) {
 	s := campus(t)
 	s.Run("switch", "off", ccxA, "--yes").WantExit(0)
-	s.Run("switch", "on", courseA, "--yes").WantExit(0)
+	s.Run("switch", "on", courseA, "--yes", "--accept-gaps").WantExit(0)
 	s.Run("switch", "on", "--all", "--yes").WantExit(0)
 	s.SetGlobal(true)
 	s.Run("switch", "inherit", "--all", "--yes").WantExit(0)
@@ -52,7 +52,8 @@ func TestADryRunNamesEveryKeyToForceOff(t *testing.T) {
 	for n := 1; n <= 100; n++ {
 		keys = append(keys, fmt.Sprintf("library-v1:Acme+L%dx", n))
 	}
-	for _, flag := range []string{"--full=false", "--full", "--json"} {
+	s.Run("switch", "on", "--all", "--dry-run").WantExit(0, "Force off 100 keys")
+	for _, flag := range []string{"--full", "--json"} {
 		s.Run("switch", "on", "--all", "--dry-run", flag).WantExit(0, keys...)
 	}
 }
@@ -66,11 +67,12 @@ func TestAHoldMadeAfterThePlanWins(t *testing.T) {
 	s.AwaitStalled()
 	s.Run("switch", "off", "Other").WantExit(0, "in force already") // it saves no row
 	lift()
-	p.WantExit(1, "after the plan")
-	wantInForce(s, "Acme on", "Other off")
+	p.WantExit(0, "Held back: 1 scope forced off: Other")
+	wantInForce(s, "Acme on", "Other off", ccxA+" off")
+	s.WantRoles(anaAuthz, boAuthz, deanAuthz, cyLegacy, coachOfCCX)
 }
 
-func TestEveryPromptShowsTheGapsThatItOpens(t *testing.T) {
+func TestEveryCommandShowsTheGapsThatItOpens(t *testing.T) {
 	s := empty(t).Setup("--grant-switch")
 	give(s, anaAuthz, deanAuthz)
 	observer := s.StartDaemon().AwaitReady()
@@ -78,7 +80,9 @@ func TestEveryPromptShowsTheGapsThatItOpens(t *testing.T) {
 	saveAndSettle(s, "Acme", "off")
 	observer.Stop()
 	for _, command := range []string{"reconcile", "rollback --org-id Acme --delete", "replay --since 1h", "switch off Acme"} {
-		s.Run(strings.Fields(command)...).WantExit(2, "would lack access dean instructor "+courseA)
+		const gap = "would lack access dean instructor " + courseA
+		wantAlwaysRefused(s, command, gap)
+		runLine(s, command, "--accept-gaps").WantExit(2, gap, "--yes")
 	}
 }
 
@@ -146,7 +150,11 @@ func TestAdviceEnds(t *testing.T) {
 					return
 				}
 				followed = append(followed, advice.Command)
-				s.Run(append(strings.Fields(advice.Command)[1:], "--yes")...).WantExit(0)
+				if p := s.Run(append(strings.Fields(advice.Command)[1:], "--yes")...); p.Wait() != 0 { // it ends in a refusal, which a person is shown first
+					p.WantExit(1, "Refused:", c.end)
+					s.Run(strings.Fields(advice.Manual)[1:]...).WantExit(1, "Refused:", c.end)
+					return
+				}
 			}
 			t.Errorf("the advice goes on: %q", followed)
 		})

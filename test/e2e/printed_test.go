@@ -24,7 +24,8 @@ func TestEveryCommandThatCanBePrintedWorks(t *testing.T) {
 	s.Run("switch", "on", "Other", "--yes").WantExit(0)
 	s.Env = []string{"CDCWATCH_DATABASE_URL=" + s.AdminURL(), "CDCWATCH_LISTEN=127.0.0.1:0"}
 	values := strings.NewReplacer(
-		"switch … …", "switch on Acme", "switch on …", "switch on Acme", "switch off …", "switch off "+ccxA, "status …", "status Acme", "reconcile …", "reconcile Acme",
+		"switch … …", "switch on Acme", "switch ……", "switch on Acme", "reconcile…", "reconcile Acme", "verify …", "verify Acme",
+		"switch on …", "switch on Acme", "switch off …", "switch off "+ccxA, "status …", "status Acme", "reconcile …", "reconcile Acme",
 		"show …", "show 1", "--source …", "--source "+harness.Source, "--slot …", "--slot cdcwatch", "--grant-to …", "--grant-to "+s.User)
 	commands := printed.Commands(t)
 	if len(commands) < 20 {
@@ -60,16 +61,19 @@ func TestTheCommandThatAnObservingDaemonLogsLetsStaffBackIn(t *testing.T) {
 
 func TestPastingTheRemediesClosesTheGaps(t *testing.T) {
 	s := campus(t)
-	s.Exec(harness.Engine.GrantLegacySQL(), "lib", "library_user", "Acme", "library-v1:Acme+L~1")
-	s.Run("switch", "on", courseA, "--yes").WantExit(0)
+	s.Run("switch", "on", courseA, "--yes", "--accept-gaps").WantExit(0)
 	ownLine := regexp.MustCompile(`remedy: .*:\n {4}(cdcwatch .*)\n`)
-	for _, reason := range []string{"org_wide_role", "unsupported_key"} {
+	pasteRemedy := func(reason string) {
+		t.Helper()
 		remedy := ownLine.FindStringSubmatch(s.Run("verify", "--strict").WantExit(1, reason).Output())
 		if remedy == nil {
 			t.Fatalf("the remedy for %s has no command on a line of its own", reason)
 		}
 		paste(s, remedy[1]).WantExit(0)
 	}
+	pasteRemedy("org_wide_role")
+	s.Exec(harness.Engine.GrantLegacySQL(), "lib", "library_user", "Acme", "library-v1:Acme+L~1")
+	pasteRemedy("unsupported_key")
 	s.Run("verify", "--strict").WantExit(0)
 }
 

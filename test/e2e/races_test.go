@@ -82,6 +82,7 @@ func TestACourseThatOptsOutDuringItsOrgsRunIsSpared(t *testing.T) {
 		t.Run(command, func(t *testing.T) {
 			s := empty(t)
 			give(s, c.given...)
+			s.SetGlobal(command == "migrate")
 			lift := s.Setup().Inject(harness.Stall, courseA)
 			run := s.Start(command, "--org-id", "Acme", "--delete", "--yes")
 			s.AwaitStalled()
@@ -93,30 +94,34 @@ func TestACourseThatOptsOutDuringItsOrgsRunIsSpared(t *testing.T) {
 	}
 }
 
-func TestAManualRunKeepsTheRetryOfASaveThatCameJustBeforeItsCommit(t *testing.T) {
+func TestASaveThatComesJustBeforeACommandsCommitIsSettledAfterIt(t *testing.T) {
 	s := withAna(t)
 	s.SetGlobal(true)
 	lift := s.StallBefore("UPDATE ON "+runTable, "NEW.status = 'completed'")
 	s.Daemon("--retry-delay=1h")
 	run := s.Start("migrate", "--course-id-list", courseA, "--delete", "--yes")
 	s.AwaitStalled()
-	saveAndSettle(s, courseA, "off")
+	s.Save(courseA, "off")
+	s.AwaitBlocked()
 	lift()
-	run.WantExit(0)
-	s.Want("SELECT kind, direction FROM cdcwatch.queue", "retry rollback")
-	s.Exec("UPDATE cdcwatch.queue SET due_at = now()")
-	s.AwaitRoles(anaLegacy)
+	run.WantExit(1, "Refused:", "The flag is off")
+	s.Settle()
+	s.WantRuns("forward "+courseA+" completed 1", "rollback "+courseA+" completed 1")
+	s.WantRoles(anaLegacy)
 }
 
 func TestALongManualRunUsesUpNoRetriesAndCausesNoRevert(t *testing.T) {
 	s := withAna(t).Setup("--grant-switch")
+	s.SetGlobal(true)
 	lift := s.Inject(harness.Stall, courseA)
 	s.Daemon(append(revertQuickly, "--retry-delay=10ms")...)
 	run := s.Start("migrate", "--org-id", "Acme", "--delete", "--yes")
 	s.AwaitStalled()
-	saveAndSettle(s, "Acme", "on")
-	awaitLooks(s, 3)
-	s.Want("SELECT kind, attempts FROM cdcwatch.queue", "retry 1")
+	s.Save("Acme", "on")
+	s.AwaitBlocked()
+	s.Run("reconcile", "--yes").WantExit(1, "Left: 1 step") // long enough for another command to give up
+	s.WantRuns("forward Acme running")
+	s.Want("SELECT * FROM cdcwatch.queue WHERE kind <> 'recheck'")
 	lift()
 	run.WantExit(0)
 	s.Run("wait", "Acme").WantExit(0)

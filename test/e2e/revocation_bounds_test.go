@@ -20,8 +20,11 @@ var everyWayToMove = map[string]func(*harness.Site){
 	"migrate":        command("migrate --org-id Acme --delete --yes"),
 	"switch off":     command("switch off Acme --yes"),
 	"rollout --back": command("rollout --back --yes"),
-	"rollback":       command("rollback --org-id Acme --delete --yes"),
 	"replay":         command("replay --since 90d --yes"),
+	"rollback": func(s *harness.Site) {
+		s.Save("Acme", "off")
+		s.Run("rollback", "--org-id", "Acme", "--delete", "--yes").WantExit(0)
+	},
 	"the re-check": func(s *harness.Site) {
 		s.Exec("UPDATE cdcwatch.queue SET due_at = now()")
 		s.Daemon("--recheck-delay=10ms")
@@ -33,13 +36,11 @@ var everyWayToMove = map[string]func(*harness.Site){
 	},
 }
 
-// command must get as far as its result, which is 1 if it leaves drift.
+// command is a line that must succeed.
 func command(line string) func(*harness.Site) {
 	return func(s *harness.Site) {
 		s.T.Helper()
-		if p := s.Run(strings.Fields(line)...); p.Wait() != 0 {
-			p.WantExit(1, "could not be moved")
-		}
+		s.Run(strings.Fields(line)...).WantExit(0)
 	}
 }
 
@@ -105,7 +106,7 @@ func TestARevocationIsHonouredOnce(t *testing.T) {
 				s.Exec("DROP TABLE openedx_authz_roleassignmentaudit")
 			}
 			if c.wasCopied {
-				s.Run("migrate", "--org-id", "Acme").WantExit(0)
+				s.CopyForward("Acme")
 			}
 			s.Run("switch", "on", "Acme", "--yes").WantExit(0)
 			revokeAnaInLegacy(s)
@@ -163,20 +164,23 @@ const anasRule = "ana course_staff " + courseA
 
 func TestEveryPreviewShowsADeletionApartFromTheMoves(t *testing.T) {
 	t.Parallel()
+	const (
+		onlyDeletes     = "The plan: delete 1 role for good."
+		movesAndDeletes = "The plan: move 1 role back to the legacy table, and delete 1 role for good"
+	)
 	s := withMissedRevocation(t)
 	for line, moves := range map[string]string{
-		"rollout --dry-run":                         "The plan: delete 1 role.",
-		"rollout --back --dry-run":                  "The plan: move 1 role back to the legacy table, and delete 1 role.",
-		"rollout --back --dry-run --full":           "switch Acme inherit 1 legacy",
-		"switch on Acme --dry-run":                  "would move 0 roles",
-		"switch off Acme --dry-run":                 "move 1 role to legacy",
-		"switch off Acme --dry-run --full":          "move 1 role to legacy",
-		"reconcile --dry-run":                       "would move 0 roles",
-		"migrate --all --delete --dry-run":          "would move 0 roles",
-		"rollback --org-id Acme --delete --dry-run": "would move 1 role",
-		"replay --since 1h --dry-run":               "would move 0 roles",
-		"status":                                    "Delete the 1 role whose revocation missed the move.",
-		"status " + courseA:                         "Drift 1 role",
+		"rollout --dry-run":                onlyDeletes,
+		"rollout --back --dry-run":         movesAndDeletes,
+		"rollout --back --dry-run --full":  "switch Acme inherit 1 legacy",
+		"switch on Acme --dry-run":         onlyDeletes,
+		"switch off Acme --dry-run":        movesAndDeletes,
+		"switch off Acme --dry-run --full": movesAndDeletes,
+		"reconcile --dry-run":              onlyDeletes,
+		"migrate --all --delete --dry-run": onlyDeletes,
+		"replay --since 1h --dry-run":      onlyDeletes,
+		"status":                           "Delete the 1 role whose revocation missed the move.",
+		"status " + courseA:                "Drift 1 role",
 	} {
 		if output := s.Run(strings.Fields(line)...).WantExit(0, moves, "1 role to delete", "revoke "+anasRule).Output(); strings.Contains(output, "Nobody loses") {
 			t.Errorf("%s says that nobody loses access", line)
@@ -186,7 +190,7 @@ func TestEveryPreviewShowsADeletionApartFromTheMoves(t *testing.T) {
 	s.Run("doctor").WantExit(0, "1 role to delete")
 	wantNamed(s, "wait Acme", "revoked", anasRule)
 	for _, line := range []string{"rollout --back", "switch off Acme", "reconcile", "replay --since 1h"} {
-		s.Run(strings.Fields(line)...).WantExit(2, "revoke "+anasRule, "delete 1 revoked role")
+		s.Run(strings.Fields(line)...).WantExit(2, "revoke "+anasRule, "delete 1 role for good")
 	}
 	var plan struct {
 		Moves int `json:"roles_to_move"`
@@ -195,6 +199,8 @@ func TestEveryPreviewShowsADeletionApartFromTheMoves(t *testing.T) {
 	if plan.Moves != 1 {
 		t.Errorf("the plan counts %d moves", plan.Moves)
 	}
+	s.Save("Acme", "off")
+	s.Run("rollback", "--org-id", "Acme", "--delete", "--dry-run").WantExit(0, movesAndDeletes, "revoke "+anasRule)
 }
 
 func TestADeletionThatTwoRunsCouldMakeIsPlannedOnce(t *testing.T) {
@@ -202,7 +208,7 @@ func TestADeletionThatTwoRunsCouldMakeIsPlannedOnce(t *testing.T) {
 	s := withMissedRevocation(t)
 	s.Save(courseA, "on")
 	s.Save("Acme", "off")
-	s.GrantAuthz("dean", "course_admin", allAcme)
+	s.GrantAuthz("eve", "course_staff", "course-v1:Acme+C+1") // with bo's, enough drift for a run of the whole org
 	s.Run("reconcile", "--dry-run").WantExit(0, "2 scopes", "1 role to delete")
 	wantNamed(s, "reconcile --dry-run", "revoked", anasRule)
 }
@@ -215,9 +221,9 @@ func TestEveryResultNamesWhatItDeleted(t *testing.T) {
 			withMissedRevocation(t).Run(strings.Fields(line)...).WantExit(0, "Deleted 1 role whose revocation had missed the move: revoked "+anasRule)
 
 			s := withMissedRevocation(t)
-			var result struct{ Runs, Inserts any }
+			var result struct{ Runs any }
 			s.Run(strings.Fields(line + " --json")...).WantExit(0).Decode(&result)
-			if got := listedUnder("revoked", []any{result.Runs, result.Inserts}, false); !slices.Equal(got, []string{anasRule}) {
+			if got := listedUnder("revoked", result.Runs, false); !slices.Equal(got, []string{anasRule}) {
 				t.Errorf("the result lists %q", got)
 			}
 			for _, later := range []string{"runs", "runs show 2", "status"} {

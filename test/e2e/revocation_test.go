@@ -80,7 +80,7 @@ func TestNobodyLosesARoleThatWasRevokedEarlierOrGrantedAgain(t *testing.T) {
 			revokeAnaInLegacy, revokeAnaInAuthz, func(s *harness.Site) { s.GrantAuthz("ana", "course_staff", courseA) },
 		}},
 		"moved back, and forward by Django's handler": {after: []func(*harness.Site){func(s *harness.Site) {
-			s.Run("rollback", "--org-id", "Acme").WantExit(0)
+			s.CopyBack("Acme")
 			revokeAnaInLegacy(s) // the handler's own deletion, once the rule is there
 		}}},
 	} {
@@ -138,15 +138,5 @@ func TestASlowLastStepThatLeavesNoTraceIsPrinted(t *testing.T) {
 	if !s.Holds("EXISTS (SELECT FROM "+runTable+" WHERE id = 2 AND completed_at - interval '300000 microseconds' > $1::timestamptz AND completed_at < $2::timestamptz)",
 		report.Spans[0].From.Format(layout)+harness.ByEngine("+00", ""), report.Spans[0].To.Format(layout)+harness.ByEngine("+00", "")) {
 		t.Errorf("%+v does not cover the last step", report.Spans[0])
-	}
-}
-
-func TestACopysDryRunPromisesNoDeletion(t *testing.T) {
-	s := switchable(t)
-	s.Run("switch", "on", "Acme", "--yes").WantExit(0)
-	revokeAnaInLegacy(s)
-	s.Run("migrate", "--org-id", "Acme", "--delete", "--dry-run").WantExit(0, "1 role to delete")
-	if preview := s.Run("migrate", "--org-id", "Acme", "--dry-run").WantExit(0).Output(); strings.Contains(preview, "to delete") {
-		t.Errorf("the preview of a copy is:\n%s", preview)
 	}
 }

@@ -82,13 +82,19 @@ func TestAYesDoesNotCoverAMoveTheOtherWay(t *testing.T) {
 }
 
 func TestAYesDoesNotGiveBackARoleThatWasRevokedDuringThePrompt(t *testing.T) {
-	s := switchable(t)
-	s.Exec(noteInHistory, "created")
-	s.Run("migrate", "--org-id", "Acme").WantExit(0)
-	s.Save("Acme", "on")
-	yes := asked(s, "rollout", "--back")
-	s.RevokeAuthz("ana", "course_staff", courseA)
-	wantNoWrite(s, func() { yes().WantExit(1, siteHasChanged, "ana would get the revoked role staff in "+courseA+" back") })
+	onEachSide(t, func(t *testing.T, d side) {
+		s := d.copied(t, ana, dean)
+		for _, c := range []struct {
+			command string
+			revoked member
+		}{{d.rolloutOnto, ana}, {"switch " + d.onto + " Acme --stale=keep", dean}} {
+			yes := asked(s, strings.Fields(c.command)...)
+			c.revoked.revoke(s, d.live)
+			wantNoWrite(s, func() {
+				yes().WantExit(1, siteHasChanged, c.revoked.name+" would get the revoked role "+c.revoked.roleIn(d.stale)+" in "+c.revoked.key+" back")
+			})
+		}
+	})
 }
 
 func TestAYesToAnyCommandCoversOnlyWhatWasShown(t *testing.T) {
@@ -105,6 +111,10 @@ func TestAYesToAnyCommandCoversOnlyWhatWasShown(t *testing.T) {
 		daemon.Stop()
 		s.Run("reconcile", "--yes").WantExit(0)
 	}
+	turnedOff := func(s *harness.Site) {
+		s.Run("switch", "on", "Acme", "--yes").WantExit(0)
+		s.Save("Acme", "off")
+	}
 	holdA := func(s *harness.Site) { s.Run("switch", "off", courseA, "--yes").WantExit(0) }
 	const deletion = "the role course_staff of ana in " + courseA + " would be deleted"
 	for _, c := range []struct {
@@ -115,7 +125,7 @@ func TestAYesToAnyCommandCoversOnlyWhatWasShown(t *testing.T) {
 		{"switch on " + courseA, func(*harness.Site) {}, func(s *harness.Site) { give(s, deanLegacy) }, "dean would lose instructor in " + courseA},
 		{"switch on Acme", holdA, func(s *harness.Site) { s.Save(courseA, "inherit") }, "is off now, and would be turned on"},
 		{"switch off Acme", withDrift, revokeAnaInLegacy, deletion},
-		{"rollback --org-id Acme --delete", withDrift, revokeAnaInLegacy, deletion},
+		{"rollback --org-id Acme --delete", turnedOff, revokeAnaInLegacy, deletion},
 		{"reconcile", withDrift, revokeAnaInLegacy, "needs a step"},
 		{"replay --since 1h", observed, revokeAnaInLegacy, deletion},
 	} {

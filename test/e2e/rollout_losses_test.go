@@ -100,8 +100,10 @@ func TestAPlanNamesTheRunThatBlocksIt(t *testing.T) {
 	remedy := "cdcwatch runs abandon " + s.DjangoRun(courseA)
 	for _, line := range []string{"switch off " + courseA, "migrate --delete --course-id-list " + courseA, "reconcile", "reconcile Acme"} {
 		s.Run(append(strings.Fields(line), "--dry-run")...).WantExit(0, remedy)
-		s.Run(append(strings.Fields(line), "--yes")...).WantExit(1, remedy, "skipped")
+		s.Run(append(strings.Fields(line), "--yes")...).WantExit(1, remedy, "Moved 0 roles", "Left: 1 step")
 	}
+	s.WantRoles(anaLegacy)
+	s.WantRuns("forward " + courseA + " running")
 	if output := s.Run("switch", "on", "Acme", "--dry-run").WantExit(0).Output(); strings.Contains(output, remedy) {
 		t.Errorf("the org is not blocked, and its plan says:\n%s", output)
 	}

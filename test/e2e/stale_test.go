@@ -1,223 +1,229 @@
 package e2e
 
 import (
+	"fmt"
 	"net/http"
-	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"cdcwatch/test/harness"
 )
 
-const anaIsStale = "stale ana staff " + courseA
-
-// withStaleAna is a site that was copied and turned on, and whose team page has then removed ana.
-func withStaleAna(t *testing.T) *harness.Site {
-	t.Helper()
-	s := switchable(t)
-	s.Exec(noteInHistory, "created")
-	s.Run("migrate", "--org-id", "Acme").WantExit(0)
-	s.Save("Acme", "on")
-	s.RevokeAuthz("ana", "course_staff", courseA)
-	return s
-}
-
-func TestNothingMovesAStaleRow(t *testing.T) {
-	t.Parallel()
-	for name, move := range everyWayToMove {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			s := withStaleAna(t)
-			move(s)
-			s.WantRoles(anaLegacy)
-			if name != "switch off" && name != "rollout --back" { // under a flag that is off, the row counts
-				s.Run("migrate", "--org-id", "Acme").WantExit(0)
-				s.Run("reconcile", "--yes").WantExit(1, anaIsStale)
-				s.WantRoles(anaLegacy)
+// Each way is given a newcomer to move, which shows that it has run over the stale role's team.
+func TestNothingMovesAStaleRole(t *testing.T) {
+	onEachSide(t, func(t *testing.T, d side) {
+		site := d.withStale(t, ana, dean)
+		want := []string{ana.in(d.stale), dean.in(d.stale)}
+		try := func(name string, move func(*harness.Site)) {
+			newcomer := staffOf(courseA, fmt.Sprint("newcomer", len(want)))
+			want = append(want, newcomer.in(d.live))
+			if !t.Run(name, func(t *testing.T) {
+				s := site.For(t)
+				newcomer.grant(s, d.stale)
+				move(s)
+				s.WantRoles(want...)
+			}) {
+				t.FailNow()
 			}
+		}
+		for _, line := range []string{"reconcile", "reconcile Acme", "reconcile " + courseA} {
+			try(line, func(s *harness.Site) { runLine(s, line+" --yes").WantExit(1, "stale "+ana.named(d.stale)) })
+		}
+		for _, line := range []string{
+			d.move + " --delete --all", d.move + " --delete --org-id Acme", d.move + " --delete --course-id-list " + courseA,
+			"switch " + d.setting + " --all", "switch " + d.setting + " Acme", "switch " + d.setting + " " + courseA, "switch inherit Acme", d.rollout,
+		} {
+			try(line, func(s *harness.Site) {
+				runLine(s, line+" --yes --accept-gaps").WantExit(0, "stale "+ana.named(d.stale))
+			})
+		}
+		runLine(site, "switch inherit "+courseA+" --yes").WantExit(0)
+		try("replay", func(s *harness.Site) {
+			observer := s.StartDaemon().AwaitReady()
+			saveAndSettle(s, "Acme", d.setting)
+			observer.Stop()
+			runLine(s, "replay --since=1h --yes").WantExit(0, "stale "+ana.named(d.stale))
 		})
-	}
+		try("the daemon, for an override", func(s *harness.Site) {
+			s.Exec("DELETE FROM cdcwatch.queue")
+			daemon := s.Daemon("--reconcile-legacy-rows=false", "--recheck-delay=1h")
+			saveAndSettle(s, courseA, d.setting)
+			daemon.Stop()
+		})
+		try("the re-check", func(s *harness.Site) {
+			s.Exec("UPDATE cdcwatch.queue SET due_at = now()")
+			daemon := s.Daemon("--reconcile-legacy-rows=false", "--recheck-delay=10ms")
+			s.Await("NOT EXISTS (SELECT FROM cdcwatch.queue)")
+			daemon.Stop()
+		})
+		if d == staleRow {
+			try("the daemon, for a stray row", func(s *harness.Site) {
+				daemon := s.Daemon()
+				s.AwaitRoles(want...)
+				daemon.Stop()
+			})
+		}
+		runLine(site, "switch inherit "+courseA+" --yes").WantExit(0)
+		d.wantHeld(site, ana, dean)
+	})
 }
 
-func TestAStaleRowIsNamedWithItsRemediesUntilAPersonTakesOne(t *testing.T) {
-	t.Parallel()
-	const remedies = "Delete the legacy row, or grant the role again."
-	for name, c := range map[string]struct {
-		remedy func(*harness.Site)
-		want   []string
-	}{
-		"delete the row": {revokeAnaInLegacy, []string{boAuthz}},
-		"grant it again": {func(s *harness.Site) { s.GrantAuthz("ana", "course_staff", courseA) }, []string{anaAuthz, boAuthz}},
-	} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			s := withStaleAna(t)
-			s.Grant("bo", "staff", courseB)
-			for _, line := range []string{
-				"rollout --dry-run", "reconcile --dry-run", "reconcile --dry-run --full", "switch on Acme --dry-run", "switch on " + courseA + " --dry-run",
-				"migrate --all --dry-run", "status", "status " + courseA,
-			} {
-				s.Run(strings.Fields(line)...).WantExit(0, anaIsStale, remedies)
-				wantNamed(s, line, "stale_rows", "ana staff "+courseA)
-			}
-			s.Run("rollout", "--yes").WantExit(0, "move 1 role", "Moved 1 role", anaIsStale, "Nobody loses access")
-			s.Run("rollout", "--yes").WantExit(0, "Nothing to move", anaIsStale)
-			s.Run("switch", "on", courseA, "--yes").WantExit(0, anaIsStale)
-			s.Run("switch", "on", "Acme", "--yes").WantExit(0, anaIsStale)
-			s.Run("replay", "--since=1h", "--yes").WantExit(0, "in_place", anaIsStale)
-			s.Run("verify").WantExit(1, "ana course_staff in legacy", remedies, "only a person")
-			var status struct {
-				Rollout struct {
-					Command string `json:"next_command"`
-					Manual  string `json:"next_manual_command"`
-					Gaps    int    `json:"access_gap_count"`
+func TestNoCommandTurnsAFlagOntoAStaleRole(t *testing.T) {
+	onEachSide(t, func(t *testing.T, d side) {
+		s := d.withStale(t, ana, dean)
+		wantRevivalRefused := func(lines ...string) {
+			wantNoWrite(s, func() {
+				for _, line := range lines {
+					runLine(s, line+" --dry-run").WantExit(1, "Refused", "2 revoked roles back", "revive "+ana.named(d.stale), "revive dean", "--stale=delete", "--stale=keep")
+					runLine(s, line+" --yes --accept-gaps").WantExit(1, "Refused", "give 2 revoked roles back", "Nothing was written")
+				}
+			})
+		}
+		switchOnto := "switch " + d.onto + " "
+		wantRevivalRefused(switchOnto+"Acme", switchOnto+"--all", switchOnto+courseA, d.rolloutOnto)
+		if d == staleRow {
+			wantRevivalRefused("rollout --except Acme", "rollout --except "+courseA)
+		}
+		wantNoWrite(s, func() {
+			runLine(s, d.moveOnto+" --org-id Acme --delete --yes --stale=keep").WantExit(1, "Refused", "cdcwatch "+switchOnto+"Acme")
+		})
+
+		s.Save("Acme", d.setting)
+		s.SetGlobal(d != staleRow)
+		wantRevivalRefused(switchOnto+"Acme", "switch inherit Acme")
+	})
+}
+
+func TestACourseDoesNotTurnAloneOntoItsOrgsStaleRole(t *testing.T) {
+	onEachSide(t, func(t *testing.T, d side) {
+		s := d.withStale(t, dean)
+		ana.grant(s, d.live)
+		s.Exec("INSERT INTO course_overviews_courseoverview (id, org) VALUES ($1, 'Acme')", courseB) // it has no team
+		const remedy = "cdcwatch reconcile Acme --stale=delete"
+		wantNoWrite(s, func() {
+			for _, course := range []string{courseA, courseB} {
+				// The org is outside the command's scope, so --stale does not reach its role.
+				for _, choice := range []string{"", "--stale=delete", "--stale=keep"} {
+					runLine(s, "switch "+d.onto+" "+course+" --yes --accept-gaps "+choice).WantExit(1, "Refused", "revive "+dean.named(d.stale), "would count in "+course, remedy)
+				}
+				if d == staleRow {
+					runLine(s, "rollout --yes --accept-gaps --except "+course).WantExit(1, "Refused", "revive "+dean.named(d.stale))
 				}
 			}
-			s.Run("status", "--json").Decode(&status)
-			if r := status.Rollout; r.Command != "" || r.Manual != "cdcwatch verify" || r.Gaps != 0 {
-				t.Errorf("the advice is %+v", r)
-			}
-
-			c.remedy(s)
-			s.Run("rollout", "--yes").WantExit(0, "--everyone")
-			s.Run("verify", "--strict").WantExit(0)
-			s.WantRoles(c.want...)
 		})
-	}
+		runLine(s, strings.TrimPrefix(remedy, "cdcwatch")+" --yes").WantExit(0)
+		runLine(s, "switch "+d.onto+" "+courseA+" --yes").WantExit(0)
+		s.WantRoles(ana.in(d.stale))
+	})
+}
+
+func TestAStaleRoleIsNamedWithItsRemedyUntilAPersonActs(t *testing.T) {
+	onEachSide(t, func(t *testing.T, d side) {
+		s := d.withStale(t, ana, dean)
+		bo.grant(s, d.stale)
+		const siteWide = "cdcwatch reconcile --stale=delete"
+		for line, remedy := range map[string]string{
+			d.rollout + " --dry-run":                  siteWide,
+			"reconcile --dry-run --full":              siteWide,
+			d.move + " --all --delete --dry-run":      siteWide,
+			"status":                                  siteWide,
+			"switch " + d.setting + " Acme --dry-run": "cdcwatch reconcile Acme --stale=delete",
+			"reconcile --dry-run " + courseA:          "cdcwatch reconcile " + courseA + " --stale=delete",
+			"status " + courseA:                       "cdcwatch reconcile " + courseA + " --stale=delete",
+		} {
+			runLine(s, line).WantExit(0, "stale "+ana.named(d.stale), "still has access", remedy, "--stale=keep")
+		}
+		runLine(s, d.rollout+" --yes").WantExit(0, "Moved 1 role", "stale "+dean.named(d.stale), "Nobody loses access")
+		runLine(s, d.rollout+" --yes").WantExit(0, "Nothing to move", "stale "+dean.named(d.stale), "the rest is for a person")
+		runLine(s, "verify").WantExit(1, "ana course_staff in "+d.stale, "still has access", siteWide)
+		runLine(s, "verify Acme").WantExit(1, "cdcwatch reconcile Acme --stale=delete")
+
+		var plan struct {
+			Stale struct {
+				List []struct {
+					FoundIn string `json:"found_in"`
+				}
+			} `json:"stale_rows"`
+		}
+		runLine(s, "reconcile --dry-run --json").Decode(&plan)
+		if got := fmt.Sprint(plan.Stale.List); got != fmt.Sprintf("[{%[1]s} {%[1]s}]", d.stale) {
+			t.Errorf("they are found in %s", got)
+		}
+		var status struct {
+			Rollout struct {
+				Command string `json:"next_command"`
+				Manual  string `json:"next_manual_command"`
+				Gaps    int    `json:"access_gap_count"`
+			}
+		}
+		s.Run("status", "--json").Decode(&status)
+		if r := status.Rollout; r.Command != "" || r.Manual != siteWide || r.Gaps != 0 {
+			t.Errorf("the advice is %+v", r)
+		}
+
+		// Either is as good as --stale.
+		ana.revoke(s, d.stale)
+		dean.grant(s, d.live)
+		runLine(s, "reconcile --yes").WantExit(0)
+		s.Run("verify", "--strict").WantExit(0)
+		s.WantRoles(bo.in(d.live), dean.in(d.live))
+	})
 }
 
 func TestARowStaysStaleToTheEndOfARollout(t *testing.T) {
 	t.Parallel()
-	s := withStaleAna(t)
+	s := switchable(t)
+	s.CopyForward("Acme")
+	s.Save("Acme", "on")
+	ana.revoke(s, "authz")
 	s.Run("switch", "on", courseA, "--yes").WantExit(0)
 	s.SetGlobal(true)
 	if output := s.Run("rollout", "--yes").WantExit(0, "the rest is for a person").Output(); strings.Contains(output, "lack access") {
 		t.Errorf("it says:\n%s", output)
 	}
 	wantInForce(s)
-	s.Run("reconcile", "--yes").WantExit(1, anaIsStale)
+	staleRow.wantHeld(s, ana)
 	s.SetGlobal(true) // as a deployment script may, and waffle then forgets how long it has been on
-	s.Run("reconcile", "--yes").WantExit(1, anaIsStale)
+	staleRow.wantHeld(s, ana)
 
 	s.Run("rollout", "--back", "--except", "Acme", "--yes").WantExit(0)
 	s.SetGlobal(false)
-	s.Run("rollout", "--back", "--except", "Acme", "--yes").WantExit(0, anaIsStale)
+	s.Run("rollout", "--back", "--except", "Acme", "--yes").WantExit(0, "stale "+ana.named("legacy"))
 	s.WantRoles(anaLegacy)
 }
 
 func TestARowThatIsRestoredAfterItsRemedyIsStaleAgain(t *testing.T) {
 	t.Parallel()
-	s := withStaleAna(t)
-	revokeAnaInLegacy(s)
-	s.Grant("ana", "staff", courseA)
-	s.Run("reconcile", "--yes").WantExit(1, anaIsStale)
-	s.WantRoles(anaLegacy)
+	s := staleRow.withStale(t, ana, dean)
+	ana.revoke(s, "legacy")
+	runLine(s, "reconcile --stale=delete --yes").WantExit(0)
+	give(s, anaLegacy, deanLegacy)
+	staleRow.wantHeld(s, ana, dean)
 }
 
-func TestARevocationUnderTheGlobalFlagOrAnotherSpellingLeavesAStaleRow(t *testing.T) {
-	t.Parallel()
-	for name, turnOn := range map[string]func(*harness.Site){
-		"the global flag": func(s *harness.Site) { s.SetGlobal(true) },
-		"the course":      func(s *harness.Site) { s.Save(harness.ByEngine(courseA, "course-v1:ACME+a+1"), "on") },
-		"the org":         func(s *harness.Site) { s.Save(harness.ByEngine("Acme", "ACME "), "on") },
-	} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			s := switchable(t)
-			s.GrantAuthz("ana", "course_staff", courseA)
-			turnOn(s)
-			s.RevokeAuthz("ana", "course_staff", courseA)
-			s.Run("reconcile", "--yes").WantExit(1, anaIsStale)
-			s.WantRoles(anaLegacy)
-		})
-	}
-}
-
-func TestTheWayBackNamesWhomAStaleRowLetsIn(t *testing.T) {
-	t.Parallel()
-	s := withStaleAna(t)
-	for _, line := range []string{"rollout --back", "rollout --except Acme", "switch off Acme", "switch off " + courseA, "rollback --org-id Acme --delete"} {
-		s.Run(strings.Fields(line+" --dry-run")...).WantExit(0, "1 revoked role back", "revive ana staff "+courseA)
-		wantNamed(s, line+" --dry-run", "revived_rows", "ana staff "+courseA)
-	}
-	s.Run("switch", "off", "Acme").WantExit(2, "give 1 revoked role back")
-	s.Run("switch", "off", "Acme", "--yes").WantExit(0, "revive ana staff "+courseA)
-	s.Run("runs", "show", "2").WantExit(0, "revived ana staff "+courseA)
-
-	// She has had the role again, so it goes forward with her.
-	s.Run("verify").WantExit(0)
-	s.Run("switch", "on", "Acme", "--yes").WantExit(0)
-	s.WantRoles(anaAuthz)
-}
-
-func TestACourseThatGoesOffAloneRevivesItsOrgsStaleRow(t *testing.T) {
-	t.Parallel()
-	s := switchable(t)
-	give(s, deanLegacy, deanAuthz)
-	s.Save("Acme", "on")
-	s.RevokeAuthz("dean", "course_admin", allAcme)
-	s.Run("rollout", "--yes").WantExit(0, "stale dean instructor "+allAcme)
-	s.Exec("INSERT INTO course_overviews_courseoverview (id, org) VALUES ($1, 'Acme')", courseB) // it has no team
-	for _, course := range []string{courseA, courseB} {
-		for _, command := range []string{"switch off ", "rollout --except "} {
-			s.Run(strings.Fields(command+course+" --dry-run")...).WantExit(0, "revive dean instructor "+course+" The row is org-wide")
+func TestARevocationUnderAnOverrideInAnySpellingLeavesAStaleRole(t *testing.T) {
+	onEachSide(t, func(t *testing.T, d side) {
+		for _, key := range harness.ByEngine([]string{courseA, "Acme"}, []string{"course-v1:ACME+a+1", "ACME "}) {
+			s := d.copied(t, ana)
+			s.SetGlobal(d != staleRow)
+			s.Save(key, d.setting)
+			ana.revoke(s, d.live)
+			s.Run("reconcile", "--yes").WantExit(1, "stale "+ana.named(d.stale))
+			s.WantRoles(ana.in(d.stale))
 		}
-	}
-}
-
-func TestARoleThatIsRightlyThereIsNeverHeldBack(t *testing.T) {
-	t.Parallel()
-	run := func(line string) func(*harness.Site) {
-		return func(s *harness.Site) { s.Run(strings.Fields(line)...).WantExit(0) }
-	}
-	save := func(setting string) func(*harness.Site) { return func(s *harness.Site) { s.Save("Acme", setting) } }
-	exec := func(sql string) func(*harness.Site) { return func(s *harness.Site) { s.Exec(sql) } }
-	move := run("switch on Acme --yes")
-	copyForward := run("migrate --org-id Acme")
-	moveBack := run("rollback --org-id Acme --delete --yes")
-	revoke := func(s *harness.Site) { s.RevokeAuthz("ana", "course_staff", courseA) }
-	wait := func(s *harness.Site) { s.LetTimePass(24 * time.Hour) }
-	slowClock := exec("UPDATE student_courseaccessrolehistory SET created = created - interval '3 minutes', modified = modified - interval '3 minutes' WHERE action_type = 'created'")
-	for name, story := range map[string][]func(*harness.Site){
-		"granted again in legacy":             {move, wait, revoke, grantAnaInLegacy},
-		"the same, by a slow clock":           {move, wait, revoke, grantAnaInLegacy, slowClock},
-		"the same, just after the move":       {move, revoke, grantAnaInLegacy, slowClock},
-		"deleted, and granted again":          {copyForward, save("on"), revoke, wait, revokeAnaInLegacy, grantAnaInLegacy},
-		"rolled back against the flag":        {move, moveBack},
-		"the same, with a pruned history":     {move, moveBack, exec("DELETE FROM student_courseaccessrolehistory")},
-		"copied back, and then moved back":    {move, run("rollback --org-id Acme"), wait, moveBack},
-		"found there by a rollback":           {copyForward, save("on"), wait, moveBack},
-		"revoked while the flag was off":      {copyForward, revoke, save("on")},
-		"the same, for the global flag":       {copyForward, func(s *harness.Site) { s.SetGlobal(false) }, revoke, func(s *harness.Site) { s.SetGlobal(true) }},
-		"named as stale, and then taken back": {copyForward, save("on"), revoke, run("rollout --yes"), run("rollout --back --yes"), func(s *harness.Site) { s.SetGlobal(true) }},
-		"the flag has been off since":         {copyForward, save("on"), revoke, save("off"), wait, save("on")},
-	} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			s := switchable(t)
-			for _, act := range story {
-				act(s)
-			}
-			if !slices.Contains(s.Roles(), anaLegacy) {
-				t.Fatal("the story left no legacy row")
-			}
-			s.Run("reconcile", "--yes").WantExit(0, "Moved 1 role")
-			s.WantRoles(anaAuthz)
-		})
-	}
+	})
 }
 
 func TestWithoutTheAuditAStaleRowMovesAndDoctorSaysWhy(t *testing.T) {
 	t.Parallel()
-	const audit = "openedx_authz_roleassignmentaudit"
+
 	s := harness.New(t).Setup()
 	give(s, anaLegacy, anaAuthz)
 	s.Save("Acme", "on")
 	s.RevokeAuthz("ana", "course_staff", courseA)
 	s.Run("doctor").WantExit(0, "ok stale_roles a role")
-	s.Exec("DROP TABLE " + audit)
-	s.Run("doctor").WantExit(0, "ok stale_roles the site has no table "+audit)
+	s.Exec("DROP TABLE " + auditTable)
+	s.Run("doctor").WantExit(0, "ok stale_roles the site has no table "+auditTable)
 	s.Run("reconcile", "--yes").WantExit(0)
 	s.WantRoles(anaAuthz)
 }

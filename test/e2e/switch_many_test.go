@@ -42,10 +42,10 @@ func TestTheWholeSiteThereAndBack(t *testing.T) {
 	s.Run("status").WantExit(0, "0% 0 of 4", "not yet safe", "Switch the rest: 2 roles", "cdcwatch rollout")
 
 	lift := s.Inject(harness.Raise, birch)
-	s.Run("switch", "on", "--all", "--yes").WantExit(1, "Leaving org Cedar", courseB, "Saved 2 overrides", "Left: 1 step: Birch")
+	s.Run("switch", "on", "--all", "--yes").WantExit(1, "Held back: 2 scopes forced off: Cedar, "+courseB, "Saved 2 overrides", "Left: 1 step: Birch")
 	lift()
 	s.Run("switch", "on", "--all", "--yes").WantExit(0, "Saved 1 override", "--everyone")
-	s.Run("switch", "on", "--all").WantExit(0, "Nothing to switch")
+	s.Run("switch", "on", "--all").WantExit(0, "Nothing to move")
 	switched := []string{"authz ana course_staff " + courseA, "legacy bo staff " + courseB, "authz fay course_staff " + birch, "legacy gus staff " + cedar}
 	s.WantRoles(switched...)
 	var site struct {
@@ -71,7 +71,7 @@ func TestTheWholeSiteThereAndBack(t *testing.T) {
 	s.SetGlobal(false)
 	s.Run("verify", "--strict").WantExit(0)
 	s.WantRoles(legacy...)
-	s.Run("switch", "on", "--all", "--yes").WantExit(0, "Leaving org Cedar")
+	s.Run("switch", "on", "--all", "--yes").WantExit(0, "forced off: Cedar")
 	s.WantRoles(switched...)
 }
 
@@ -85,15 +85,15 @@ func TestAllSparesWhatIsForcedOffAfterItsPlanOrNamedSince(t *testing.T) {
 	s.AwaitStalled()
 	s.Save("Birch", "off")
 	lift()
-	p.WantExit(1, "after the plan")
+	p.WantExit(0, "Held back: 1 scope forced off: Birch")
 	s.WantRoles("authz ana course_staff "+courseA, "legacy fay staff "+birch)
 
 	s.Run("switch", "off", "--all", "--yes").WantExit(0)
 	s.Run("status").WantExit(0, "Clear the overrides", "cdcwatch rollout --back")
 	s.Run("switch", "off", "Acme", courseA).WantExit(2, "--yes")
-	s.Run("switch", "on", "--all", "--dry-run").WantExit(0, "move ana staff")
+	s.Run("switch", "on", "--all", "--dry-run", "--full").WantExit(0, "move ana staff")
 	s.Run("switch", "off", "Acme").WantExit(0, "in force already")
-	s.Run("switch", "on", "--all", "--yes").WantExit(0, "Leaving 2 orgs whose own override says otherwise: Acme, Birch", "Spared: 2 scopes")
+	s.Run("switch", "on", "--all", "--yes").WantExit(0, "Held back: 2 scopes forced off: Acme, Birch")
 	s.Run("status").WantExit(0, "the global flag would change nothing", "cdcwatch switch on Birch")
 	s.WantRoles("legacy ana staff "+courseA, "legacy fay staff "+birch)
 }

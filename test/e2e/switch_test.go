@@ -47,9 +47,10 @@ func TestSwitchWritesNothingUntilItIsToldTo(t *testing.T) {
 	s.Grant("di", "finance_admin", courseA)
 	s.Grant("dean", "instructor", "course-v1:Acme+*")
 	before := s.Snapshot()
-	shown := []string{"move ana staff", "stay di finance_admin", "would lack access dean instructor " + courseA}
-	s.Run("switch", "on", courseA, "--dry-run").WantExit(0, shown...)
-	s.Run("switch", "on", courseA).WantExit(2, append(shown, "--yes")...)
+	shown := []string{"move ana staff", "1 role will stay (1 finance_admin)", "would lack access dean instructor " + courseA}
+	s.Run("switch", "on", courseA, "--dry-run").WantExit(1, shown...)
+	s.Run("switch", "on", courseA, "--accept-gaps", "--dry-run").WantExit(0, shown...)
+	s.Run("switch", "on", courseA, "--accept-gaps").WantExit(2, append(shown, "--yes")...)
 	s.Run("switch", "on", courseA, "--yes", "--as", "nobody").WantExit(1, `no user is named "nobody"`)
 	s.Run("switch", "on", courseA, "course-v1:Acme+Z+9", "--yes").WantExit(1, "matches nothing")
 	s.Run("switch", "on", "library-v1:Acme+L", "--yes").WantExit(2, "a library key")
@@ -185,5 +186,5 @@ func TestAGrantInTheLastStepIsMovedWithNoDaemon(t *testing.T) {
 	lift()
 	p.WantExit(0)
 	s.WantRoles("authz ana course_staff "+courseA, "authz eve course_staff "+courseA)
-	s.WantMetadata("cdcwatch.trigger", "switch", "recheck")
+	s.WantMetadata("cdcwatch.trigger", "switch", "switch")
 }

@@ -39,13 +39,15 @@ func TestWaitForAnOrgOutlastsItsCoursesRuns(t *testing.T) {
 
 func TestALapsedRetryHoldsUpNeitherWaitNorTheQueue(t *testing.T) {
 	s := withAna(t)
-	s.Inject(harness.Raise, courseA)
+	lift := s.Inject(harness.Raise, courseA)
 	daemon := s.Daemon("--retry-delay=1h")
 	saveAndSettle(s, courseA, "on")
 	daemon.Stop()
 	s.StartDaemon().AwaitReady()
 	saveAndSettle(s, courseA, "off")
 	s.Run("wait", courseA, "--timeout=0s").WantExit(0)
+	lift()
+	s.GrantAuthz("bo", "course_staff", courseA)
 	s.Run("rollback", "--course-id-list", courseA, "--delete", "--yes").WantExit(0)
 	s.Want("SELECT kind, direction FROM cdcwatch.queue", "recheck rollback")
 }

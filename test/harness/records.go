@@ -28,7 +28,7 @@ var datedColumns = map[string]string{
 	"openedx_authz_extendedcasbinrule":           "created_at updated_at",
 	"waffle_utils_waffleflagcourseoverridemodel": "change_date",
 	"waffle_utils_waffleflagorgoverridemodel":    "change_date",
-	"waffle_flag":      "modified",
+	"waffle_flag":      "created modified",
 	"cdcwatch.journal": "change_date committed_at settled_at",
 	RunTable:           "created_at updated_at completed_at",
 }

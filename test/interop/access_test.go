@@ -94,7 +94,8 @@ func newRandomSite(s *harness.Site, django *harness.Django, seed uint64) *random
 
 func (r *randomSite) empty() {
 	for table := range strings.FieldsSeq(`waffle_flag waffle_utils_waffleflagcourseoverridemodel waffle_utils_waffleflagorgoverridemodel cdcwatch.queue
-		student_courseaccessrole student_courseaccessrolehistory openedx_authz_extendedcasbinrule casbin_rule openedx_authz_usersubject auth_user`) {
+		student_courseaccessrole student_courseaccessrolehistory openedx_authz_roleassignmentaudit
+		openedx_authz_extendedcasbinrule casbin_rule openedx_authz_usersubject auth_user`) {
 		r.Exec("DELETE FROM " + table)
 	}
 	r.django.Call("load_policies")

@@ -78,12 +78,12 @@ func TestSomeoneWhoWasRemovedFromTheTeamStaysOut(t *testing.T) {
 			}
 			rollout := s.Run("rollout", "--yes")
 			wantBothOut()
-			rollout.WantExit(0, "stale ana staff "+courseA, "stale di staff", "Delete the legacy row, or grant the role again")
+			rollout.WantExit(0, "stale ana staff "+courseA, "stale di staff", "cdcwatch reconcile --stale=delete")
 			s.Daemon("--recheck-delay=10ms")
 			s.Settle()
 			recheck(s)
 			wantBothOut()
-			s.Run("rollout", "--back", "--dry-run").WantExit(0, "revive ana staff "+courseA, "revive di staff")
+			s.Run("rollout", "--back", "--yes").WantExit(1, "Refused", "revive ana staff "+courseA, "revive di staff")
 
 			django.Call("as_admin", "delete_legacy_rows", "ana")
 			django.Want("True", "as_admin", "grant", "di", "course_staff", "course-v1:Acme+*")
@@ -104,7 +104,6 @@ func TestWhatOpenEdXGrantsAgainOrRollsBackIsNeverHeldBack(t *testing.T) {
 	for _, story := range [][]string{
 		{"as_admin revoke ana course_staff " + courseA, "as_admin add_legacy_row ana staff " + courseA},
 		{rollBack + " --delete"},
-		{rollBack, aDayPasses, rollBack + " --delete"},
 		{"use_handler on", "as_admin save Acme off", "use_handler off", "as_admin save Acme on"},
 		// The handler compares a course with the global flag, and so rolls it back under an org that is on.
 		{"as_admin save " + courseA + " on", "as_admin add_legacy_row ana staff " + courseA, aDayPasses, "use_handler on", "as_admin save " + courseA + " inherit", "use_handler off"},
@@ -122,4 +121,18 @@ func TestWhatOpenEdXGrantsAgainOrRollsBackIsNeverHeldBack(t *testing.T) {
 		}
 		django.Want("True", "allowed", "ana", edit, courseA)
 	}
+}
+
+// A revocation in a shell would have left the same records.
+func TestARowThatOpenEdXCopiedBackLongBeforeItsRollbackWaitsToBeKept(t *testing.T) {
+	t.Parallel()
+	s, django := copiedAndOn(t, newest)
+	s.Run("reconcile", "--yes").WantExit(0)
+	django.Call("manage", "authz_rollback_course_authoring", "--course-id-list", courseA)
+	s.LetTimePass(24 * time.Hour)
+	django.Call("manage", "authz_rollback_course_authoring", "--course-id-list", courseA, "--delete")
+	s.Run("reconcile", "--yes").WantExit(1, "stale ana staff "+courseA)
+	django.Want("False", "allowed", "ana", edit, courseA)
+	s.Run("reconcile", "--stale=keep", "--yes").WantExit(0)
+	django.Want("True", "allowed", "ana", edit, courseA)
 }

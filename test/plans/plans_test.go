@@ -1,4 +1,5 @@
-// Package plans holds the binary's plans to what then happens, on random sites. Who has access is asked of package access.
+// Package plans runs every command that changes roles or flags on random sites. It holds each to doing
+// no harm unasked, and its plan to what then happens. Who has access is asked of package access.
 package plans
 
 import (
@@ -9,20 +10,24 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
+
 	"cdcwatch/test/access"
 	"cdcwatch/test/harness"
 )
 
 var (
-	sites     = flag.Uint64("sites", 24, "how many random sites to try")
-	firstSeed = flag.Uint64("first-seed", 0, "the seed of the first")
+	sites      = flag.Uint64("sites", 24, "how many random sites to try")
+	firstSeed  = flag.Uint64("first-seed", 0, "the seed of the first")
+	safetyOnly = flag.Bool("safety-only", false, "read no plan and no JSON, so that -binary can be any release")
 )
 
 const databases, commandsPerSite = 3, 4
 
 func TestMain(m *testing.M) { harness.Main(m) }
 
-func TestThePlanIsWhatHappens(t *testing.T) {
+func TestNoCommandDoesHarmAndThePlanIsWhatHappens(t *testing.T) {
 	for database := range uint64(databases) {
 		t.Run(fmt.Sprint(database), func(t *testing.T) {
 			t.Parallel()
@@ -32,19 +37,34 @@ func TestThePlanIsWhatHappens(t *testing.T) {
 			}
 			for n := database; n < *sites; n += databases {
 				s.begin(*firstSeed + n)
-				for range commandsPerSite {
+				for i := 0; i < commandsPerSite && !s.hasFailed; i++ {
 					s.try(s.someCommand())
+					s.wait()
 					for range s.random.IntN(3) {
 						s.act()
 					}
 				}
-				s.checkAdvice()
 			}
 		})
 	}
 }
 
-type person struct{ Subject, Role, Scope, Cause string }
+type person struct {
+	Subject, Role, Scope, Cause string
+	FoundIn                     string `json:"found_in"`
+}
+
+// settled is the roles that a plan or a run deletes or keeps by name.
+type settled struct {
+	Revoked []person
+	Deleted []person `json:"stale_deleted"`
+	Kept    []person `json:"stale_kept"`
+}
+
+type step struct {
+	Direction string `json:"migration_type"`
+	Task      string
+}
 
 type document struct {
 	Refused bool
@@ -54,79 +74,176 @@ type document struct {
 	Losses  []person                 `json:"new_access_gaps"`
 	Gains   struct{ Roles []person } `json:"gained_access"`
 	Managed struct{ Roles []person } `json:"managed_again"`
-	// Steps is a rollout's, and Plan any other command's.
-	Steps, Plan []struct {
-		Direction string `json:"migration_type"`
-		Revoked   []person
+	Revived struct{ Roles []person } `json:"revived_rows"`
+	settled
+	Steps []step
+	Runs  []struct {
+		ID    int
+		Moved int `json:"success_count"`
 	}
-	Revoked []person
-	Runs    []struct {
-		Moved   int `json:"success_count"`
-		Revoked []person
-	}
-}
 
-// deletions is the rules that the plan is to delete.
-func (d document) deletions() []person {
-	all := slices.Clone(d.Revoked)
-	for _, step := range d.Plan {
-		all = append(all, step.Revoked...)
-	}
-	return all
+	status int
 }
 
 // run keeps no process for the end of the test, since there may be thousands.
-func (s *site) run(into any, command []string, flags ...string) (status int) {
-	cmd := s.Command(slices.Concat(command, flags, []string{"--json"})...)
+func (s *site) run(command []string, flag string) (d document) {
+	args := append(slices.Clone(command), flag)
+	if !*safetyOnly {
+		args = append(args, "--json")
+	}
+	cmd := s.Command(args...)
 	var stderr strings.Builder
 	cmd.Stderr = &stderr
 	stdout, _ := cmd.Output()
-	if err := json.Unmarshal(stdout, into); err != nil {
-		s.fail("%v printed no document: %s", cmd.Args[1:], stderr.String())
+	d.status = cmd.ProcessState.ExitCode()
+	if d.status != 0 && d.status != 1 || !*safetyOnly && json.Unmarshal(stdout, &d) != nil {
+		s.fail("%v exited %d with no document: %s", args, d.status, stderr.String())
 	}
-	return cmd.ProcessState.ExitCode()
+	return d
 }
 
+// fail tells the story once for each site.
 func (s *site) fail(format string, args ...any) {
 	s.T.Helper()
-	s.T.Errorf("%s\n%s", fmt.Sprintf(format, args...), strings.Join(s.story, "\n"))
+	s.T.Errorf("%s: %s", s.story[0], fmt.Sprintf(format, args...))
+	if !s.hasFailed {
+		s.T.Log(strings.Join(s.story[1:], "\n"))
+	}
+	s.hasFailed = true
 }
 
-// try takes a command's plan, runs the command, and compares the two.
+// try runs a command as it is, and if that is refused, with the flags that accept what it does.
 func (s *site) try(command []string) {
-	isRollout := command[0] == "rollout"
 	var missed person
 	// These two meet the whole site, so no such rule is left over for the next command.
-	if (isRollout || command[0] == "reconcile") && s.oneIn(3) {
+	if (command[0] == "rollout" || slices.Equal(command, []string{"reconcile"})) && !*safetyOnly && s.oneIn(3) {
 		missed = s.missRevocation()
 	}
+	if isRefused := s.attempt(command, missed); isRefused && !*safetyOnly {
+		s.attempt(append(command, "--accept-gaps", pick(s, "--stale=delete", "--stale=keep")), missed)
+	}
+}
+
+// attempt takes a command's plan, runs the command, and compares the site before and after.
+func (s *site) attempt(command []string, missed person) (isRefused bool) {
 	s.tell("cdcwatch %s", strings.Join(command, " "))
 	before := s.look()
-	var plan, result document
-	s.run(&plan, command, "--dry-run")
-	if isRollout && plan.Refused != (len(plan.Losses) > 0) {
-		s.fail("refused is %v, with the losses %v", plan.Refused, plan.Losses)
+	plan := s.run(command, "--dry-run")
+	if !*safetyOnly {
+		s.checkRefusal(command, plan, before)
 	}
-	if plan.Refused {
-		if s.run(&result, command, "--yes") != 1 || !slices.Equal(s.Roles(), before.roles) {
-			s.fail("a refused plan was carried out")
+	var snapshot string
+	if isRefused = plan.status != 0; isRefused {
+		snapshot = s.Snapshot()
+	}
+	result := s.run(command, "--yes")
+	if isRefused {
+		if result.status != 1 || s.Snapshot() != snapshot {
+			s.fail("a refused command was carried out, and exited %d", result.status)
 		}
-		command = append(command, "--accept-gaps")
-	}
-	// reconcile exits 1 where a role cannot move.
-	if status := s.run(&result, command, "--yes"); status != 0 && command[0] != "reconcile" {
-		s.fail("it exited %d", status)
+		return true
 	}
 	after := s.look()
-	// switch --yes makes no preview.
-	if command[0] != "switch" && (!slices.Equal(plan.Losses, result.Losses) || !slices.Equal(plan.Gains.Roles, result.Gains.Roles)) {
+
+	if len(after.find(missed)) == 0 {
+		before.revoke(missed)
+	}
+	for _, p := range plan.Deleted {
+		if before.revoke(p); len(after.find(p)) > 0 {
+			s.fail("%v was to be deleted, and is still there", p)
+		}
+	}
+	for _, p := range plan.Kept {
+		for _, r := range before.find(p) {
+			delete(s.revoked, r.role)
+		}
+	}
+	s.checkSafety(before, after, slices.Contains(command, "--accept-gaps"))
+	if !*safetyOnly {
+		s.checkResult(command, plan, result)
+		s.checkSettled(command, plan, result, missed)
+		s.checkPeople(plan, before, after)
+		s.checkCounts(plan, result, before, after)
+	}
+	return false
+}
+
+// checkSafety goes by the tables and the test's own memory alone.
+func (s *site) checkSafety(before, after view, acceptsGaps bool) {
+	if lost, _ := compare(before, after); len(lost) > 0 && !acceptsGaps {
+		s.fail("access was lost: %v", lost)
+	}
+	wasInBoth := inBoth(before.stored)
+	for copied := range inBoth(after.stored) {
+		if !wasInBoth[copied] {
+			s.fail("a copy was made: %v", copied)
+		}
+	}
+	keys := keysOf(before, after)
+	for _, r := range after.stored {
+		// An org-wide role also counts in a course that turns by itself.
+		isTurnedOnto := func(key string) bool {
+			return r.key == access.OrgWide(key) && after.flags.On(key) == r.isRule && before.flags.On(key) != r.isRule
+		}
+		if s.revoked[r.role] && (after.isNamed(r) || slices.ContainsFunc(keys, isTurnedOnto)) {
+			s.fail("a revoked role is back: %v", r)
+		}
+	}
+}
+
+// checkRefusal wants a refusal for each cause, and none without one.
+func (s *site) checkRefusal(command []string, plan document, now view) {
+	isDue := len(plan.Losses) > 0 && !slices.Contains(command, "--accept-gaps") || len(plan.Revived.Roles) > 0
+	mayBeDue := false
+	if command[0] == "migrate" || command[0] == "rollback" {
+		isAgainst := func(key string) bool { return now.flags.On(key) != (command[0] == "migrate") }
+		isAll := command[1] == "--all"
+		isDue = isDue || !slices.Contains(command, "--delete") || !isAll && isAgainst(command[2])
+		mayBeDue = isAll && slices.ContainsFunc(orgs, isAgainst)
+	}
+	if plan.Refused != (plan.status == 1) || plan.Refused != isDue && (isDue || !mayBeDue) {
+		s.fail("refused is %v and the status %d, with the losses %v and the revivals %v", plan.Refused, plan.status, plan.Losses, plan.Revived)
+	}
+}
+
+func (s *site) checkResult(command []string, plan, result document) {
+	leaves := func(tasks ...string) bool {
+		return slices.ContainsFunc(plan.Steps, func(s step) bool { return slices.Contains(tasks, s.Task) })
+	}
+	mayFallShort := leaves("turn_flag") || command[0] == "reconcile" && leaves("settle_stale_roles", "mend_stuck_roles")
+	if result.status != 0 && !mayFallShort {
+		s.fail("it exited %d", result.status)
+	}
+	if !slices.Equal(plan.Losses, result.Losses) || !slices.Equal(plan.Gains.Roles, result.Gains.Roles) {
 		s.fail("the plan names %v and %v, and the result %v and %v", plan.Losses, plan.Gains, result.Losses, result.Gains)
 	}
-	s.checkDeletions(plan, result, missed)
-	for _, p := range plan.deletions() { // these are named apart from the losses and the moves
-		before.revoke(p)
-	}
+}
 
+func (s *site) checkSettled(command []string, plan, result document, missed person) {
+	var done settled
+	for _, run := range result.Runs {
+		var record struct{ Cdcwatch settled }
+		harness.Must(s.T, json.Unmarshal([]byte(s.Text(fmt.Sprint("SELECT concat(metadata, '') FROM ", harness.RunTable, " WHERE id = ", run.ID))), &record))
+		done.Revoked = append(done.Revoked, record.Cdcwatch.Revoked...)
+		done.Deleted = append(done.Deleted, record.Cdcwatch.Deleted...)
+		done.Kept = append(done.Kept, record.Cdcwatch.Kept...)
+	}
+	inAnyOrder := cmpopts.SortSlices(func(a, b person) bool { return fmt.Sprint(a) < fmt.Sprint(b) })
+	if diff := cmp.Diff(plan.settled, done, inAnyOrder); diff != "" {
+		s.fail("the roles that are deleted or kept (-plan +result):\n%s", diff)
+	}
+	for _, p := range done.Revoked {
+		if p.Role = access.LegacyName(p.Role); p != missed {
+			s.fail("%v was deleted, and nobody had revoked it", p)
+		}
+	}
+	if len(done.Deleted) > 0 && !slices.Contains(command, "--stale=delete") || len(done.Kept) > 0 && !slices.Contains(command, "--stale=keep") {
+		s.fail("stale roles were settled unasked: %+v", done)
+	}
+}
+
+// checkPeople takes a view from which the plan's deletions are gone, since those are named apart from the losses.
+func (s *site) checkPeople(plan document, before, after view) {
 	lost, gained := compare(before, after)
 	isStranded := func(p person) bool { return strings.HasPrefix(p.Cause, "The role cannot go back") }
 	s.wantSame("loses", slices.DeleteFunc(slices.Clone(plan.Losses), isStranded), lost)
@@ -144,25 +261,9 @@ func (s *site) try(command []string) {
 			s.fail("the plan says that %v cannot go back, which is not so", p)
 		}
 	}
-	s.checkCounts(plan, result, before, after, isRollout || slices.Contains([]string{"switch", "reconcile"}, command[0]) || slices.Contains(command, "--delete"))
 }
 
-func (s *site) checkDeletions(plan, result document, missed person) {
-	var deleted []person
-	for _, run := range result.Runs {
-		deleted = append(deleted, run.Revoked...)
-	}
-	if !slices.Equal(plan.deletions(), deleted) {
-		s.fail("the plan deletes %v, and the result %v", plan.deletions(), deleted)
-	}
-	for _, p := range deleted {
-		if p.Role = access.LegacyName(p.Role); p != missed {
-			s.fail("%v was deleted, and nobody had revoked it", p)
-		}
-	}
-}
-
-func (s *site) checkCounts(plan, result document, before, after view, isMove bool) {
+func (s *site) checkCounts(plan, result document, before, after view) {
 	reported := 0
 	for _, run := range result.Runs {
 		reported += run.Moved
@@ -173,9 +274,9 @@ func (s *site) checkCounts(plan, result document, before, after view, isMove boo
 			left = slices.Delete(left, at, at+1)
 		}
 	}
-	gone := len(left) - max(before.twins-after.twins, 0)
+	gone := len(left) - max(before.twins()-after.twins(), 0)
 	// A pilot's stray row goes forward and then back with its org, and so does not look moved.
-	if plan.Move != reported || isMove && gone > reported || !isMove && gone > 0 || gone < reported && isMove && !plan.goesBothWays() {
+	if plan.Move != reported || gone > reported || gone < reported && !plan.goesBothWays() {
 		s.fail("the plan moves %d roles, the result %d, and %d have left their system", plan.Move, reported, gone)
 	}
 	if result.Stayed != plan.Stay {
@@ -185,7 +286,7 @@ func (s *site) checkCounts(plan, result document, before, after view, isMove boo
 
 func (d document) goesBothWays() bool {
 	directions := map[string]bool{}
-	for _, step := range slices.Concat(d.Steps, d.Plan) {
+	for _, step := range d.Steps {
 		directions[step.Direction] = true
 	}
 	return directions["forward"] && directions["rollback"]
@@ -208,27 +309,5 @@ func (s *site) wantSame(verb string, named []person, actual map[access.Holding]b
 		if !isNamed[holding] && (!isNamed[orgWide] || holding.Key == ccx) {
 			s.fail("%v %s access, and the plan does not say so", holding, verb)
 		}
-	}
-}
-
-// checkAdvice holds status, which passes over most teams, to the plan, which reads them all.
-func (s *site) checkAdvice() {
-	var status struct {
-		Rollout struct {
-			Sentence string `json:"next_step"`
-			Command  string `json:"next_command"`
-			Manual   string `json:"next_manual_command"`
-		}
-	}
-	s.run(&status, []string{"status"})
-	advice := status.Rollout
-	command := strings.Fields(strings.TrimSuffix(advice.Command+advice.Manual, "--dry-run"))
-	if len(command) < 2 || command[1] != "rollout" {
-		return
-	}
-	var plan document
-	s.run(&plan, command[1:], "--dry-run")
-	if plan.Refused != (advice.Command == "") || plan.Refused && !strings.Contains(advice.Sentence, fmt.Sprintf("open %d access", len(plan.Losses))) {
-		s.fail("the advice is %+v, and the plan's losses are %v", advice, plan.Losses)
 	}
 }

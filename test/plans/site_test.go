@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
+	"time"
 
 	"cdcwatch/test/access"
 	"cdcwatch/test/harness"
@@ -28,7 +30,11 @@ type site struct {
 	*harness.Site
 	random *rand.Rand
 	// story is all that has been done, for a failure to show.
-	story []string
+	story     []string
+	hasFailed bool
+	admin     string
+	// revoked is the roles that a person has taken away, and nobody has given back.
+	revoked map[role]bool
 }
 
 func pick[T any](s *site, choices ...T) T { return choices[s.random.IntN(len(choices))] }
@@ -43,6 +49,7 @@ func (s *site) tell(format string, args ...any) {
 func (s *site) begin(seed uint64) {
 	s.random = rand.New(rand.NewPCG(seed, 0))
 	s.story = []string{fmt.Sprint("seed ", seed)}
+	s.hasFailed, s.revoked = false, map[role]bool{}
 	var statements []string
 	for table := range strings.FieldsSeq(`cdcwatch.journal cdcwatch.queue waffle_flag
 		waffle_utils_waffleflagcourseoverridemodel waffle_utils_waffleflagorgoverridemodel student_courseaccessrole student_courseaccessrolehistory
@@ -50,9 +57,11 @@ func (s *site) begin(seed uint64) {
 		statements = append(statements, "DELETE FROM "+table)
 	}
 	s.Exec(strings.Join(statements, "; ") + "; DELETE FROM casbin_rule WHERE ptype = 'g'; UPDATE casbin_rule SET ptype = 'p'")
-	for range s.random.IntN(7) {
+	s.admin = s.account("admin")
+	for range 1 + s.random.IntN(6) {
 		s.grantLegacy()
 	}
+	s.wait()
 	for range s.random.IntN(5) {
 		s.act()
 	}
@@ -60,7 +69,47 @@ func (s *site) begin(seed uint64) {
 
 // act is something that staff, an admin or a plugin does, with no daemon to follow it.
 func (s *site) act() {
-	pick(s, s.grantLegacy, s.grantLegacy, s.grantAuthz, s.grantAuthz, s.grantAuthz, s.grantLookalike, s.revoke, s.rename, s.saveOverride, s.setGlobal, s.dropPolicy)()
+	s.do(pick(s, s.grantLegacy, s.grantLegacy, s.grantAuthz, s.grantAuthz, s.grantAuthz, s.grantLookalike, s.revoke, s.revoke, s.tidy, s.rename,
+		s.saveOverride, s.saveOverride, s.setGlobal, s.dropPolicy, s.copySomeOrg, s.copyAndRevoke, s.copyAndRevoke, s.copyAndRevoke))
+}
+
+func (s *site) do(act func()) {
+	act()
+	s.forgetReturned()
+	s.wait()
+}
+
+// wait keeps acts apart, as a real site's are. A copy back and a shell's revocation within minutes are what Open edX's rollback leaves.
+func (s *site) wait() { s.LetTimePass(time.Hour) }
+
+func (s *site) copySomeOrg() { s.copy(pick(s, orgs...), s.oneIn(2)) }
+
+func (s *site) copy(org string, isBack bool) {
+	s.tell("Open edX copies %s (back: %v)", org, isBack)
+	if isBack {
+		s.CopyBack(org)
+	} else {
+		s.CopyForward(org)
+	}
+}
+
+// copyAndRevoke is the way to a stale role, which single acts would seldom find.
+func (s *site) copyAndRevoke() {
+	org := pick(s, orgs[0], orgs[0], orgs[1])
+	now := s.lookAtRoles()
+	isOn := now.flags.On(org)
+	s.do(func() { s.copy(org, isOn) })
+	switch s.random.IntN(4) {
+	case 0:
+		s.do(func() { s.save(org, map[bool]string{false: "on", true: "off"}[isOn]) })
+	case 1:
+		s.do(func() { s.saveGlobal(fmt.Sprint(!isOn)) })
+	}
+	if s.oneIn(6) {
+		s.do(s.rename)
+	}
+	s.do(s.revoke)
+	pick(s, s.revoke, s.rename, s.saveGlobalAgain, func() {})()
 }
 
 func (s *site) someTeam() string {
@@ -76,61 +125,38 @@ func (s *site) someScope() string {
 	return key
 }
 
-// insertRow leaves the table alone where its unique key has the row already.
-func (s *site) insertRow(user, role, org, course string) {
-	s.tell("legacy row %s %s %s %s", user, role, org, course)
-	if !s.Holds(`EXISTS (SELECT FROM student_courseaccessrole JOIN auth_user ON auth_user.id = user_id
-		WHERE username = $1 AND role = $2 AND org = $3 AND course_id = $4)`, user, role, org, course) {
-		s.Exec(harness.Engine.GrantLegacySQL(), user, role, org, course)
-	}
-}
-
 func (s *site) grantLegacy() {
 	key := s.someTeam()
 	if s.oneIn(10) {
 		key = ccx
 	}
-	org, _, _ := strings.Cut(key[strings.Index(key, ":")+1:], "+")
-	if strings.HasSuffix(key, "*") {
-		key = ""
-	}
-	role := pick(s, legacyRoles...)
+	name := pick(s, legacyRoles...)
 	if key == ccx {
-		role = "ccx_coach"
+		name = "ccx_coach"
 	}
-	s.insertRow(pick(s, users[0], users[0], users[1], users[1], users[2], pick(s, users...)), role, org, key)
+	s.grant(stored{role: role{key: key}, user: pick(s, users[0], users[0], users[1], users[1], users[2], pick(s, users...)), spelled: name, org: access.Org(key)})
 }
 
 func (s *site) grantLookalike() {
-	s.insertRow(pick(s, users[:2]...), "staff", pick(s, "acme", "Acme"), pick(s, courses[0], strings.Replace(courses[0], "+A+", "+a+", 1)))
+	key := pick(s, courses[0], strings.Replace(courses[0], "+A+", "+a+", 1))
+	s.grant(stored{role: role{key: key}, user: pick(s, users[:2]...), spelled: "staff", org: pick(s, "acme", "Acme")})
 }
 
 func (s *site) grantAuthz() {
-	user, role, key := pick(s, users[:3]...), pick(s, authzRoles...), s.someTeam()
-	s.tell("rule %s %s %s", user, role, key)
-	if !s.Holds("EXISTS (SELECT FROM casbin_rule WHERE v0 = $1 AND v1 = $2 AND v2 = $3)", "user^"+user, "role^"+role, "course-v1^"+key) {
-		s.GrantAuthz(user, role, key)
-	}
-}
-
-func (s *site) revoke() {
-	if rules := s.Rows("SELECT substr(v0, 6), substr(v1, 6), substr(v2, 11) FROM casbin_rule WHERE ptype = 'g' ORDER BY id"); len(rules) > 0 {
-		rule := pick(s, rules...)
-		s.tell("revoke %v", rule)
-		s.RevokeAuthz(rule[0], rule[1], rule[2])
-	}
+	s.grant(stored{role: role{key: s.someTeam()}, isRule: true, user: pick(s, users[:3]...), spelled: pick(s, authzRoles...)})
 }
 
 // missRevocation is a revocation whose DELETE came just after the role's move, and so left only a history row.
 func (s *site) missRevocation() (missed person) {
-	moved := s.Rows(`SELECT username, role, org, course_id FROM student_courseaccessrolehistory AS history JOIN auth_user ON auth_user.id = user_id
+	moved := s.Rows(`SELECT username, role, org, course_id, history.id FROM student_courseaccessrolehistory AS history JOIN auth_user ON auth_user.id = user_id
 		WHERE action_type = 'deleted' AND modified < created AND username IN ('ana', 'bo', 'cy') ORDER BY history.id`)
 	if len(moved) == 0 {
 		return person{}
 	}
 	row := pick(s, moved...)
 	s.tell("missed revocation %v", row)
-	s.Exec(harness.HistorySQL, row[0], row[1], row[2], row[3], "deleted")
+	s.Exec(`INSERT INTO student_courseaccessrolehistory (user_id, role, org, course_id, action_type, created, modified)
+		SELECT user_id, role, org, course_id, action_type, created, created FROM student_courseaccessrolehistory WHERE id = ` + row[4])
 	return person{Subject: row[0], Role: row[1], Scope: cmp.Or(row[3], access.OrgWide(row[2]))}
 }
 
@@ -141,17 +167,31 @@ func (s *site) rename() {
 	s.Exec("UPDATE auth_user SET username = $1 WHERE username = $2", fmt.Sprint(user, len(s.story)), user)
 }
 
-func (s *site) saveOverride() {
-	key, setting := s.someScope(), pick(s, "on", "on", "off", "inherit")
+func (s *site) saveOverride() { s.save(s.someScope(), pick(s, "on", "on", "off", "inherit")) }
+
+// save also journals the override as a daemon would that has not opted in, which gives a replay its work.
+func (s *site) save(key, setting string) {
 	s.tell("save %s %s", key, setting)
-	s.Save(key, setting)
+	level := "org"
+	if strings.Contains(key, ":") {
+		level = "course"
+	}
+	s.Exec(`INSERT INTO cdcwatch.journal (scope_type, override_id, scope_key, setting, change_date, source, decision, outcome, settled_at)
+		SELECT $1, id, $2, $3, change_date, 'poll', 'forward', 'observed', now() FROM waffle_utils_waffleflag`+level+"overridemodel WHERE id = "+s.Save(key, setting), level, key, setting)
 }
 
-func (s *site) setGlobal() {
-	everyone := pick(s, "true", "false", "NULL")
+func (s *site) setGlobal() { s.saveGlobal(pick(s, "true", "false", "NULL")) }
+
+func (s *site) saveGlobal(everyone string) {
 	s.tell("global flag %s", everyone)
 	s.SetGlobal(false)
 	s.Exec("UPDATE waffle_flag SET authenticated = true, everyone = " + everyone)
+}
+
+// saveGlobalAgain changes nothing but the one date that waffle keeps.
+func (s *site) saveGlobalAgain() {
+	s.tell("global flag saved again")
+	s.Exec("UPDATE waffle_flag SET modified = now()")
 }
 
 func (s *site) dropPolicy() {
@@ -161,24 +201,24 @@ func (s *site) dropPolicy() {
 	}
 }
 
-// someCommand is one that makes a plan.
+// someCommand is one that changes roles or flags.
 func (s *site) someCommand() []string {
-	switch kind := s.random.IntN(12); {
-	case kind < 7:
-		command := []string{"rollout"}
-		if kind < 3 {
-			command = append(command, "--back")
-		}
+	switch verb := pick(s, "rollout", "rollout", "rollout", "rollout", "switch", "switch", "switch", "reconcile", "reconcile", "migrate", "rollback", "replay"); verb {
+	case "rollout":
+		command := append([]string{verb}, pick(s, nil, []string{"--back"})...)
 		for range pick(s, 0, 0, 1, 2) {
 			command = append(command, "--except", s.someScope())
 		}
 		return command
-	case kind < 10:
+	case "switch":
 		scopes := pick(s, []string{s.someScope()}, []string{s.someScope(), s.someScope()}, []string{"--all"})
-		return append([]string{"switch", pick(s, "on", "on", "off", "inherit")}, scopes...)
-	case kind < 11:
-		return []string{"reconcile"}
+		return append([]string{verb, pick(s, "on", "on", "off", "off", "inherit")}, scopes...)
+	case "reconcile":
+		return append([]string{verb}, pick(s, nil, nil, []string{s.someScope()})...)
+	case "replay":
+		return []string{verb, "--since", "30d"}
 	default:
-		return append([]string{pick(s, "migrate", "rollback"), "--org-id", pick(s, orgs...)}, pick(s, nil, nil, []string{"--delete"})...)
+		scopes := pick(s, []string{"--org-id", pick(s, orgs...)}, []string{"--course-id-list", pick(s, courses...)}, []string{"--all"})
+		return slices.Concat([]string{verb}, scopes, pick(s, nil, []string{"--delete"}, []string{"--delete"}))
 	}
 }

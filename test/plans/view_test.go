@@ -3,7 +3,6 @@ package plans
 import (
 	"maps"
 	"slices"
-	"strconv"
 	"strings"
 
 	"cdcwatch/test/access"
@@ -20,32 +19,68 @@ type view struct {
 	// globals is the answers that the global flag gives: both, if it is partial.
 	globals []bool
 	roles   []string
-	// twins counts the rules that repeat a role under their user's other name.
-	twins int
+	stored  []stored
 }
 
-func (s *site) look() view {
-	v := view{tables: access.Read(s.Site), flags: access.Flags{IgnoreCase: harness.OnMySQL}, roles: s.Roles(), globals: []bool{false}}
+// lookAtRoles fills in only the flags and what is stored. A partial global flag counts as off.
+func (s *site) lookAtRoles() view {
+	v := view{flags: access.Flags{IgnoreCase: harness.OnMySQL}, stored: s.readStored(), globals: []bool{false}}
 	v.flags.ReadOverrides(s.Site)
-	v.twins, _ = strconv.Atoi(s.Text(`SELECT count(*) - count(DISTINCT md5(concat(auth_user.id, v1, v2)))
-		FROM casbin_rule JOIN openedx_authz_extendedcasbinrule ON casbin_rule_id = casbin_rule.id
-		LEFT JOIN openedx_authz_usersubject ON subject_ptr_id = subject_id
-		JOIN auth_user ON auth_user.id = user_id OR user_id IS NULL AND v0 = concat('user^', username)`))
 	switch s.Text("SELECT CASE WHEN everyone THEN 'yes' WHEN everyone IS NULL THEN 'some' ELSE 'no' END FROM waffle_flag") {
 	case "yes":
 		v.globals = []bool{true}
 	case "some":
 		v.globals = []bool{false, true}
 	}
+	v.flags.Global = v.globals[0]
 	return v
 }
 
-// revoke takes a rule out of the view.
-func (v *view) revoke(p person) {
-	v.tables.Revoke(p.Subject, p.Role, p.Scope)
-	v.roles = slices.DeleteFunc(v.roles, func(role string) bool {
-		return role == strings.Join([]string{"authz", p.Subject, p.Role, p.Scope}, " ")
+func (s *site) look() view {
+	v := s.lookAtRoles()
+	v.tables, v.roles = access.Read(s.Site), s.Roles()
+	return v
+}
+
+// isNamed reports a row or rule in the system that its flag names.
+func (v *view) isNamed(r stored) bool { return r.isRule == v.flags.On(r.key) }
+
+// twins counts the rules that repeat a role under their user's other name.
+func (v *view) twins() (count int) {
+	isSeen := map[role]bool{}
+	for _, r := range v.stored {
+		if r.isRule && r.account != "0" {
+			if isSeen[r.role] {
+				count++
+			}
+			isSeen[r.role] = true
+		}
+	}
+	return count
+}
+
+// find lists what a plan means by a person's role.
+func (v *view) find(p person) []stored {
+	return slices.DeleteFunc(slices.Clone(v.stored), func(r stored) bool {
+		return v.tables.Names[r.account] != p.Subject || r.name != access.LegacyName(p.Role) || r.key != p.Scope || r.isRule == (p.FoundIn == "legacy")
 	})
+}
+
+// revoke takes a role out of the view: its rules, unless it was found in the legacy table.
+func (v *view) revoke(p person) {
+	for _, r := range v.find(p) {
+		system := "authz"
+		if r.isRule {
+			v.tables.Revoke(r.user, r.spelled, r.key)
+		} else {
+			system = "legacy"
+			v.tables.RevokeRow(r.account, r.spelled, r.key)
+		}
+		if at := slices.Index(v.roles, strings.Join([]string{system, r.user, r.spelled, r.key}, " ")); at >= 0 {
+			v.roles = slices.Delete(v.roles, at, at+1)
+		}
+		v.stored = slices.DeleteFunc(v.stored, func(other stored) bool { return other == r })
+	}
 }
 
 // respelled undoes the other letter case in which an override may name a course.
@@ -54,8 +89,8 @@ func respelled(h access.Holding) access.Holding {
 	return h
 }
 
-// compare returns who has lost and gained access, in every course that has a role or an override at either moment.
-func compare(before, after view) (lost, gained map[access.Holding]bool) {
+// keysOf lists every course that has a role or an override at either moment.
+func keysOf(before, after view) []string {
 	keys := append(before.tables.Keys(), ccx, "course-v1:Acme+"+anyCourse, "course-v1:Birch+"+anyCourse)
 	isSame := func(key string) func(string) bool {
 		return func(other string) bool { return other == key || harness.OnMySQL && strings.EqualFold(other, key) }
@@ -65,6 +100,12 @@ func compare(before, after view) (lost, gained map[access.Holding]bool) {
 			keys = append(keys, key)
 		}
 	}
+	return keys
+}
+
+// compare returns who has lost and gained access.
+func compare(before, after view) (lost, gained map[access.Holding]bool) {
+	keys := keysOf(before, after)
 	lost, gained = map[access.Holding]bool{}, map[access.Holding]bool{}
 	for _, global := range before.globals {
 		before.flags.Global, after.flags.Global = global, global
@@ -85,7 +126,6 @@ func addMissing(into, all, from map[access.Holding]bool) {
 
 // stranded lists the rules of live accounts that could have had a legacy row, and are still there though their flag has gone off.
 func stranded(before, after view) (rules []access.Holding) {
-	before.flags.Global, after.flags.Global = before.globals[0], before.globals[0]
 	for _, role := range after.roles {
 		f := strings.Fields(role)
 		isLive := slices.Contains(slices.Collect(maps.Values(after.tables.Names)), f[1])

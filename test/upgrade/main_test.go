@@ -1,18 +1,18 @@
 //go:build upgrade
 
-// Package upgrade holds today's binary to a release, which `make test-upgrade` builds from git history.
-// The site's user only ever has what that release granted.
+// Package upgrade has today's binary take over from a release, which `make test-upgrade` builds from git history.
 package upgrade
 
 import (
 	"flag"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"cdcwatch/test/harness"
 )
 
-var releaseFolder = flag.String("release", "", "the folder that holds the release's source and its binary")
+var releaseFolder = flag.String("release", "", "the folder that holds the release's binary")
 
 func TestMain(m *testing.M) { harness.Main(m) }
 
@@ -27,6 +27,9 @@ const (
 )
 
 var everyCourse = []string{baseline, moved, partial, exhausted, retried, unread, inOther}
+
+// leaveStrays keeps today's daemon from moving the baseline's role, so that each run is one that the release left to it.
+const leaveStrays = "--reconcile-legacy-rows=false"
 
 // version is one of the two binaries, on a site.
 type version struct {
@@ -57,22 +60,34 @@ func (v version) daemon(args ...string) *harness.Process {
 	return v.start(nil, append([]string{"run", "--listen=127.0.0.1:0", "--enable-automatic-migration", "--recheck-delay=1h"}, args...)...).AwaitReady()
 }
 
-// setup runs as the owner of the site's tables. Without arguments, it is the documented upgrade step.
+// setup runs as the owner of the site's tables.
 func (v version) setup(args ...string) {
 	v.site.T.Helper()
 	// Only the first setup is told the source; later ones must keep it.
 	v.start([]string{"CDCWATCH_SOURCE="}, append([]string{"setup", "--database-url", v.site.AdminURL()}, args...)...).WantExit(0)
 }
 
-// install is the release's first setup.
-func install(s *harness.Site, grants ...string) {
+func (v version) helpMentions(command, text string) bool {
+	v.site.T.Helper()
+	return strings.Contains(v.run(command, "--help").Output(), text)
+}
+
+// upgrade is the documented step between stopping the release's daemon and starting today's.
+func upgrade(s *harness.Site) {
 	s.T.Helper()
+	today(s).setup("--grant-to", s.User)
+}
+
+// install is the release's first setup. Every release gives the right to save overrides by this flag.
+func install(s *harness.Site) {
+	s.T.Helper()
+	args := []string{"--grant-to", s.User, "--grant-revert-flag"}
 	s.Source = harness.Stream
-	if !harness.Streaming && released(s).takes("setup", "source") {
+	if !harness.Streaming && released(s).helpMentions("setup", "--source") {
 		s.Source = harness.Poll
-		grants = append(grants, "--source=poll")
+		args = append(args, "--source=poll")
 	}
-	released(s).setup(append([]string{"--grant-to", s.User}, grants...)...)
+	released(s).setup(args...)
 	if s.Source == harness.Poll && harness.OnPostgres {
 		s.Exec("ALTER ROLE cdcwatch NOREPLICATION")
 	}
@@ -80,7 +95,7 @@ func install(s *harness.Site, grants ...string) {
 
 func streams(s *harness.Site) bool { return s.Source == harness.Stream }
 
-// replayAll is the release's way to name every journaled override.
+// replayAll names every journaled override.
 func replayAll(s *harness.Site) string {
 	if streams(s) {
 		return "--from-lsn=0/0"
@@ -88,8 +103,8 @@ func replayAll(s *harness.Site) string {
 	return "--since=1h"
 }
 
-// withRoles is a site where ana is staff of every course.
-func withRoles(t *testing.T) *harness.Site {
+// installed is a site that the release has set up, where ana is staff of every course.
+func installed(t *testing.T) *harness.Site {
 	t.Helper()
 	s := harness.New(t)
 	for _, course := range everyCourse {
@@ -97,14 +112,7 @@ func withRoles(t *testing.T) *harness.Site {
 	}
 	s.Grant("bo", "finance_admin", partial)
 	s.Save(baseline, "on")
-	return s
-}
-
-// installed is that site once the release has set it up.
-func installed(t *testing.T) *harness.Site {
-	t.Helper()
-	s := withRoles(t)
-	install(s, "--grant-revert-flag")
+	install(s)
 	return s
 }
 

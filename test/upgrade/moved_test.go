@@ -11,26 +11,23 @@ import (
 	"cdcwatch/test/harness"
 )
 
-// movedSite is a site that the release has moved whole, in the way that its manual gave.
-func movedSite(t *testing.T) (s *harness.Site, legacyRoles []string) {
+// installedWithRollout skips the releases that are here only for their stored format.
+func installedWithRollout(t *testing.T) *harness.Site {
 	t.Helper()
-	s = installed(t)
-	legacyRoles = s.Roles()
-	if released(s).has("rollout") {
-		released(s).run("rollout", "--yes").WantExit(0)
-	} else {
-		s.Save("Acme", "on")
-		s.Save("Other", "on")
-		released(s).run("migrate", "--all", "--delete", "--yes").WantExit(0)
+	s := installed(t)
+	if !released(s).helpMentions("rollout", "--back") {
+		t.Skip("the release has no rollout")
 	}
-	wantInAuthz(s, everyCourse...)
-	today(s).setup()
-	return s, legacyRoles
+	return s
 }
 
 func TestASiteThatTheReleaseMovedGoesBackWholeAfterItsDuplicatesAreTidied(t *testing.T) {
 	t.Parallel()
-	s, legacyRoles := movedSite(t)
+	s := installedWithRollout(t)
+	legacyRoles := s.Roles()
+	released(s).run("rollout", "--yes").WantExit(0)
+	wantInAuthz(s, everyCourse...)
+	upgrade(s)
 	s.LetTimePass(30 * 24 * time.Hour)
 	for _, course := range everyCourse {
 		s.Exec(harness.HistorySQL, "ana", "staff", access.Org(course), course, "deleted")
@@ -40,36 +37,34 @@ func TestASiteThatTheReleaseMovedGoesBackWholeAfterItsDuplicatesAreTidied(t *tes
 	s.WantRoles(legacyRoles...)
 }
 
-// Releases before rollout did not mark their moves, so a race with one of those cannot be told.
-func TestARaceWithTheReleasesMoveIsHonouredOnceBetweenTheTwo(t *testing.T) {
+func TestTheReleasesCopiesAreHeldWhereARevocationFollowed(t *testing.T) {
 	t.Parallel()
-	s, _ := movedSite(t)
-	s.Exec(harness.HistorySQL, "ana", "staff", "Acme", moved, "deleted")
-	if !released(s).has("rollout") {
-		today(s).run("reconcile", "--yes").WantExit(0)
-		wantInAuthz(s, everyCourse...)
-		return
-	}
-	released(s).run("reconcile", "--yes").WantExit(0, "Deleted 1 role")
-	s.GrantAuthz("ana", "course_staff", moved)
-	s.Exec("UPDATE openedx_authz_extendedcasbinrule SET created_at = created_at - interval '3 minutes' WHERE subject_id IS NULL")
-	s.Exec(harness.HistorySQL, "ana", "staff", "Acme", unread, "deleted")
-	today(s).run("reconcile", "--yes").WantExit(0, "Deleted 1 role", "revoked ana course_staff "+unread)
-	if !slices.Contains(s.Roles(), "authz ana course_staff "+moved) {
-		t.Error("the role that was granted again is gone")
-	}
-}
+	s := installedWithRollout(t)
+	legacyRoles := s.Roles()
 
-func TestANewGrantHoldsBackAStaleRowAndNothingThatTheReleaseRolledBack(t *testing.T) {
-	t.Parallel()
-	s, _ := movedSite(t)
-	released(s).run("rollback", "--course-id-list", retried).WantExit(0)
-	released(s).run("rollback", "--course-id-list", moved, retried, "--delete", "--yes").WantExit(0)
-	s.Grant("ana", "staff", unread)
-	s.RevokeAuthz("ana", "course_staff", unread)
-	today(s).run("doctor").WantExit(0, "warning stale_rows", "setup --grant-to")
+	// Copies forward under a flag that is off, and back under one that is on. ana then leaves one team of each kind.
+	released(s).run("migrate", "--course-id-list", inOther, retried).WantExit(0, "Copied 2 roles")
+	released(s).run("switch", "on", moved, unread, "--yes").WantExit(0)
+	released(s).run("rollback", "--course-id-list", moved, unread).WantExit(0, "Copied 2 roles")
+	s.LetTimePass(24 * time.Hour)
+	s.Begin().Do("DELETE FROM student_courseaccessrole WHERE course_id = $1", inOther).Do(harness.HistorySQL, "ana", "staff", "Other", inOther, "deleted").End()
+	s.RevokeAuthz("ana", "course_staff", moved)
+	staleRule, staleRow := "authz ana course_staff "+inOther, "legacy ana staff "+moved
 
-	today(s).setup("--grant-to", s.User)
-	today(s).run("reconcile", "--yes").WantExit(1, "Moved 2 roles", "stale ana staff "+unread)
-	wantInAuthz(s, slices.DeleteFunc(slices.Clone(everyCourse), func(course string) bool { return course == unread })...)
+	upgrade(s)
+	today(s).run("runs", "show", "1").WantExit(0, "1 copied", "copied ana staff "+inOther)
+	today(s).run("runs", "show", "1", "--json").WantExit(0, `"copy": true`)
+	today(s).run("reconcile", "--yes").WantExit(1, "stale ana course_staff "+inOther, "stale ana staff "+moved)
+	held := []string{
+		staleRule, staleRow, "authz ana course_staff " + baseline, "authz ana course_staff " + unread, "legacy ana staff " + retried,
+		"legacy ana staff " + exhausted, "legacy ana staff " + partial, "legacy bo finance_admin " + partial,
+	}
+	s.WantRoles(held...)
+	today(s).run("rollout", "--yes").WantExit(1, "Refused:", "revive ana course_staff "+inOther)
+	today(s).run("rollout", "--back", "--yes").WantExit(1, "Refused:", "revive ana staff "+moved)
+	s.WantRoles(held...)
+
+	today(s).run("reconcile", "--stale=delete", "--yes").WantExit(0, "Deleted 2 stale roles")
+	today(s).run("rollout", "--back", "--yes").WantExit(0)
+	s.WantRoles(slices.DeleteFunc(legacyRoles, func(role string) bool { return role == staleRow || role == "legacy ana staff "+inOther })...)
 }

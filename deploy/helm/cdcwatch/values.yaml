@@ -36,7 +36,7 @@ setup:
   urlKey: url
   # The daemon's role, or user@host on MySQL, if the job should grant it its privileges.
   grantTo: ""
-  # Also grant it the right to save overrides, which `cdcwatch switch` needs.
+  # Also grant it the right to save overrides, which `rollout` and `switch` need. onFailure: revert-flag implies it.
   grantSwitch: false
   # The job fails after this long. Keep helm's --timeout above it.
   deadlineSeconds: 600

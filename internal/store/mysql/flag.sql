@@ -25,9 +25,12 @@ SELECT level, saved_key, id, enabled, choice FROM (
 ) AS saved ORDER BY change_date, id;
 
 -- name: timeline
+-- The global flag comes twice: as it was created, with a setting that nobody knows, and as it was last saved.
 SELECT level, saved_key, id, enabled, choice, change_date FROM (
-    SELECT '' AS level, '' AS saved_key, 0 AS id, COALESCE(everyone, FALSE) AS enabled, 'on' AS choice, modified AS change_date
+    SELECT '' AS level, '' AS saved_key, -1 AS id, FALSE AS enabled, '' AS choice, LEAST(created, modified) AS change_date
     FROM waffle_flag WHERE name = :flag
+    UNION ALL
+    SELECT '', '', 0, TRUE, IF(everyone, 'on', 'off'), modified FROM waffle_flag WHERE name = :flag
     UNION ALL
     SELECT 'org', CONVERT(org USING utf8mb4), id, enabled, CONVERT(override_choice USING utf8mb4), change_date
     FROM waffle_utils_waffleflagorgoverridemodel WHERE org IN ($1) AND (waffle_flag = :flag) IS TRUE

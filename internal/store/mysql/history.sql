@@ -26,7 +26,7 @@ WHERE course_id IN ($2) AND (action_type = 'deleted' AND modified >= created) IS
         AND ABS(TIMESTAMPDIFF(SECOND, created, late.created)) <= $1) IS TRUE LIMIT 1);
 
 -- name: history
-SELECT user_id, org, course_id, role, action_type = 'deleted', modified < created, created
+SELECT user_id, org, course_id, role, action_type = 'deleted', changed_by_id IS NOT NULL, modified < created, created
 FROM student_courseaccessrolehistory WHERE course_id IN ($1) ORDER BY id + 0;
 
 -- name: grant times
@@ -34,4 +34,7 @@ SELECT casbin_rule_id, created_at FROM openedx_authz_extendedcasbinrule WHERE ca
 
 -- name: audit
 SELECT subject, role, scope, operation = 'deleted', actor_id IS NOT NULL, `timestamp`
-FROM openedx_authz_roleassignmentaudit WHERE scope IN ($1) AND (`timestamp` >= $2) IS TRUE ORDER BY id + 0;
+FROM openedx_authz_roleassignmentaudit WHERE scope IN ($1) ORDER BY id + 0;
+
+-- name: users by name
+SELECT username, EXISTS (SELECT 1 FROM openedx_authz_usersubject WHERE user_id = auth_user.id) FROM auth_user WHERE username IN ($1);

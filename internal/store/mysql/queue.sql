@@ -16,7 +16,7 @@ FROM cdcwatch_queue WHERE kind <> 'recheck' ORDER BY due_at LIMIT $1;
 SELECT COUNT(IF(kind = 'retry', 1, NULL)), COUNT(IF(kind = 'exhausted', 1, NULL)), COUNT(IF(kind = 'recheck', 1, NULL)) FROM cdcwatch_queue;
 
 -- name: schedule
-DELETE FROM cdcwatch_queue WHERE scope_type = $1 AND scope_key = $2 AND (direction = $3 OR COALESCE(run_id, 0) <= $9);
+DELETE FROM cdcwatch_queue WHERE scope_type = $1 AND scope_key = $2;
 INSERT INTO cdcwatch_queue (scope_type, scope_key, direction, kind, attempts, due_at, override_id, run_id)
 VALUES ($1, $2, $3, $4, $5, NOW(6) + INTERVAL $6 MICROSECOND, NULLIF($7, 0), NULLIF($8, 0)) ON DUPLICATE KEY UPDATE kind = kind;
 
@@ -29,9 +29,6 @@ INSERT INTO cdcwatch_queue (scope_type, scope_key, direction, kind, attempts, du
 
 -- name: rearm
 UPDATE cdcwatch_queue SET kind = 'retry', attempts = 0, due_at = NOW(6) WHERE scope_type = $1 AND scope_key = $2 AND kind <> 'recheck';
-
--- name: postpone
-UPDATE cdcwatch_queue SET due_at = NOW(6) + INTERVAL $3 MICROSECOND WHERE scope_type = $1 AND scope_key = $2;
 
 -- name: drop queued
 DELETE FROM cdcwatch_queue WHERE scope_type = $1 AND scope_key = $2;

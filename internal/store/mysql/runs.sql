@@ -36,11 +36,12 @@ UPDATE openedx_authz_authzcourseauthoringmigrationrun FORCE INDEX (PRIMARY) SET 
 WHERE id = $1 AND status = 'running' AND IS_USED_LOCK(CONCAT('cdcwatch.', LEFT(SHA2(DATABASE(), 256), 32), '.', $1)) IS NULL;
 
 -- name: past runs
+-- The table may hold the records of copies, which moved nothing.
 SELECT scope_type, scope_key, migration_type, JSON_EXTRACT(metadata, '$.cdcwatch') IS NULL, created_at, completed_at,
-    COALESCE(CAST(JSON_EXTRACT(metadata, '$.cdcwatch.revoked') AS CHAR), '[]'), COALESCE(CAST(JSON_EXTRACT(metadata, '$.cdcwatch.stale_rows.roles') AS CHAR), '[]')
+    COALESCE(CAST(JSON_EXTRACT(metadata, '$.cdcwatch.revoked') AS CHAR), '[]')
 FROM openedx_authz_authzcourseauthoringmigrationrun FORCE INDEX (PRIMARY)
-WHERE completed_at >= $1 AND status IN ('completed', 'partial_success')
-    AND (migration_type = 'rollback' OR JSON_CONTAINS_PATH(metadata, 'one', '$.cdcwatch.revoked', '$.cdcwatch.stale_rows'))
+WHERE ($2 OR scope_key IN ($1)) AND status IN ('completed', 'partial_success') AND completed_at IS NOT NULL
+    AND JSON_EXTRACT(metadata, '$.cdcwatch.copy') IS NULL
 ORDER BY id;
 
 -- name: runs

@@ -50,12 +50,6 @@ WHERE ptype = 'g' AND v2 IN ($1);
 -- name: policy
 SELECT DISTINCT v0 FROM casbin_rule WHERE ptype = 'p' AND v0 IN ($1);
 
--- name: legacy users
-SELECT id, username FROM (SELECT DISTINCT user_id FROM student_courseaccessrole) AS holder STRAIGHT_JOIN auth_user ON id = user_id;
-
--- name: keys of users
-SELECT org, course_id FROM student_courseaccessrole WHERE user_id IN ($1);
-
 -- name: rule count
 SELECT COUNT(*) FROM casbin_rule;
 

@@ -26,10 +26,12 @@ SELECT level, key, id, enabled, override_choice FROM (
 ) AS saved ORDER BY change_date, id;
 
 -- name: timeline
--- Go has no infinite time.
+-- The global flag comes twice: as it was created, with a setting that nobody knows, and as it was last saved. Go has no infinite time.
 SELECT level, key, id, enabled, override_choice, greatest('0001-01-02', least(change_date, '9999-01-01')) FROM (
-    SELECT '' AS level, '' AS key, 0::bigint AS id, coalesce(everyone, false) AS enabled, 'on' AS override_choice, modified AS change_date
+    SELECT '' AS level, '' AS key, -1::bigint AS id, false AS enabled, '' AS override_choice, least(created, modified) AS change_date
     FROM waffle_flag WHERE name = :flag
+    UNION ALL
+    SELECT '', '', 0, true, CASE WHEN everyone THEN 'on' ELSE 'off' END, modified FROM waffle_flag WHERE name = :flag
     UNION ALL
     SELECT 'org', org::text, id, enabled, override_choice::text, change_date FROM waffle_utils_waffleflagorgoverridemodel
     WHERE org = ANY ($1::text[]) AND (waffle_flag = :flag) IS TRUE

@@ -26,7 +26,7 @@ WHERE course_id = ANY ($2::text[]) AND (action_type = 'deleted' AND modified >= 
         AND abs(extract(epoch FROM late.created - created)) <= $1::bigint) IS TRUE LIMIT 1);
 
 -- name: history
-SELECT user_id::bigint, org::text, course_id::text, role::text, action_type = 'deleted', modified < created, created
+SELECT user_id::bigint, org::text, course_id::text, role::text, action_type = 'deleted', changed_by_id IS NOT NULL, modified < created, created
 FROM student_courseaccessrolehistory WHERE course_id = ANY ($1::text[]) ORDER BY id + 0;
 
 -- name: grant times
@@ -34,4 +34,7 @@ SELECT casbin_rule_id::bigint, created_at FROM openedx_authz_extendedcasbinrule 
 
 -- name: audit
 SELECT subject::text, role::text, scope::text, operation = 'deleted', actor_id IS NOT NULL, "timestamp"
-FROM openedx_authz_roleassignmentaudit WHERE scope = ANY ($1::text[]) AND ("timestamp" >= $2::timestamptz) IS TRUE ORDER BY id + 0;
+FROM openedx_authz_roleassignmentaudit WHERE scope = ANY ($1::text[]) ORDER BY id + 0;
+
+-- name: users by name
+SELECT username::text, EXISTS (SELECT FROM openedx_authz_usersubject WHERE user_id = auth_user.id) FROM auth_user WHERE username = ANY ($1::text[]);

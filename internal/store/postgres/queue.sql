@@ -20,8 +20,7 @@ INSERT INTO cdcwatch.queue (scope_type, scope_key, direction, kind, attempts, du
 VALUES ($1, $2, $3, $4, $5, clock_timestamp() + $6::bigint * interval '1 microsecond', nullif($7::bigint, 0), nullif($8::bigint, 0))
 ON CONFLICT (scope_type, scope_key) DO UPDATE
 SET (direction, kind, attempts, due_at, override_id, run_id) =
-    (excluded.direction, excluded.kind, excluded.attempts, excluded.due_at, excluded.override_id, excluded.run_id)
-WHERE queue.direction = excluded.direction OR coalesce(queue.run_id, 0) <= $9::bigint;
+    (excluded.direction, excluded.kind, excluded.attempts, excluded.due_at, excluded.override_id, excluded.run_id);
 
 -- name: redo
 INSERT INTO cdcwatch.queue (scope_type, scope_key, direction, kind, attempts, due_at, run_id) VALUES ($1, $2, $3, 'retry', 0, now(), $4)
@@ -32,9 +31,6 @@ INSERT INTO cdcwatch.queue (scope_type, scope_key, direction, kind, attempts, du
 
 -- name: rearm
 UPDATE cdcwatch.queue SET kind = 'retry', attempts = 0, due_at = now() WHERE scope_type = $1 AND scope_key = $2 AND kind <> 'recheck';
-
--- name: postpone
-UPDATE cdcwatch.queue SET due_at = clock_timestamp() + $3::bigint * interval '1 microsecond' WHERE scope_type = $1 AND scope_key = $2;
 
 -- name: drop queued
 DELETE FROM cdcwatch.queue WHERE scope_type = $1 AND scope_key = $2;

@@ -35,11 +35,12 @@ UPDATE openedx_authz_authzcourseauthoringmigrationrun SET status = 'failed', upd
 WHERE id = $1::bigint AND CASE WHEN status = 'running' THEN pg_try_advisory_xact_lock_shared(1667523447, (id & 2147483647)::integer) END;
 
 -- name: past runs (scan)
+-- The table may hold the records of copies, which moved nothing.
 SELECT scope_type::text, scope_key::text, migration_type::text, metadata -> 'cdcwatch' IS NULL, created_at, completed_at,
-    coalesce(metadata #>> '{cdcwatch,revoked}', '[]'), coalesce(metadata #>> '{cdcwatch,stale_rows,roles}', '[]')
+    coalesce(metadata #>> '{cdcwatch,revoked}', '[]')
 FROM openedx_authz_authzcourseauthoringmigrationrun
-WHERE completed_at >= $1::timestamptz AND status IN ('completed', 'partial_success')
-    AND (migration_type = 'rollback' OR metadata -> 'cdcwatch' ?| ARRAY['revoked', 'stale_rows'])
+WHERE ($2::boolean OR scope_key = ANY ($1::text[])) AND status IN ('completed', 'partial_success') AND completed_at IS NOT NULL
+    AND metadata #> '{cdcwatch,copy}' IS NULL
 ORDER BY id;
 
 -- name: runs (scan)

@@ -54,12 +54,6 @@ WHERE ptype = 'g' AND v2 = ANY ($1::text[]);
 -- name: policy
 SELECT role FROM unnest($1::text[]) AS role WHERE (SELECT true FROM casbin_rule WHERE ptype = 'p' AND v0 = role LIMIT 1);
 
--- name: legacy users (scan)
-SELECT id::bigint, username::text FROM auth_user WHERE id IN (SELECT user_id FROM student_courseaccessrole);
-
--- name: keys of users
-SELECT org::text, course_id::text FROM student_courseaccessrole WHERE user_id = ANY ($1::bigint[]);
-
 -- name: rule count (scan)
 SELECT count(*) FROM casbin_rule;
 

@@ -16,13 +16,16 @@ import django
 django.setup()
 
 import crum
+from casbin_adapter.models import CasbinRule
 from django.conf import settings
 from django.contrib.auth.models import User
 from django.core.management import call_command
 from django.db import DatabaseError, transaction
 from django.test import Client
 from edx_django_utils.cache import RequestCache
+from opaque_keys.edx.django.models import CourseKeyField
 from opaque_keys.edx.keys import CourseKey
+from openedx.core.djangoapps.user_api.accounts.signals import USER_RETIRE_LMS_CRITICAL
 from openedx_authz.api import users as authz
 from openedx_authz.engine.enforcer import AuthzEnforcer
 from waffle.models import Flag
@@ -106,19 +109,44 @@ def revoke(username: str, role: str, scope: str) -> bool:
 
 
 def as_admin(name: str, *arguments: str) -> object:
-    """Call one of these functions as a web request does: in a transaction, and with a user for the audit."""
+    """Call one of these functions as a web request does: in a transaction, and with a user for the records."""
     admin, _ = User.objects.get_or_create(username="admin", is_staff=True, is_superuser=True)
     with crum.impersonate(admin), transaction.atomic():
         return globals()[name](*arguments)
 
 
 def add_legacy_row(username: str, role: str, course: str) -> None:
-    key = CourseKey.from_string(course)
-    CourseAccessRole.objects.create(user=User.objects.get(username=username), org=key.org, course_id=key, role=role)
+    """A course that ends in +* stands for its whole org."""
+    org, _, rest = course.removeprefix("course-v1:").partition("+")
+    key = CourseKeyField.Empty if rest == "*" else CourseKey.from_string(course)
+    CourseAccessRole.objects.create(user=User.objects.get(username=username), org=org, course_id=key, role=role)
 
 
 def delete_legacy_rows(username: str) -> None:
     CourseAccessRole.objects.filter(user__username=username).delete()
+
+
+def delete_rules(username: str) -> None:
+    """Delete as Django Admin does, which goes round the package's API and its audit."""
+    CasbinRule.objects.filter(v0=f"user^{username}").delete()
+
+
+def edit_rule(username: str, role: str) -> None:
+    rule = CasbinRule.objects.get(v0=f"user^{username}")
+    rule.v1 = f"role^{role}"
+    rule.save()
+
+
+def rename(username: str, new_name: str) -> None:
+    User.objects.filter(username=username).update(username=new_name)
+
+
+def retire(username: str) -> None:
+    """Retire as the LMS does: the package hears the signal and deletes the rules, and the account gets another name."""
+    user = User.objects.get(username=username)
+    USER_RETIRE_LMS_CRITICAL.send(sender=User, user=user)
+    user.username, user.is_active = f"retired__user_{username}", False
+    user.save()
 
 
 def edit_team(action: str, username: str, course: str, seconds: str) -> str:

@@ -1,5 +1,6 @@
 """The platform's tables, with the fields that roles and the flag depend on."""
 
+import crum
 from django.contrib.auth.models import User
 from django.db import models
 from django.db.models.signals import post_delete, post_save
@@ -61,6 +62,7 @@ def keep_history(instance: CourseAccessRole, created: bool = False, origin: obje
             course_id=instance.course_id,
             role=instance.role,
             action_type="created" if created else "deleted",
+            changed_by=crum.get_current_user(),
         )
 
 
