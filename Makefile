@@ -54,7 +54,7 @@ test-matrix: $(TUTOR_MYSQL)/ready
 	$(MAKE) test PG=14
 	$(MAKE) test PG=14 SOURCE=poll
 	$(MAKE) test PG=18 SOURCE=poll
-	$(MAKE) interop
+	$(MAKE) interop EDITS=5000
 	CDCWATCH_MYSQL_BIN=$(TUTOR_MYSQL)/bin $(MAKE) test DB=mysql GRANT=tutor
 	$(MAKE) test DB=mariadb
 	$(MAKE) test DB=mariadb GRANT=tutor
@@ -86,8 +86,9 @@ RELEASES := $(LAST_RELEASE) f2c97c9 $(if $(filter postgres,$(DB)),876a030)
 test-upgrade: $(RELEASES:%=$(CACHE)/release-%/cdcwatch)
 	for release in $(^D); do $(TEST) -tags upgrade ./test/upgrade -release=$$release || exit; done
 
+# EDITS=5000 has that many grants and revocations go on beside rollouts.
 interop: $(AUTHZ)
-	$(TEST) -tags interop ./test/interop
+	$(TEST) -tags interop ./test/interop $(EDITS:%=-edits=%)
 
 # All four, unless DB or SOURCE picks one. Histories mostly wait, so they all run at once.
 chaos:

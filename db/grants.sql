@@ -22,6 +22,8 @@ BEGIN
         ('cdcwatch.slot',                                  'SELECT, UPDATE'),
         ('cdcwatch.journal',                               'SELECT, INSERT, UPDATE'),
         ('cdcwatch.queue',                                 'SELECT, INSERT, UPDATE, DELETE'),
+        ('cdcwatch.clear_ups',                             'SELECT, INSERT, UPDATE, DELETE'),
+        ('cdcwatch.pairs',                                 'SELECT, INSERT, DELETE'),
         ('auth_user',                                      'SELECT (id, username)'),
         ('course_overviews_courseoverview',                'SELECT (id)'),
         ('waffle_flag',                                    'SELECT'),

@@ -40,7 +40,7 @@ func (a *app) changeFlags(cmd *cobra.Command, c *change) {
 	cmd.Flags().StringVar(&c.Note, "note", "", "a note for the overrides and runs, as `text`")
 	a.fullFlag(cmd)
 	a.jsonFlag(cmd)
-	a.runTimeoutFlag(cmd)
+	a.runFlags(cmd)
 }
 
 // change opens the database and takes a command along the one path. A dry run needs only an account that can read.
@@ -82,7 +82,9 @@ func (a *app) planAndPerform(open connection, c change) error {
 	}
 
 	progress.Begin(result.Plan)
-	cancelNotice := context.AfterFunc(a.stop, func() { a.diag.Say("Stopping after this run; interrupt again to cancel it.") })
+	cancelNotice := context.AfterFunc(a.stop, func() {
+		a.diag.Say("Stopping after this run, and clearing up at once; interrupt again to cancel that.")
+	})
 	err = path.Perform(result, !c.yes)
 	cancelNotice()
 	progress.Clear()
@@ -99,7 +101,9 @@ func (a *app) planAndPerform(open connection, c change) error {
 
 // settler serves the commands, which need no opt-in.
 func (a *app) settler(db store.Store) *settle.Settler {
-	return &settle.Settler{DB: db, Migrator: a.migrator(db), Policy: settle.Policy{RecheckDelay: settle.DefaultRecheckDelay}}
+	policy := settle.DefaultPolicy
+	policy.RecheckDelay = a.recheckDelay
+	return &settle.Settler{DB: db, Migrator: a.migrator(db), Policy: policy}
 }
 
 // ask waits for a typed yes, unless it has been given.

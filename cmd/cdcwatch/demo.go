@@ -35,6 +35,7 @@ an installed server, or downloads one.`,
 			a.databaseURLFile = ""
 			a.siteSchema = store.DefaultSchema
 			a.slot = store.DefaultSlot
+			a.recheckDelay = 0 // nobody else uses this site
 			options := defaultRunOptions()
 			options.OptIn = true
 			options.listen = "127.0.0.1:0"

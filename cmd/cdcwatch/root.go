@@ -10,7 +10,9 @@ import (
 	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/report"
+	"cdcwatch/internal/restore"
 	"cdcwatch/internal/roles"
+	"cdcwatch/internal/settle"
 	"cdcwatch/internal/store"
 )
 
@@ -30,7 +32,7 @@ type app struct {
 	json, full                   bool
 	connectWait                  time.Duration
 	spelling                     printable.Spelling
-	runTimeout                   time.Duration
+	runTimeout, recheckDelay     time.Duration
 }
 
 func (a *app) rootCommand() *cobra.Command {
@@ -75,6 +77,7 @@ found a problem, 2 wrong usage.`,
 	flags.StringVar(&a.spelling.Manage, "manage-prefix", printable.Bare.Manage, "how you type the LMS's manage.py (`text`)")
 	flags.StringVar(&a.spelling.Start, "start-command", printable.Bare.Start, "how you start the daemon (`text`)")
 	a.runTimeout = roles.LongestRun
+	a.recheckDelay = settle.DefaultPolicy.RecheckDelay
 
 	cobra.EnableCommandSorting = false
 	group := func(title string, commands ...*cobra.Command) {
@@ -109,7 +112,7 @@ func (a *app) respell(root *cobra.Command) {
 }
 
 func (a *app) migrator(db store.Store) migrator.Migrator {
-	return migrator.Migrator{DB: db, Version: version, Timeout: a.runTimeout}
+	return migrator.Migrator{DB: db, Version: version, Timeout: a.runTimeout, Journal: new(restore.Memory)}
 }
 
 // present prints a result as JSON or for people, unless reading it failed.

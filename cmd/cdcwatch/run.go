@@ -39,7 +39,7 @@ func defaultRunOptions() runOptions {
 			Workers: defaultWorkers, StreamTimeout: 4 * time.Second, SweepInterval: 30 * time.Second,
 			DriftInterval: 5 * time.Minute, ShutdownTimeout: 20 * time.Second, ReconcileStrays: true,
 		},
-		Policy: settle.Policy{MaxAttempts: 8, RetryDelay: 2 * time.Second, RecheckDelay: settle.DefaultRecheckDelay},
+		Policy: settle.DefaultPolicy,
 		listen: "127.0.0.1:9834", onFailure: "alert", logFormat: "auto", logLevel: "info",
 	}
 }
@@ -50,7 +50,7 @@ func (a *app) runCommand() *cobra.Command {
 		Use:   "run",
 		Short: "Follow the overrides, and move roles if opted in",
 		Long: `Run the daemon. Without --enable-automatic-migration it journals, logs and counts
-each change and moves no role. Of several replicas, one leads and the rest stand by.
+each change and starts no move. Of several replicas, one leads and the rest stand by.
 
 SIGTERM lets the runs under way finish; a second signal cancels them.`,
 		Example: `  cdcwatch run
@@ -68,8 +68,7 @@ SIGTERM lets the runs under way finish; a second signal cancels them.`,
 	choiceFlag(cmd, &o.onFailure, "on-failure", "what to do when retries run out", "alert", "revert-flag")
 	countFlag(cmd, &o.MaxAttempts, 1000, "max-attempts", "runs for one override before retries run out")
 	durationFlag(cmd, &o.RetryDelay, moment, "retry-delay", "pause before the first retry; it doubles, up to 5m")
-	durationFlag(cmd, &o.RecheckDelay, moment, "recheck-delay", "look again this long after a run")
-	a.runTimeoutFlag(cmd)
+	a.runFlags(cmd)
 	countFlag(cmd, &o.Workers, 64, "workers", "orgs handled at once")
 	durationFlag(cmd, &o.StreamTimeout, 500*time.Millisecond, "stream-timeout", "the server frees a silent leader's lock and slot after this")
 	durationFlag(cmd, &o.SweepInterval, moment, "sweep-interval", "compare every override with the journal this often")
@@ -83,6 +82,7 @@ SIGTERM lets the runs under way finish; a second signal cancels them.`,
 // runDaemon opens the database, or waits for it, and serves until stop ends.
 func (a *app) runDaemon(stop context.Context, o runOptions, listening func(net.Addr)) error {
 	o.Slot = a.slot
+	o.RecheckDelay = a.recheckDelay
 	o.Source = store.Source(a.source)
 	o.RevertFlag = o.onFailure == "revert-flag"
 	a.savesOverrides = o.RevertFlag

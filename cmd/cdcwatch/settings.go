@@ -128,7 +128,9 @@ func (a *app) fullFlag(cmd *cobra.Command) {
 	switchFlag(cmd, &a.full, "full", "list everything, in place of a summary that fits a screen")
 }
 
-func (a *app) runTimeoutFlag(cmd *cobra.Command) {
+// runFlags is for the daemon and for every command that moves roles.
+func (a *app) runFlags(cmd *cobra.Command) {
+	durationFlag(cmd, &a.recheckDelay, 0, "recheck-delay", "keep the old rows this long after a move, for the web requests under way")
 	durationFlag(cmd, &a.runTimeout, 100*time.Millisecond, "run-timeout", "fail a run whose moves take longer than this")
 }
 

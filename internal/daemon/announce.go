@@ -77,13 +77,14 @@ func (t *term) announceRun(run migrator.Result) {
 	}
 	switch {
 	case run.Status.Finished():
+		t.expectClearUp()
 		moved, stayed := run.Counts()
 		t.log.Info("run finished", append(fields, zap.Int64("moved", moved), zap.Int64("stayed", stayed), zap.Duration("took", run.Took))...)
 		if gaps := run.Gaps().GapCount; gaps > 0 {
 			t.log.Warn("people lack access that no move can give them", append(fields, showCommand(run.ID), zap.Int64("access_gaps", gaps))...)
 		}
 		if revoked := len(run.Outlived().Revoked); revoked > 0 {
-			t.log.Warn("deleted rules whose revocation had lost a race with their move", append(fields, showCommand(run.ID), zap.Int("revoked", revoked))...)
+			t.log.Warn("deleted roles that were revoked in the other system during their move", append(fields, showCommand(run.ID), zap.Int("revoked", revoked))...)
 		}
 		if stale := run.Outlived().Stale.Count; stale > 0 {
 			t.log.Warn("held back stale roles, whose holders still have access", append(fields, verifyCommand, zap.Int64("stale", stale))...)

@@ -49,8 +49,8 @@ type Daemon struct {
 	interruptions counts[store.InsertID]
 
 	// Each is a problem that is logged when it begins, changes and ends.
-	streaming, warnings, settling, housekeeping, publication *trouble
-	blocking                                                 [watchers]*trouble
+	streaming, warnings, settling, clearingUp, housekeeping, publication *trouble
+	blocking                                                             [watchers]*trouble
 }
 
 // New wires a daemon whose settler has no database yet. Nothing happens until Await or Run.
@@ -60,6 +60,7 @@ func New(config Config, settler *settle.Settler, log *zap.Logger, m *metrics.Met
 		streaming:    newTrouble(log, "not streaming", "connected again"),
 		warnings:     newTrouble(log, "a warning about the stream", ""),
 		settling:     newTrouble(log, "cannot settle; will try again", "settling again"),
+		clearingUp:   newTrouble(log, "cannot clear up after a move; will try again", "clearing up again"),
 		housekeeping: newTrouble(log, "housekeeping failed; will try again", "housekeeping works again"),
 		publication:  newTrouble(log, "the publication is incomplete; reading the override tables instead", "the publication is whole again"),
 		blocking: [watchers]*trouble{
@@ -103,7 +104,7 @@ func (d *Daemon) Run(stop, abort context.Context, db store.Store, source store.S
 	// The term outlives the workers, to confirm their last runs.
 	live, cancelLive := context.WithCancel(context.WithoutCancel(abort))
 	defer cancelLive()
-	for _, loop := range []func(context.Context){d.serve, d.monitor, d.watchCatalog, d.probe} {
+	for _, loop := range []func(context.Context){d.serve, d.monitor, d.watchCatalog, d.watchJournal, d.probe} {
 		background.Go(func() { loop(live) })
 	}
 

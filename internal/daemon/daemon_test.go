@@ -106,3 +106,25 @@ func TestABacklogIsCutOnlyAtTheEndOfEachOrg(t *testing.T) {
 		t.Errorf("took %v", taken)
 	}
 }
+
+func TestAnUrgentTaskPassesTheBacklog(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := newLanes()
+		var order []string
+		noting := func(name string) task {
+			return func(context.Context) time.Duration { order = append(order, name); return finished }
+		}
+		l.add("Acme", time.Now(), noting("a1"))
+		l.add("Birch", time.Now(), noting("b1"))
+		l.add("Birch", time.Now(), noting("b2"))
+		l.addNext("Birch", noting("urgent"))
+		var worker sync.WaitGroup
+		worker.Go(func() { l.work(t.Context()) })
+		synctest.Wait()
+		l.close()
+		worker.Wait()
+		if want := []string{"b1", "urgent", "a1", "b2"}; !slices.Equal(order, want) {
+			t.Errorf("ran %v, want %v", order, want)
+		}
+	})
+}

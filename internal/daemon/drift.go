@@ -40,7 +40,7 @@ func (t *term) announceCount(last, now status.Rollout) {
 
 // reconcileStrays is for the legacy rows that Django Admin and the course runs API write whatever the flag says.
 func (t *term) reconcileStrays(ctx context.Context, now status.Rollout) error {
-	if !t.settler.Policy.OptIn || !t.config.ReconcileStrays {
+	if !t.settler.Policy.OptIn || !t.config.ReconcileStrays || t.settler.Migrator.Journal.MayBeLoading() {
 		return nil
 	}
 	strays, err := now.StrayLegacyRoles(ctx, t.db)

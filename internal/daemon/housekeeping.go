@@ -16,12 +16,12 @@ import (
 const (
 	housekeepingInterval = 500 * time.Millisecond
 	roundsPerSourceCheck = 4
-	// queuedPerRound keeps a burst of re-checks from delaying new overrides:
+	// queuedPerRound keeps a burst of retries from delaying new overrides:
 	// no more orgs than this have entries of the queue in the lanes, and no org has more.
 	queuedPerRound = 100
 )
 
-// keepHouse closes orphans, serves the queue, and follows setup's choice of source.
+// keepHouse closes orphans, clears up, serves the queue, and follows setup's choice of source.
 func (t *term) keepHouse(ctx context.Context) error {
 	var ofSource error
 	for round := 0; ; round++ {
@@ -31,11 +31,11 @@ func (t *term) keepHouse(ctx context.Context) error {
 		if errors.Is(ofSource, errSourceChanged) {
 			return ofSource
 		}
-		err := errors.Join(ofSource, t.tidy(ctx))
+		err := errors.Join(ofSource, t.tidy(ctx), t.startClearUps(ctx))
 		if ctx.Err() == nil {
 			t.housekeeping.report(err)
 		}
-		if !store.Tick(ctx, housekeepingInterval) {
+		if !t.clearUpUntilNextRound(ctx) {
 			return nil
 		}
 	}

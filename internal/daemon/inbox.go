@@ -132,6 +132,7 @@ func (t *term) settleHead(ctx context.Context, lane string, head []*waiting) err
 		t.inbox.remove(lane, head[i])
 		head[i] = nil
 	})
+	t.isJournalBehind(ctx) // so that a load which starts this moment is seen to undo these entries
 	for _, w := range head[:len(group)] {
 		if w != nil && errors.Is(err, migrator.ErrInterrupted) {
 			t.interruptions.add(w.InsertID(), 1)

@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 )
@@ -13,8 +14,9 @@ type task func(ctx context.Context) (again time.Duration)
 const finished time.Duration = 0
 
 type queued struct {
-	run   task
-	since time.Time
+	run      task
+	since    time.Time
+	isUrgent bool
 }
 
 // lanes runs each org's tasks in order, and different orgs side by side. A task
@@ -38,14 +40,31 @@ func newLanes() *lanes {
 func (l *lanes) add(org string, since time.Time, run task) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.tasks[org] = append(l.tasks[org], queued{run, since})
+	l.tasks[org] = append(l.tasks[org], queued{run: run, since: since})
 	if len(l.tasks[org]) == 1 {
 		l.markReady(org)
 	}
 }
 
+// addNext queues a task behind only the head of its lane, and lets that lane go before the others.
+func (l *lanes) addNext(org string, run task) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	lane := l.tasks[org]
+	l.tasks[org] = slices.Insert(lane, min(len(lane), 1), queued{run: run, isUrgent: true})
+	if at := slices.Index(l.ready, org); at >= 0 {
+		l.ready = slices.Insert(slices.Delete(l.ready, at, at+1), 0, org)
+	} else if len(lane) == 0 {
+		l.markReady(org)
+	}
+}
+
 func (l *lanes) markReady(org string) {
-	l.ready = append(l.ready, org)
+	at := len(l.ready)
+	if l.tasks[org][0].isUrgent {
+		at = 0
+	}
+	l.ready = slices.Insert(l.ready, at, org)
 	l.wake.Signal()
 }
 

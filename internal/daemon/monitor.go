@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"cdcwatch/internal/metrics"
+	"cdcwatch/internal/restore"
 	"cdcwatch/internal/store"
 )
 
@@ -64,6 +65,29 @@ func (d *Daemon) watchCatalog(ctx context.Context) {
 			d.block(byCatalog, err)
 		}
 	}
+}
+
+// watchJournal keeps the daemon's memory of the journal fresh. While that shows a load, it holds a lock by which every other process knows too.
+func (d *Daemon) watchJournal(ctx context.Context) {
+	for store.Tick(ctx, time.Second) {
+		if !d.isJournalBehind(ctx) {
+			continue
+		}
+		// Another replica may have the lock, or the load may end the session. The next turn tries again.
+		_ = store.WithLiveSession(ctx, d.db, func(session store.Session) error {
+			err := session.Do(ctx, store.Short, store.Hold(store.LoadLock, false, time.Second))
+			for err == nil && d.isJournalBehind(ctx) && store.Sleep(ctx, catalogInterval/4) {
+				err = session.Ping(ctx)
+			}
+			return err
+		})
+	}
+}
+
+// isJournalBehind leaves errors to the other loops. A load may have dropped the journal just then.
+func (d *Daemon) isJournalBehind(ctx context.Context) bool {
+	isLoading, _ := d.settler.Migrator.Journal.Look(restore.ReadOn(ctx, d.db))
+	return isLoading
 }
 
 // monitor refreshes the gauges that come from the database, so that a scrape need not.

@@ -56,6 +56,7 @@ func (d *Daemon) takeTurn(ctx context.Context) error {
 			return err
 		}
 		d.health.heard(time.Now())
+		d.settler.Migrator.Journal.UseServer(server.Instance)
 		if !leads {
 			d.block(byLease, nil)
 			if d.health.enter(Standby) {

@@ -72,6 +72,9 @@ func (t *term) countsOnStream() bool {
 
 // sweep hands the rows that the journal lacks to the lanes. It does not wait for them, so that a stuck org hides no other's.
 func (t *term) sweep(ctx context.Context) (whole bool, err error) {
+	if t.isJournalBehind(ctx) { // it would find every override that the load has yet to take away
+		return false, nil
+	}
 	found, whole, err := t.readUnsettled(ctx)
 	if err == nil && len(found) > 0 && t.source == store.Streamed {
 		found, err = t.missedByStream(ctx, found)

@@ -24,12 +24,15 @@ type term struct {
 	feed   feed
 	// queuedByLane counts the entries of the queue that are in the lanes, and so are left out of the next reading.
 	queuedByLane counts[string]
+	// clearing has the batches of clear-ups that are in the lanes.
+	clearing   counts[int64]
+	clearUpDue chan struct{}
 	// unsettledSince is when the tries to settle began to fail, if none has succeeded since.
 	unsettledSince atomic.Pointer[time.Time]
 }
 
 func newTerm(d *Daemon, source store.Source, server store.Server) *term {
-	return &term{Daemon: d, source: source, server: server, began: time.Now()}
+	return &term{Daemon: d, source: source, server: server, began: time.Now(), clearUpDue: make(chan struct{}, 1)}
 }
 
 // errSourceChanged ends a term, so that the next uses the source that setup has chosen.

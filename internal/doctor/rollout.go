@@ -120,7 +120,7 @@ func drift(w walked) store.Finding {
 	toDelete := int64(len(w.Outlived.Revoked))
 	found := printable.Count(w.Drifted-toDelete, "role") + " in the wrong system or in both"
 	if toDelete > 0 {
-		found += ", and " + printable.Count(toDelete, "role") + " to delete, whose revocation missed the move"
+		found += ", and " + printable.Count(toDelete, "role") + " to delete, revoked during their move"
 	}
 	return store.Warn(fmt.Sprintf("%s; the global flag decides for %d", found, w.driftByGlobal), "list them, and see which a run can mend: `cdcwatch verify`")
 }

@@ -2,13 +2,11 @@ package migrator
 
 import (
 	"context"
-	"crypto/rand"
-	"encoding/hex"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"time"
 
-	"cdcwatch/internal/restore"
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
@@ -19,7 +17,7 @@ import (
 // turnWait bounds each attempt's wait for an org's run and its courses' runs to take turns.
 const turnWait = 10 * time.Second
 
-// attempt is one try at one or more runs, in one transaction. None of its fields ever changes.
+// attempt is one try at the cut-over of one or more runs, in one transaction.
 type attempt struct {
 	Migrator
 	session store.Session
@@ -28,18 +26,23 @@ type attempt struct {
 	shape store.Shape
 	// isRetry means that an earlier attempt clashed with the site.
 	isRetry bool
+	// clearUps has each run's second half, once the attempt has begun.
+	clearUps []store.ClearUp
 }
 
-// perform writes the destination first and deletes the source last, so that until then the site can still
-// grant and revoke there. Every call has sent its queries by the time it returns. After an error, the caller rolls back.
+// perform writes the destination and leaves the source to the clear-up, so that a request which has read the
+// old flag can still grant and revoke there. Every call has sent its queries by the time it returns.
+// After an error, the caller rolls back.
 func (a attempt) perform(ctx context.Context) ([]Result, error) {
+	a.clearUps = a.newClearUps()
+
 	// Step 2: wait for the turn, read the flags, and divide the teams into pages.
 	judge, err := a.takeTurn(ctx)
 	if err != nil {
 		return nil, inStep("take turn", err)
 	}
 
-	// Step 3: judge each page and write it to the destination, and delete the roles that are to go for good.
+	// Step 3: judge each page and write it to the destination with its pairs.
 	tx, err := begin(ctx, a.session, a.shape, a.Timeout)
 	if err != nil {
 		return nil, inStep("move roles", err)
@@ -50,9 +53,8 @@ func (a attempt) perform(ctx context.Context) ([]Result, error) {
 	}
 	hints := a.addSiteWideNotes(ctx, judge, books.effects)
 
-	// Step 4, the last step: delete the source, and follow what the site has done meanwhile.
-	lastStepBegan := time.Now()
-	if err := a.deleteSource(ctx, tx, judge, books); err != nil {
+	// Step 4: follow what the site has done meanwhile.
+	if err := a.lookAgain(ctx, tx, judge, books); err != nil {
 		return nil, inStep("move roles", err)
 	}
 
@@ -61,12 +63,12 @@ func (a attempt) perform(ctx context.Context) ([]Result, error) {
 	if err != nil {
 		return nil, inStep("commit", err)
 	}
-	if err := a.checkServer(ctx, tx); err != nil {
+	if err := tx.checkServer(ctx, a.Journal); err != nil {
 		return nil, inStep("commit", err)
 	}
 
-	// Step 6: commit, together with the terminal records.
-	results, err := a.commit(ctx, tx, a.results(books.effects, hints, saved, time.Since(lastStepBegan)))
+	// Step 6: commit, together with the terminal records and the clear-ups.
+	results, err := a.commit(ctx, tx, a.results(books.effects, hints, saved))
 	if err != nil {
 		return nil, inStep("commit", err)
 	}
@@ -81,6 +83,14 @@ func (a attempt) scopes() (scopes []scope.Scope) {
 		scopes = append(scopes, r.Scope)
 	}
 	return scopes
+}
+
+func (a attempt) newClearUps() (all []store.ClearUp) {
+	batch := rand.Int64()
+	for _, r := range a.runs {
+		all = append(all, store.ClearUp{ID: rand.Int64(), Batch: batch, RunID: r.id, Scope: r.Scope, Direction: r.Direction, RoleTables: a.shape.RoleTables, HasItsRun: true})
+	}
+	return all
 }
 
 func (a attempt) area() survey.Area { return survey.NewArea(a.DB.Collations(), a.scopes()...) }
@@ -191,20 +201,7 @@ func (a attempt) appendOverrides(ctx context.Context, tx *transaction) ([]transi
 	return saved, nil
 }
 
-// checkServer fails if a trigger has written roles too, or a dump has begun to load. From
-// here on, the transaction's locks keep a load from replacing the tables that it has written.
-func (a attempt) checkServer(ctx context.Context, tx *transaction) error {
-	if err := tx.checkWrites(ctx); err != nil {
-		return err
-	}
-	var load restore.Check
-	if err := tx.send(ctx, load.Query()); err != nil {
-		return err
-	}
-	return load.Err(tx.reader(ctx))
-}
-
-func (a attempt) results(effects []roles.Effect, hints []string, saved []transition.Override, lastStep time.Duration) []Result {
+func (a attempt) results(effects []roles.Effect, hints []string, saved []transition.Override) []Result {
 	results := make([]Result, len(a.runs))
 	for i, r := range a.runs {
 		result := r.finished(effects[i])
@@ -214,10 +211,7 @@ func (a attempt) results(effects []roles.Effect, hints []string, saved []transit
 		}
 		if r.Save != nil {
 			result.Saved = saved[i]
-			leavesTrace := r.Direction == transition.Forward && a.shape.History && time.Since(r.began) <= roles.LongestRun
-			result.MayMissRevocations = effects[i].SuccessCount > 0 && !leavesTrace
 			details.OverrideID = saved[i].ID
-			details.LastStepSeconds = lastStep.Seconds()
 		}
 		results[i] = result
 	}
@@ -227,26 +221,14 @@ func (a attempt) results(effects []roles.Effect, hints []string, saved []transit
 func (a attempt) commit(ctx context.Context, tx *transaction, results []Result) ([]Result, error) {
 	var queries []store.Query
 	for i, r := range a.runs {
-		queries = append(queries, r.finish(&results[i]))
+		queries = append(queries, r.finish(&results[i]), store.AddClearUp(a.clearUps[i], r.Delay, min(r.Delay, longestDelay)+lateAfter))
 		queries = append(queries, r.Settle(results[i])...)
 	}
-	if tx.changedRules {
-		queries = append(queries, store.BumpPolicyVersion(randomUUID()))
-	}
-	if err := a.session.Commit(ctx, queries...); err != nil {
+	if err := tx.commit(ctx, queries...); err != nil {
 		return nil, commitError{results, err}
 	}
 	for i, r := range a.runs {
 		results[i].Took = time.Since(r.began)
 	}
 	return results, nil
-}
-
-// randomUUID has no dashes, which MySQL's column has no room for.
-func randomUUID() string {
-	var id [16]byte
-	_, _ = rand.Read(id[:])   // it never fails
-	id[6] = id[6]&0x0f | 0x40 // version 4
-	id[8] = id[8]&0x3f | 0x80 // the standard variant
-	return hex.EncodeToString(id[:])
 }

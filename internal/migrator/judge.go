@@ -11,27 +11,21 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-// verdict is what the rules say of one source row.
-type verdict struct {
-	roles.Move
-	// run is the position of the run that the row belongs to.
-	run int
-	// teamHasRepeats means that its team stores some role twice.
-	teamHasRepeats bool
-}
-
 // judgedTeam is a team, and what the run has to record of it.
 type judgedTeam struct {
 	survey.Team
 	// settled is its stale roles that the operator's choice covers.
-	settled roles.Team
-	gaps    []roles.Gap
+	settled  roles.Team
+	gaps     []roles.Gap
+	verdicts []roles.Move
+	// takenBack is the rest of its broken pairs that this very attempt had added. Nobody has had those, so no record names them.
+	takenBack roles.Team
 }
 
 // judgedPage is some teams, and a verdict on each of their source rows.
 type judgedPage struct {
 	teams    []judgedTeam
-	verdicts []verdict
+	verdicts []roles.Move
 }
 
 // judge asks the rules about an attempt's teams, and holds their answers to the operator's consent.
@@ -62,20 +56,24 @@ func (j *judge) read(read survey.Read, next *survey.Page) (page judgedPage, err 
 		}
 		afterwards := team.Standing
 		afterwards.Flag = j.reader.After.Of(team.Scope())
-		page.add(judgedTeam{Team: team, settled: settled, gaps: afterwards.Gaps()}, moves)
+		page.add(judgedTeam{Team: team, settled: settled, gaps: afterwards.Gaps(), verdicts: moves})
 	}
 	return page, nil
 }
 
-// late judges teams that have changed since their page was read. They are half moved, so their stale roles cannot be told.
-func (j *judge) late(teams []survey.Team) (page judgedPage, err error) {
-	j.reader.Complete(teams)
+// late judges teams that have changed since their page was read, but for the source rows that isJudged knows.
+// They are half moved, so their stale roles cannot be told.
+func (j *judge) late(teams []survey.Team, isJudged func(roles.Ref) bool, isAdded func(roles.Holding) bool) (page judgedPage, err error) {
 	for _, team := range teams {
 		moves := team.Verdicts(j.level, j.direction)
 		if err := j.checkLosses(j.compare(team, moves)); err != nil {
 			return page, err
 		}
-		page.add(judgedTeam{Team: survey.Team{Standing: team.Standing, Position: team.Position}}, moves)
+		judged := judgedTeam{Team: team, verdicts: slices.DeleteFunc(moves, func(m roles.Move) bool { return isJudged(m.Source()) })}
+		judged.takenBack, judged.Pairs.Revoked = team.Pairs.Revoked.Split(isAdded)
+		judged.Pairs.Leaving, _ = team.Pairs.Leaving.Split(func(h roles.Holding) bool { return !isJudged(h.Ref()) })
+		judged.Pairs.Sets = nil // the first look has seen to those of earlier runs
+		page.add(judged)
 	}
 	return page, nil
 }
@@ -114,23 +112,27 @@ func (j *judge) checkRevivals(change roles.Change) error {
 	return nil
 }
 
-func (p *judgedPage) add(team judgedTeam, moves []roles.Move) {
+func (p *judgedPage) add(team judgedTeam) {
 	p.teams = append(p.teams, team)
-	hasRepeats := slices.ContainsFunc(moves, func(move roles.Move) bool { return move.Repeat })
-	for _, move := range moves {
-		p.verdicts = append(p.verdicts, verdict{Move: move, run: team.Position, teamHasRepeats: hasRepeats})
-	}
+	p.verdicts = append(p.verdicts, team.verdicts...)
 }
 
-// addTo counts the page's verdicts and gaps, and the stale roles that it holds, each in the effect of its own run.
-func (p judgedPage) addTo(effects []roles.Effect) {
-	for _, v := range p.verdicts {
-		effects[v.run].Add(v.Move)
-		if v.Obstacle == roles.Stale && !v.Repeat {
-			effects[v.run].Outlived.Stale.Add(v.Entry)
+// enterIn counts the team in the effect of its own run, and enters its source rows in the books.
+func (t judgedTeam) enterIn(books *books, source roles.System, consent *roles.Consent) {
+	effect := &books.effects[t.Position]
+	for _, m := range t.verdicts {
+		effect.Add(m)
+		if m.Obstacle == roles.Stale && !m.Repeat {
+			effect.Outlived.Stale.Add(m.Entry)
 		}
+		books.enter(t.Key, t.Position, m.Source(), m.Obstacle == nil && !m.Repeat)
 	}
-	for _, team := range p.teams {
-		effects[team.Position].Gaps.Add(team.gaps...)
+	for _, ref := range t.Pairs.Leaving.Refs(source) {
+		books.enter(t.Key, t.Position, ref, false)
+	}
+	effect.Gaps.Add(t.gaps...)
+	effect.Outlived.Revoked = append(effect.Outlived.Revoked, t.Pairs.Revoked.Entries()...)
+	if consent != nil {
+		effect.Outlived.AddSettled(consent.Stale, t.settled)
 	}
 }

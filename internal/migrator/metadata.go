@@ -77,6 +77,4 @@ type Details struct {
 	*roles.Gaps
 	// Hint says what a key that matched nothing may have been meant for.
 	Hint string `json:"hint,omitempty"`
-	// LastStepSeconds is how long a switch held the old rows: the time in which it can miss a revocation.
-	LastStepSeconds float64 `json:"last_step_seconds,omitempty"`
 }

@@ -1,7 +1,7 @@
 // Package migrator moves a scope's roles and keeps Open edX's record of the
 // run. The daemon and the commands all come through RunTogether, or Run for one.
 //
-// Start with attempt.go, which has the steps of a run in order.
+// A move has two halves. Start with attempt.go, which has the steps of the cut-over in order, and then clearup.go.
 package migrator
 
 import (
@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"time"
 
+	"cdcwatch/internal/restore"
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
@@ -25,6 +26,8 @@ type Migrator struct {
 	Version string
 	// Timeout bounds the moves of one run.
 	Timeout time.Duration
+	// Journal tells when a load has taken the journal back in time.
+	Journal *restore.Memory
 }
 
 // Request asks for one run.
@@ -32,6 +35,8 @@ type Request struct {
 	Scope     scope.Scope
 	Direction transition.Direction
 	Origin    Origin
+	// Delay is the time between the cut-over and the clear-up.
+	Delay time.Duration
 	// Consent is an operator's, to a plan. With it, the run is skipped if it would do harm that the plan did not name.
 	Consent *roles.Consent
 	// Save is an override to append with the moves. It replaces the row After, or the run is skipped.
@@ -48,8 +53,6 @@ type Result struct {
 	Took  time.Duration `json:"-"`
 	// Saved is the override that was appended, if any.
 	Saved transition.Override `json:"-"`
-	// MayMissRevocations means that a revocation during the last step would have left no trace that cdcwatch can go by.
-	MayMissRevocations bool `json:"-"`
 }
 
 // Run takes a request to a terminal record. A failed run is a Result; an error means that

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
 )
@@ -24,7 +25,7 @@ type parentWriter struct {
 }
 
 // ensureSubjects returns the subject of each user whose role arrives. It takes turns with other runs, since no constraint stops a second subject for one user.
-func (w parentWriter) ensureSubjects(ctx context.Context, verdicts []verdict) (map[int64]int64, error) {
+func (w parentWriter) ensureSubjects(ctx context.Context, verdicts []roles.Move) (map[int64]int64, error) {
 	subjects := map[int64]int64{}
 	var lacking []int64
 	for _, v := range verdicts {

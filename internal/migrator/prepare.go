@@ -25,7 +25,7 @@ type preparedPage struct {
 // org nor a Django grant waits for a whole run. They grant nothing, and stay after a rollback too.
 func (a attempt) prepare(ctx context.Context, judged judgedPage) (preparedPage, error) {
 	page := preparedPage{judgedPage: judged}
-	if a.direction() != transition.Forward || !slices.ContainsFunc(judged.verdicts, verdict.Arrives) {
+	if a.direction() != transition.Forward || !slices.ContainsFunc(judged.verdicts, roles.Move.Arrives) {
 		return page, nil
 	}
 	err := a.DB.WithSession(ctx, func(session store.Session) (err error) {
@@ -101,7 +101,7 @@ func (a attempt) findTakenKeys(ctx context.Context, session store.Session, page 
 }
 
 // extensions returns one for each new rule whose key is free, and takes those keys. RuleIDs goes with verdicts.
-func (p preparedPage) extensions(verdicts []verdict, ruleIDs []int64, keyColumn *scope.Collation) (all []store.Extension) {
+func (p preparedPage) extensions(verdicts []roles.Move, ruleIDs []int64, keyColumn *scope.Collation) (all []store.Extension) {
 	for i, v := range verdicts {
 		if ruleIDs[i] == 0 {
 			continue

@@ -59,14 +59,6 @@ func (r Record) WithoutLists() Record {
 	return r
 }
 
-// LastStep returns how long a switch held the old rows. It is zero for any other run.
-func (r Record) LastStep() time.Duration {
-	if r.Metadata.Cdcwatch == nil {
-		return 0
-	}
-	return time.Duration(r.Metadata.Cdcwatch.LastStepSeconds * float64(time.Second))
-}
-
 // Outlived returns the roles that the run deleted, and the stale ones that it met.
 func (r Record) Outlived() roles.Outlived {
 	if r.Metadata.Cdcwatch == nil {

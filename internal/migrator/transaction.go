@@ -1,10 +1,16 @@
 package migrator
 
 import (
+	"cmp"
 	"context"
+	"crypto/rand"
+	"encoding/hex"
 	"fmt"
+	"maps"
+	"slices"
 	"time"
 
+	"cdcwatch/internal/restore"
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/store"
 	"cdcwatch/internal/survey"
@@ -20,6 +26,13 @@ type transaction struct {
 	// atBegin is the server's running count, and meant what the transaction's own statements have written.
 	atBegin, meant store.Writes
 	changedRules   bool
+
+	// added has the ids of the rows that it has added to addedTo.
+	added   []int64
+	addedTo roles.System
+	// pairParts counts its writes of pairs. Replaced is earlier pairs to rewrite at the commit, where the server's count cannot take that for a trigger's work.
+	pairParts int
+	replaced  []store.TeamPairs
 }
 
 func begin(ctx context.Context, session store.Session, shape store.Shape, timeout time.Duration) (*transaction, error) {
@@ -77,55 +90,134 @@ func keepFirst[K comparable](ids map[K]int64, key K, id int64) {
 	}
 }
 
-// deleteRules deletes rules with their extensions, and returns those that the database says it deleted.
-func (tx *transaction) deleteRules(ctx context.Context, ids []int64) (deleted []roles.Rule, err error) {
-	err = tx.send(ctx, store.TakeExtensions(ids).Counting(&tx.meant.Deleted), store.TakeRules(ids, store.AppendTo(&deleted)).Counting(&tx.meant.Deleted))
-	tx.changedRules = tx.changedRules || len(deleted) > 0
-	return deleted, err
+func (tx *transaction) noteAdded(to roles.System, ids []int64) {
+	tx.addedTo = to
+	tx.added = append(tx.added, ids...)
 }
 
-// deleteRows deletes legacy rows of some orgs, and returns those that the database says it deleted.
-func (tx *transaction) deleteRows(ctx context.Context, ids []int64, orgs []string) (deleted []roles.Row, err error) {
-	err = tx.send(ctx, store.TakeRows(ids, orgs, store.AppendTo(&deleted)).Counting(&tx.meant.Deleted))
-	return deleted, err
+// hasAdded is asked only about the few roles that are revoked during a run.
+func (tx *transaction) hasAdded(h roles.Holding) bool {
+	return h.In == tx.addedTo && slices.Contains(tx.added, h.Ref().ID)
 }
 
-// deleteTeam deletes some roles of one team, and records that. It fails unless the database deleted just those, as they were read.
-func (tx *transaction) deleteTeam(ctx context.Context, team roles.Team) (err error) {
-	var ruleIDs, rowIDs []int64
-	meant := map[line]bool{}
-	for _, rule := range team.Rules {
-		ruleIDs = append(ruleIDs, rule.ID)
-		meant[lineOfRule(rule)] = true
+// deleteRoles deletes rows and rules by id, and records that. It fails unless the database deleted just those, as they were read.
+// UsersAreHeld is as for legacyRows.
+func (tx *transaction) deleteRoles(ctx context.Context, doomed roles.Team, usersAreHeld bool) error {
+	for rules := range slices.Chunk(doomed.Rules, rolesPerStatement) {
+		if err := tx.deleteRules(ctx, rules); err != nil {
+			return err
+		}
 	}
-	for _, row := range team.Rows {
-		rowIDs = append(rowIDs, row.ID)
-		meant[lineOfRow(row)] = true
+	for rows := range slices.Chunk(doomed.Rows, rolesPerStatement) {
+		if err := tx.deleteRows(ctx, rows, usersAreHeld); err != nil {
+			return err
+		}
 	}
-	var rules []roles.Rule
-	var rows []roles.Row
-	if ruleIDs != nil {
-		rules, err = tx.deleteRules(ctx, ruleIDs)
-	}
-	if rowIDs != nil && err == nil {
-		rows, err = tx.deleteRows(ctx, rowIDs, []string{team.Scope().Org()})
-	}
-	if err != nil {
+	return nil
+}
+
+func (tx *transaction) deleteRules(ctx context.Context, rules []roles.Rule) error {
+	meant := roles.Team{Rules: rules}.Refs(roles.Authz)
+	var deleted roles.Team
+	err := tx.send(ctx, store.TakeExtensions(idsOf(meant)).Counting(&tx.meant.Deleted), store.TakeRules(idsOf(meant), store.AppendTo(&deleted.Rules)).Counting(&tx.meant.Deleted))
+	if err = cmp.Or(err, checkDeleted(meant, deleted.Refs(roles.Authz))); err != nil {
 		return err
 	}
+	tx.changedRules = true
+	var grants []roles.Grant
+	isAudited := map[roles.Grant]bool{} // a rule may be stored twice
 	for _, rule := range rules {
-		delete(meant, lineOfRule(rule))
+		if !isAudited[rule.Grant] {
+			isAudited[rule.Grant] = true
+			grants = append(grants, rule.Grant)
+		}
 	}
+	return tx.audit(ctx, grants, store.Deleted)
+}
+
+func (tx *transaction) deleteRows(ctx context.Context, rows []roles.Row, usersAreHeld bool) error {
+	meant := roles.Team{Rows: rows}.Refs(roles.Legacy)
+	orgs := map[string]bool{}
 	for _, row := range rows {
-		delete(meant, lineOfRow(row))
+		orgs[row.Org] = true
 	}
-	if len(meant) > 0 {
-		return fmt.Errorf("a role of %s was edited or deleted %w", team.Key, errMeanwhile)
-	}
-	if err := tx.audit(ctx, grantsOf(rules), store.Deleted); err != nil || len(rows) == 0 {
+	var deleted roles.Team
+	err := tx.send(ctx, store.TakeRows(idsOf(meant), slices.Collect(maps.Keys(orgs)), store.AppendTo(&deleted.Rows)).Counting(&tx.meant.Deleted))
+	if err = cmp.Or(err, checkDeleted(meant, deleted.Refs(roles.Legacy))); err != nil {
 		return err
+	}
+	if usersAreHeld {
+		return tx.addHistory(ctx, legacyRows{ofHeldUsers: rows}, store.Deleted)
 	}
 	return tx.addHistory(ctx, legacyRows{ofOtherUsers: rows}, store.Deleted)
+}
+
+func idsOf(refs []roles.Ref) (ids []int64) {
+	for _, ref := range refs {
+		ids = append(ids, ref.ID)
+	}
+	return ids
+}
+
+func checkDeleted(meant, deleted []roles.Ref) error {
+	slices.SortFunc(meant, compareRefs)
+	slices.SortFunc(deleted, compareRefs)
+	if !slices.Equal(meant, deleted) {
+		return fmt.Errorf("%w: the rows that were deleted are not those that were read; one may have been edited or revoked %w", store.ErrUnbalanced, errMeanwhile)
+	}
+	return nil
+}
+
+func (tx *transaction) putPairs(ctx context.Context, teams []store.TeamPairs) error {
+	if len(teams) == 0 {
+		return nil
+	}
+	tx.pairParts++
+	return tx.send(ctx, store.PutPairs(teams, tx.pairParts))
+}
+
+func (tx *transaction) replacePairs(team store.TeamPairs) { tx.replaced = append(tx.replaced, team) }
+
+// checkServer fails if a trigger has written roles too, or a dump has begun to load. From
+// here on, the transaction's locks keep a load from replacing the tables that it has written.
+func (tx *transaction) checkServer(ctx context.Context, memory *restore.Memory) error {
+	if err := tx.checkWrites(ctx); err != nil {
+		return err
+	}
+	load := restore.Check{Memory: memory}
+	if err := tx.send(ctx, load.Queries()...); err != nil {
+		return err
+	}
+	return load.Err(tx.reader(ctx))
+}
+
+// commit ends the transaction with some queries, the pairs that were replaced and, if a rule has changed, the policy version.
+func (tx *transaction) commit(ctx context.Context, queries ...store.Query) error {
+	keys := map[int64][]string{}
+	for _, team := range tx.replaced {
+		keys[team.ClearUpID] = append(keys[team.ClearUpID], team.Key)
+	}
+	for id, all := range keys {
+		for some := range slices.Chunk(all, rolesPerStatement) {
+			queries = append(queries, store.DropPairsOfTeams(id, some))
+		}
+	}
+	for teams := range slices.Chunk(slices.DeleteFunc(tx.replaced, func(team store.TeamPairs) bool { return len(team.Pairs) == 0 }), survey.PageSize) {
+		queries = append(queries, store.PutPairs(teams, 0))
+	}
+	if tx.changedRules {
+		queries = append(queries, store.BumpPolicyVersion(randomUUID()))
+	}
+	return tx.session.Commit(ctx, queries...)
+}
+
+// randomUUID has no dashes, which MySQL's column has no room for.
+func randomUUID() string {
+	var id [16]byte
+	_, _ = rand.Read(id[:])   // it never fails
+	id[6] = id[6]&0x0f | 0x40 // version 4
+	id[8] = id[8]&0x3f | 0x80 // the standard variant
+	return hex.EncodeToString(id[:])
 }
 
 // audit records that rules were created or deleted, if the site keeps an audit table.
@@ -160,7 +252,7 @@ func (tx *transaction) checkWrites(ctx context.Context) error {
 
 // legacyRows is rows to write, divided as store.PutRows needs.
 type legacyRows struct {
-	// ofHeldUsers is those whose user has a row that the transaction will delete, and so cannot be deleted meanwhile.
+	// ofHeldUsers is those whose user has another row in a role table, which the transaction checks before it commits.
 	ofHeldUsers  []roles.Row
 	ofOtherUsers []roles.Row
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/store"
@@ -11,82 +12,95 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-// rolesPerInsert bounds a statement, since one team may be larger than any page.
-const rolesPerInsert = 2 * survey.PageSize
+// rolesPerStatement bounds a statement, since one team may be larger than any page.
+const rolesPerStatement = 2 * survey.PageSize
 
-// write puts a page's roles in the destination, and enters their source rows in the books.
+// write puts a page's roles in the destination, pairs them with their source rows, and enters those in the books.
 func (a attempt) write(ctx context.Context, tx *transaction, page preparedPage, books *books) error {
-	page.addTo(books.effects)
-	for _, team := range page.teams {
-		if err := a.deleteOutlived(ctx, tx, team, &books.effects[team.Position].Outlived); err != nil {
-			return err
-		}
+	if err := tx.deleteRoles(ctx, a.outlivedOf(page.teams), false); err != nil {
+		return err
 	}
-	for verdicts := range slices.Chunk(page.verdicts, rolesPerInsert) {
-		var counterpartIDs []int64
+	var addedIDs []int64
+	for verdicts := range slices.Chunk(page.verdicts, rolesPerStatement) {
+		var ids []int64
 		var err error
 		if a.direction() == transition.Forward {
-			counterpartIDs, err = a.writeRules(ctx, tx, verdicts, page)
+			ids, err = a.writeRules(ctx, tx, verdicts, page)
 		} else {
-			counterpartIDs, err = a.writeRows(ctx, tx, verdicts)
+			ids, err = a.writeRows(ctx, tx, verdicts)
 		}
 		if err != nil {
 			return err
 		}
-		for i, v := range verdicts {
-			books.enter(v, counterpartIDs[i])
+		addedIDs = append(addedIDs, ids...)
+	}
+	tx.noteAdded(roles.Destination(a.direction()), addedIDs)
+
+	var paired []store.TeamPairs
+	for _, team := range page.teams {
+		r := a.runs[team.Position]
+		flagHasTurned := team.Flag.Direction() != r.Direction || r.Origin.followsASave() || team.Pairs.HasTurnedBack()
+		if pairs := team.PairUp(r.Direction, team.verdicts, addedIDs, flagHasTurned); pairs != nil {
+			paired = append(paired, store.TeamPairs{ClearUpID: a.clearUps[team.Position].ID, Key: team.Key, Direction: r.Direction, Pairs: pairs})
+		}
+		addedIDs = addedIDs[len(team.verdicts):]
+		a.takeOverPairs(tx, team)
+		team.enterIn(books, roles.Source(r.Direction), r.Consent)
+	}
+	return tx.putPairs(ctx, paired)
+}
+
+// followsASave reports a run for an override which requests under way may not have read.
+func (o Origin) followsASave() bool {
+	isRecent := o.CommittedAt == nil || time.Since(*o.CommittedAt) < longestDelay
+	return o.OverrideID != 0 && o.Trigger != ByReplay && isRecent
+}
+
+// outlivedOf gathers the roles that go for good: the rest of each broken pair, and the stale roles that the operator has chosen to delete.
+func (a attempt) outlivedOf(teams []judgedTeam) (outlived roles.Team) {
+	consent := a.runs[0].Consent
+	for _, team := range teams {
+		outlived.Add(team.Pairs.Revoked, team.takenBack)
+		if consent != nil && consent.Stale == roles.DeleteStale {
+			outlived.Add(team.settled)
 		}
 	}
-	return nil
+	return outlived
 }
 
-// deleteOutlived deletes the rules whose revocation lost a race with an earlier move, and the stale roles that the operator has chosen to.
-func (a attempt) deleteOutlived(ctx context.Context, tx *transaction, team judgedTeam, record *roles.Outlived) error {
-	record.Revoked = append(record.Revoked, team.RevokedEntries()...)
-	doomed := roles.Team{Key: team.Key, Rules: team.Revoked}
-	if consent := a.runs[0].Consent; consent != nil {
-		record.AddSettled(consent.Stale, team.settled)
-		if consent.Stale == roles.DeleteStale {
-			doomed.Rows = team.settled.Rows
-			doomed.Rules = slices.Concat(doomed.Rules, team.settled.Rules)
+// takeOverPairs keeps only those of a team's earlier pairs that this run leaves as they are. Two runs' pairs
+// of one role must not point opposite ways, or each clear-up would take the other's deletion for a revocation.
+func (a attempt) takeOverPairs(tx *transaction, team judgedTeam) {
+	kept := []roles.Fate{roles.Whole}
+	if team.Flag.IsSpared(a.level(), a.direction()) {
+		kept = append(kept, roles.TurnedBack)
+	}
+	if team.StaleEntries() != nil {
+		kept = append(kept, roles.Doubtful)
+	}
+	for i, set := range team.Pairs.Sets {
+		if pairs := team.Pairs.PairsWith(i, kept...); len(pairs) < len(set.Pairs) {
+			tx.replacePairs(store.TeamPairs{ClearUpID: set.ClearUpID, Key: team.Key, Direction: set.Direction, Pairs: pairs})
 		}
 	}
-	return tx.deleteTeam(ctx, doomed)
 }
-
-func grantsOf(rules []roles.Rule) (grants []roles.Grant) {
-	for _, rule := range rules {
-		grants = append(grants, rule.Grant)
-	}
-	return grants
-}
-
-// leavesSource reports whether the last step will take a role out of the source.
-func (v verdict) leavesSource() bool { return v.Obstacle == nil && !v.Repeat }
 
 // writeRules is a forward run's writes. It returns, for each verdict, the id of the rule that it added, or zero.
-func (a attempt) writeRules(ctx context.Context, tx *transaction, verdicts []verdict, page preparedPage) ([]int64, error) {
+func (a attempt) writeRules(ctx context.Context, tx *transaction, verdicts []roles.Move, page preparedPage) ([]int64, error) {
 	var arriving []roles.Grant
-	var leaving legacyRows
 	for _, v := range verdicts {
 		if v.Arrives() {
 			arriving = append(arriving, v.Rule.Grant)
 		}
-		if v.leavesSource() {
-			leaving.ofHeldUsers = append(leaving.ofHeldUsers, v.Row)
-		}
 	}
 	if err := tx.audit(ctx, arriving, store.Created); err != nil {
-		return nil, err
-	}
-	if err := tx.addHistory(ctx, leaving, store.Deleted); err != nil {
 		return nil, err
 	}
 	stored, err := tx.insertRules(ctx, arriving)
 	if err != nil {
 		return nil, err
 	}
-	ruleIDs, err := storedIDs(verdicts, func(v verdict) int64 { return stored[v.Rule.Grant] })
+	ruleIDs, err := storedIDs(verdicts, func(v roles.Move) int64 { return stored[v.Rule.Grant] })
 	if err != nil {
 		return nil, err
 	}
@@ -94,23 +108,16 @@ func (a attempt) writeRules(ctx context.Context, tx *transaction, verdicts []ver
 }
 
 // writeRows is a rollback's writes. It returns, for each verdict, the id of the legacy row that it added, or zero.
-func (a attempt) writeRows(ctx context.Context, tx *transaction, verdicts []verdict) ([]int64, error) {
+func (a attempt) writeRows(ctx context.Context, tx *transaction, verdicts []roles.Move) ([]int64, error) {
 	var arriving legacyRows
-	var leaving []roles.Grant
 	for _, v := range verdicts {
 		switch {
 		case !v.Arrives():
-		case v.leavesSource() && v.Rule.Owner == v.Row.User:
+		case v.Rule.Owner == v.Row.User:
 			arriving.ofHeldUsers = append(arriving.ofHeldUsers, v.Row)
 		default:
 			arriving.ofOtherUsers = append(arriving.ofOtherUsers, v.Row)
 		}
-		if v.leavesSource() {
-			leaving = append(leaving, v.Rule.Grant)
-		}
-	}
-	if err := tx.audit(ctx, leaving, store.Deleted); err != nil {
-		return nil, err
 	}
 	if err := tx.addHistory(ctx, arriving, store.Created); err != nil {
 		return nil, err
@@ -119,11 +126,11 @@ func (a attempt) writeRows(ctx context.Context, tx *transaction, verdicts []verd
 	if err != nil {
 		return nil, err
 	}
-	return storedIDs(verdicts, func(v verdict) int64 { return stored[v.Row.Values()] })
+	return storedIDs(verdicts, func(v roles.Move) int64 { return stored[v.Row.Values()] })
 }
 
 // storedIDs fails unless the database stored every arriving role just as it was meant.
-func storedIDs(verdicts []verdict, idOf func(verdict) int64) ([]int64, error) {
+func storedIDs(verdicts []roles.Move, idOf func(roles.Move) int64) ([]int64, error) {
 	ids := make([]int64, len(verdicts))
 	for i, v := range verdicts {
 		if !v.Arrives() {

@@ -68,6 +68,8 @@ func (p *Plan) Advise() Advice {
 	switch total := p.Site.Total(); {
 	case p.Site.NeedsReconciling():
 		return Advice{Stage: StageReconcile, Sentence: describeReconcile(total.Movable-total.Revoked, total.Revoked), Command: "cdcwatch reconcile"}
+	case total.Stale > 0 && p.Site.Blocker == "":
+		return p.describe(Step{Kind: Person, Task: SettleStale, Roles: total.Stale})
 	case len(p.Steps) == 0:
 		return Advice{Stage: StageComplete, Sentence: "None: the rollout is complete."}
 	default:
@@ -102,7 +104,7 @@ func (p *Plan) Blockers() (tasks []Advice) {
 
 func describeReconcile(toMove, toDelete int64) string {
 	moves := "the " + printable.Count(toMove, "role") + " in the wrong system"
-	deletions := "the " + printable.Count(toDelete, "role") + " whose revocation missed the move"
+	deletions := "the " + printable.Count(toDelete, "role") + " revoked during their move"
 	switch {
 	case toDelete == 0:
 		return "Move " + moves + "."

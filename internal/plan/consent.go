@@ -85,12 +85,6 @@ func (c consent) excessTurn(later *Plan) string {
 // excessPerson lets nobody who was not named lose a role, or get a revoked one back.
 func (c consent) excessPerson(later *Plan) string {
 	allowed, outlived := &c.Outlook.Consent, later.Outlook.Outlived
-	for _, role := range outlived.Revoked {
-		// One in a scope that is done has raced this very command, whose own run would have honoured it a moment earlier.
-		if !allowed.Settled.Has(role) && !c.isDone(scope.OfKey(role.Scope)) {
-			return fmt.Sprintf("the role %s of %s in %s would be deleted", role.Role, role.Subject, role.Scope)
-		}
-	}
 	for _, role := range outlived.Deleted {
 		if !allowed.Settled.Has(role) {
 			return fmt.Sprintf("the stale role %s of %s in %s would be deleted", role.Role, role.Subject, role.Scope)

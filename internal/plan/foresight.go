@@ -82,7 +82,7 @@ func (f *Foresight) SourceOf(target scope.Scope) roles.System {
 	return ""
 }
 
-// Team is a team as it stands. Revoked is its rules that outlive their revocation, which are not among the others.
+// Team is a team as it stands. Revoked is the rest of its broken pairs, which are not among the others.
 type Team struct {
 	roles.Standing
 	Revoked []roles.Entry
@@ -147,14 +147,12 @@ func (f *Foresight) take(p *passage, step *Step, keys *roles.LegacyKeys) []roles
 	return verdicts
 }
 
-// deleteOutlived gives a step the rules to delete and the stale roles to settle that no earlier one has met.
+// deleteOutlived gives a step the revoked roles to delete and the stale roles to settle that no earlier one has met.
 // They are named by themselves, and so are left out of the comparison of access.
 func (f *Foresight) deleteOutlived(p *passage, step *Step, isSpared bool) {
 	o, choice := f.outlook, f.plan.Goal.Stale
 	o.Outlived.Revoked = append(o.Outlived.Revoked, p.Revoked...)
-	o.Consent.Settled.Add(p.Revoked...)
-	o.RulesAdded -= int64(len(p.Revoked))
-	step.deletes = step.deletes || len(p.Revoked) > 0
+	step.settles = step.settles || len(p.Revoked) > 0
 	p.Revoked = nil
 	if isSpared || f.isLeftOut(p.Scope()) {
 		return
@@ -165,7 +163,7 @@ func (f *Foresight) deleteOutlived(p *passage, step *Step, isSpared bool) {
 		p.Team.Team, p.after = left, left
 		o.Outlived.AddSettled(choice, settled)
 		o.Consent.Settled.Add(named...)
-		step.deletes = step.deletes || choice == roles.DeleteStale
+		step.settles = true
 	}
 }
 
@@ -253,7 +251,7 @@ func (f *Foresight) Finish() {
 		isUnrecorded[target] = true
 	}
 	for i, step := range p.Steps {
-		if step.IsWork() && !step.Saves() && step.Roles == 0 && !step.deletes && !isUnrecorded[step.Scope] {
+		if step.IsWork() && !step.Saves() && step.Roles == 0 && !step.settles && !isUnrecorded[step.Scope] {
 			p.Steps[i].State = Idle
 		}
 	}

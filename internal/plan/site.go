@@ -47,7 +47,7 @@ type Unit struct {
 	Legacy, Authz int64
 	// Of those in the wrong system, a run would mend Movable, hold Stale, and leave Stuck.
 	Movable, Stale, Stuck int64
-	// Revoked is the rules among Authz and Movable that a run would delete, and not move.
+	// Revoked is the roles among Movable that a run would delete, and not move.
 	Revoked int64
 }
 
@@ -77,7 +77,7 @@ func (u Unit) inSource(d transition.Direction) int64 {
 	if d == transition.Forward {
 		return u.Legacy
 	}
-	return u.Authz - u.Revoked
+	return u.Authz
 }
 
 // Units lists every org and then every course that has a unit of its own.

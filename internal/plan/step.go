@@ -59,8 +59,8 @@ type Step struct {
 	RunID int64
 
 	State State
-	// deletes means that its run will delete a role for good.
-	deletes bool
+	// settles means that its run will delete a revoked role, or settle a stale one.
+	settles bool
 	// OverrideID is the row that the step appended.
 	OverrideID int64
 }

@@ -25,7 +25,6 @@ type resultJSON struct {
 	Steps          []stepJSON         `json:"steps"`
 	Inserts        []rollout.Replayed `json:"inserts,omitzero"`
 	Runs           []status.Run       `json:"runs"`
-	BlindSpans     []span             `json:"repeat_revocations,omitempty"`
 	Stayed         int64              `json:"roles_stayed"`
 	SavedOverrides int                `json:"saved_overrides"`
 	After          *planJSON          `json:"after,omitempty"`
@@ -92,7 +91,7 @@ type stepJSON struct {
 func (p Printer) ResultJSON(r *rollout.Result) {
 	document := resultJSON{
 		DryRun: r.DryRun, Back: r.Goal.Back, Refused: r.Plan.IsRefused(), Stopped: r.Excess, Findings: r.Findings, planJSON: documentOf(r.Plan),
-		Steps: []stepJSON{}, Inserts: r.Inserts(), Runs: summarize(r.Runs), BlindSpans: blindSpans(r.Runs), SavedOverrides: r.Saved, Next: []plan.Advice{},
+		Steps: []stepJSON{}, Inserts: r.Inserts(), Runs: status.Summarize(r.Runs...), SavedOverrides: r.Saved, Next: []plan.Advice{},
 	}
 	if r.After != nil {
 		document.Next = r.After.Tasks()

@@ -10,7 +10,7 @@ import (
 
 // outlived names the roles that are to be deleted or kept, and the stale ones of a selection.
 func (p Printer) outlived(o roles.Outlived, within plan.Selection) {
-	p.named("%v to delete, whose revocation missed the move:", "role", "revoke", all(o.Revoked))
+	p.named("%v to delete, revoked in the other system during the move:", "role", "revoke", all(o.Revoked))
 	p.named("%v to delete, as you asked:", "stale role", "delete", all(o.Deleted))
 	p.named("%v to keep, as you asked:", "stale role", "keep", all(o.Kept))
 	p.named("Turning the flag would give %v back, from the copy that the revocation left:", "revoked role", "revive", o.Revived)
@@ -26,7 +26,7 @@ func (p Printer) stale(held roles.People) {
 
 // settled names the roles that runs have deleted or kept.
 func (p Printer) settled(o roles.Outlived) {
-	p.named("Deleted %v whose revocation had missed the move:", "role", "revoked", all(o.Revoked))
+	p.named("Deleted %v, revoked in the other system during the move:", "role", "revoked", all(o.Revoked))
 	p.named("Deleted %v:", "stale role", "deleted", all(o.Deleted))
 	p.named("Kept %v:", "stale role", "kept", all(o.Kept))
 }

@@ -1,7 +1,9 @@
 package report
 
 import (
+	"fmt"
 	"io"
+	"math"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
@@ -20,6 +22,7 @@ type Progress struct {
 	planning, bar *progressbar.ProgressBar
 	steps, taken  int
 	lastLine      time.Time
+	countdown     *progressbar.ProgressBar
 }
 
 // NewProgress draws its bars on barWriter.
@@ -57,7 +60,29 @@ func (p *Progress) nowAndThen(layout string, done, total int) {
 }
 
 // Clear takes the bar off the screen.
-func (p *Progress) Clear() { _ = p.bar.Clear() } // it is decoration
+func (p *Progress) Clear() {
+	_ = p.bar.Clear() // it is decoration
+	if p.countdown != nil {
+		_ = p.countdown.Clear()
+	}
+}
+
+// Waiting says once why the command waits, and counts down.
+func (p *Progress) Waiting(left time.Duration) {
+	seconds := int(math.Ceil(left.Seconds()))
+	if p.countdown == nil {
+		p.Clear()
+		p.printer.Say("Access has changed. The old rows stay for %v s more, so that requests under way can still grant and revoke there. An interrupt clears them up at once.", seconds)
+		p.countdown = newBar(p.barWriter, "", int64(seconds), p.printer.IsTerminal)
+		p.lastLine = time.Now()
+	}
+	p.countdown.Describe(fmt.Sprintf("clearing up in %d s", seconds))
+	_ = p.countdown.Set(max(p.countdown.GetMax()-seconds, 0)) // it is decoration
+	if !p.printer.IsTerminal && time.Since(p.lastLine) >= lineInterval {
+		p.printer.Say("Clearing up in %v s.", seconds)
+		p.lastLine = time.Now()
+	}
+}
 
 // Ended tells of a run that did not finish.
 func (p *Progress) Ended(run migrator.Result) {

@@ -139,7 +139,7 @@ func dryRun(p *plan.Plan) *rollout.Result {
 }
 
 // taken is a command whose steps have all gone as foreseen, and left a site.
-func taken(p *plan.Plan, site plan.Site, runs ...migrator.Result) *rollout.Result {
+func taken(p *plan.Plan, site plan.Site, runs ...migrator.Record) *rollout.Result {
 	r := asked(p)
 	r.IsBegun, r.Saved, r.Runs = true, p.Saves(), runs
 	for i, step := range p.Steps {
@@ -177,17 +177,17 @@ func teamGaps() roles.Gaps {
 	return gaps
 }
 
-func someRun() migrator.Result {
-	details := &migrator.Details{Origin: migrator.Origin{Trigger: migrator.BySwitch, Attempt: 1, OverrideID: 7}, Version: "v1", LastStepSeconds: 1.5}
+func someRun() migrator.Record {
+	details := &migrator.Details{Origin: migrator.Origin{Trigger: migrator.BySwitch, Attempt: 1, OverrideID: 7}, Version: "v1"}
 	details.Gaps = &roles.Gaps{GapCount: teamGaps().GapCount, GapList: teamGaps().GapList} // as it is stored
 	details.Revoked = []roles.Entry{{Subject: "cy", Role: "course_staff", Scope: team("Org1").Key}}
-	return migrator.Result{MayMissRevocations: true, Record: migrator.Record{
+	return migrator.Record{
 		ID: 3, Direction: transition.Forward, Scope: scope.OfOrg("Org1"), Status: migrator.PartialSuccess, CreatedAt: noon, CompletedAt: new(noon.Add(4 * time.Second)),
 		Metadata: migrator.Metadata{Tally: switchPlan(1, true).Outlook.Roles, Cdcwatch: details},
-	}}
+	}
 }
 
-func someRuns() []status.Run { return status.Summarize(someRun().Record) }
+func someRuns() []status.Run { return status.Summarize(someRun()) }
 
 func verifyOf(orgs int) *Verify {
 	v := new(Verify)
@@ -245,7 +245,7 @@ func TestGolden(t *testing.T) {
 			standing := status.Standing{Scope: team("Org1").Scope(), On: true, Gaps: teamGaps()}
 			p.Scope(status.Scope{Standing: standing, Flag: orgOn, LegacyRoles: 2, AuthzRoles: 2, NoEquivalent: 1, Runs: someRuns()})
 		},
-		"run": func(p Printer) { p.Run(someRun().Record) },
+		"run": func(p Printer) { p.Run(someRun()) },
 		"wait": func(p Printer) {
 			p.Settlement(status.Settlement{Scope: scope.OfOrg("Org1"), Settled: true, OverrideID: 7, Outcome: "failed", Drifted: 4})
 		},

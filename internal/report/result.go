@@ -3,7 +3,6 @@ package report
 import (
 	"fmt"
 	"slices"
-	"time"
 
 	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/plan"
@@ -60,7 +59,7 @@ func (p Printer) Result(r *rollout.Result) {
 }
 
 func (p Printer) done(r *rollout.Result) {
-	runs := summarize(r.Runs)
+	runs := status.Summarize(r.Runs...)
 	if len(runs) > 0 {
 		shown := firstOf(p, runs, fewRuns)
 		p.RunTable(shown)
@@ -75,58 +74,22 @@ func (p Printer) done(r *rollout.Result) {
 		moved += count
 		settled.Merge(run.Outlived())
 	}
-	p.Say("Moved %v.", printable.Count(moved, "role"))
+	if !r.Plan.HasWork() {
+		p.Say("Finished the clear-up of an earlier move.")
+	}
+	if r.Plan.HasWork() || moved > 0 {
+		p.Say("Moved %v.", printable.Count(moved, "role"))
+	}
 	if r.After != nil {
 		p.stays(r.After.Outlook.Roles, "stayed")
 	}
 	p.settled(settled)
-	for i, span := range blindSpans(r.Runs) {
-		if i == 0 {
-			p.Say("%v a revocation in a switch's last step can be lost without a trace. Repeat any that was made:", warning())
-		}
-		p.Say("  from %v to %v in %v", timestamp(span.From), timestamp(span.To), p.some(span.Scopes))
-	}
 	if r.Plan.Saves() > 0 {
 		p.Say("Saved %v.", printable.Count(r.Saved, "override"))
 	}
 	if r.After != nil && r.Excess == "" {
 		p.asFound(terminal.Heading("Verified:"), r.After)
 	}
-}
-
-func summarize(runs []migrator.Result) []status.Run {
-	var records []migrator.Record
-	for _, run := range runs {
-		records = append(records, run.Record)
-	}
-	return status.Summarize(records...)
-}
-
-// span is the last step of a transaction.
-type span struct {
-	From   time.Time `json:"from"`
-	To     time.Time `json:"to"`
-	Scopes []string  `json:"scopes"`
-}
-
-// moment is the longest last step that is not worth telling an operator about.
-const moment = 250 * time.Millisecond
-
-// blindSpans is when a revocation may have been lost without a trace. Each is widened to whole seconds, and those that overlap are joined.
-func blindSpans(runs []migrator.Result) (spans []span) {
-	for _, run := range runs {
-		if !run.MayMissRevocations || run.LastStep() <= moment || run.CompletedAt == nil {
-			continue
-		}
-		from := run.CompletedAt.Add(-run.LastStep()).UTC().Truncate(time.Second)
-		if len(spans) == 0 || from.After(spans[len(spans)-1].To) {
-			spans = append(spans, span{From: from})
-		}
-		last := &spans[len(spans)-1]
-		last.To = run.CompletedAt.UTC().Truncate(time.Second).Add(time.Second)
-		last.Scopes = append(last.Scopes, run.Key)
-	}
-	return spans
 }
 
 // asFound shows the goal's part of the site as a plan found it.

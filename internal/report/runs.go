@@ -67,9 +67,6 @@ func (p Printer) Run(run migrator.Record) {
 		add("Step", d.Step)
 		add("SQLSTATE", d.SQLState)
 		add("Hint", d.Hint)
-		if d.LastStepSeconds > 0 {
-			add("Last step", printable.Seconds(d.LastStepSeconds))
-		}
 	}
 	add("Error", run.Metadata.Error)
 	add("Reason", run.Metadata.SkipReason)

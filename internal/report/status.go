@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"cdcwatch/internal/plan"
@@ -35,6 +36,9 @@ func (p Printer) Site(s status.Site) {
 	}
 	rows = append(rows, []any{"Automatic migration", optIn}, []any{"Unsettled overrides", s.Unsettled},
 		[]any{"Retries", fmt.Sprintf("%d pending, %d exhausted", s.QueueSize.Retries, s.Exhausted)})
+	if s.ClearUps > 0 {
+		rows = slices.Insert(rows, len(rows)-1, []any{"Moves under way", fmt.Sprintf("%d, whose old rows a daemon or the next command will clear up", s.ClearUps)})
+	}
 	for _, queued := range s.Retries {
 		rows = append(rows, []any{"", terminal.Notable(queued.Key + ": " + describeQueued(queued))})
 	}
@@ -175,6 +179,8 @@ func (p Printer) Settlement(s status.Settlement) {
 		lost := s.Outranked
 		p.Say("%v %v: the newest save (row %v, %v) has no effect. Row %v (%v) bears a later date, since the clocks that saved them disagree. To make it count: `cdcwatch switch %v %v`",
 			terminal.Bad("Not in force"), lost.Key, lost.ID, lost.Setting, lost.By.ID, lost.By.Setting, lost.Setting, printable.Arguments(lost.Key))
+	case s.AwaitsClearUp:
+		p.Say("%v %v: access has changed, but the old rows have yet to be cleared up. With no daemon to do that: `%v`", terminal.Bad("Timed out"), s.Key, plan.Select(s.Scope).ReconcileCommand())
 	case !s.Settled:
 		p.Say("%v %v: override row %v is not settled. To see whether a daemon is running or retrying: `cdcwatch status`",
 			terminal.Bad("Timed out"), s.Key, s.OverrideID)

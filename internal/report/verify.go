@@ -122,7 +122,7 @@ func (p Printer) driftedScope(f survey.Finding, most int) {
 	for _, role := range f.Drifted[:min(len(f.Drifted), most)] {
 		note := ""
 		if role.Revoked {
-			note = "It was revoked just as it moved, and the revocation missed it. The next run deletes it."
+			note = "It was revoked in the other system during its move. The clear-up deletes it."
 		}
 		rows = append(rows, []any{role.Subject, role.Role, terminal.Bad("in " + role.FoundIn), cmp.Or(role.Stuck, note)})
 	}

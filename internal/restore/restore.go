@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"cdcwatch/internal/store"
 )
@@ -12,13 +13,24 @@ import (
 const Remedy = "cdcwatch goes on by itself once the load is whole; if it was cut short, roles may be missing, so load the whole dump again; " +
 	"only if the tables are as they should be, end the hold: `cdcwatch resume`"
 
-// Check looks for a load. Its first query can ride with the caller's own, and is the only one unless it finds a sign.
-type Check struct{ used []store.TableAge }
+// Check looks for a load. Its first queries can ride with the caller's own, and are the only ones unless it finds a sign.
+type Check struct {
+	// Memory is nil for a process that goes by a daemon's.
+	Memory *Memory
 
-// Query must have run before Err.
-func (c *Check) Query() store.Query {
+	used        []store.TableAge
+	before, now store.JournalEnd
+	daemonHolds bool
+}
+
+// Queries must have run before Err.
+func (c *Check) Queries() []store.Query {
 	c.used = nil
-	return store.ReadTableAges(&c.used)
+	if c.Memory == nil {
+		return []store.Query{store.ReadTableAges(&c.used), store.ReadIsHeld(store.LoadLock, &c.daemonHolds)}
+	}
+	c.before = c.Memory.recall()
+	return []store.Query{store.ReadTableAges(&c.used), store.ReadJournalEnd(&c.now)}
 }
 
 // Err returns an error of the kind store.Restore while nothing may move.
@@ -40,36 +52,45 @@ func (c *Check) findHold(read func(...store.Query) error) (*sign, error) {
 		}
 		found = split.confirm(all)
 	}
-	if found == nil {
-		return nil, nil
+	if found != nil {
+		var isResumed bool
+		_ = read(store.ReadIsResumed(found.mark, &isResumed)) // a load may not have brought the journal or its grants yet
+		if !isResumed {
+			return found, nil
+		}
 	}
-	var isResumed bool
-	_ = read(store.ReadIsResumed(found.mark, &isResumed)) // a load may not have brought the journal or its grants yet
-	if isResumed {
-		return nil, nil
+	isLoading, err := c.daemonHolds, error(nil)
+	if c.Memory != nil {
+		isLoading, err = c.Memory.compare(c.before, c.now, read)
 	}
-	return found, nil
+	if !isLoading || err != nil {
+		return nil, err
+	}
+	return journalWentBack, nil
 }
 
-func readOn(ctx context.Context, db store.Store) func(...store.Query) error {
+// ReadOn reads on any connection.
+func ReadOn(ctx context.Context, db store.Store) func(...store.Query) error {
 	return func(queries ...store.Query) error { return store.Do(ctx, db, store.Short, queries...) }
 }
 
 // RequireNone is Check on any connection.
 func RequireNone(ctx context.Context, db store.Store) error {
 	var check Check
-	read := readOn(ctx, db)
-	if err := read(check.Query()); err != nil {
+	read := ReadOn(ctx, db)
+	if err := read(check.Queries()...); err != nil {
 		return err
 	}
 	return check.Err(read)
 }
 
+const resumeWait = 10 * time.Second
+
 // Resume ends the hold, and reports whether there was one. If the load goes on after all, so does the hold.
 func Resume(ctx context.Context, db store.Store) (wasHeld bool, err error) {
 	var check Check
-	read := readOn(ctx, db)
-	if err := read(check.Query()); err != nil {
+	read := ReadOn(ctx, db)
+	if err := read(check.Queries()...); err != nil {
 		return false, err
 	}
 	found, err := check.findHold(read)
@@ -78,6 +99,12 @@ func Resume(ctx context.Context, db store.Store) (wasHeld bool, err error) {
 	}
 	if err := read(store.RecordResume(found.mark)); err != nil {
 		return true, fmt.Errorf("record the end of the hold: %w", err)
+	}
+	// A daemon lets go once it has read that.
+	for deadline := time.Now().Add(resumeWait); check.daemonHolds && time.Now().Before(deadline) && store.Sleep(ctx, 100*time.Millisecond); {
+		if err := read(store.ReadIsHeld(store.LoadLock, &check.daemonHolds)); err != nil {
+			return true, err
+		}
 	}
 	return true, nil
 }

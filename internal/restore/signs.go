@@ -1,7 +1,7 @@
 // Package restore tells when a dump is being loaded. The tables are then of different ages,
 // and a role that moved between them could end in neither system, so nothing may move.
 //
-// It goes by the catalog alone, and so needs no memory of the site before the load.
+// A whole dump shows in the catalog, even to a process that starts midway. Other loads show only to a Memory.
 package restore
 
 import (

@@ -8,16 +8,12 @@ import (
 )
 
 // The site's records are evidence, and can mislead: they can be pruned, skipped by SQL, or dated by another clock.
-// They may hold a role back. They delete one only for a revocation that raced its move.
+// They may hold a role back, and never delete one.
 
 const (
-	// LongestRun is the default of --run-timeout. A move is dated at its start.
+	// LongestRun is the default of --run-timeout.
 	LongestRun     = 5 * time.Minute
 	longestRequest = 5 * time.Minute
-	clockSkew      = 5 * time.Minute
-
-	// RaceWindow is how far from a move a deletion can be dated, and still have raced it.
-	RaceWindow = LongestRun + longestRequest + clockSkew
 )
 
 // Event is one entry of the history or the audit.
@@ -45,18 +41,9 @@ type AuditRow struct {
 
 // PastRun is the record of a finished run.
 type PastRun struct {
-	Scope        scope.Scope
-	Direction    transition.Direction
-	ByDjango     bool
+	Scope     scope.Scope
+	Direction transition.Direction
+	ByDjango  bool
+	// Ended is when its source rows were gone: after the clear-up, for a run of cdcwatch's.
 	Began, Ended time.Time
-	// Revoked is the rules that it deleted.
-	Revoked []Entry
-}
-
-// Deletions returns the run's own account of the revocations that it honoured, which a site with no audit has too.
-func (r PastRun) Deletions() (audit []AuditRow) {
-	for _, e := range r.Revoked {
-		audit = append(audit, AuditRow{Grant: newGrant(e.Subject, e.Role, e.Scope), Event: Event{Deleted: true, At: r.Ended}})
-	}
-	return audit
 }

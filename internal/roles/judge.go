@@ -21,7 +21,7 @@ type Entry struct {
 	Role    string `json:"role"`
 	Scope   string `json:"scope"`
 	Details string `json:"details,omitempty"`
-	// FoundIn is set for a stale role.
+	// FoundIn is set for a role that is stale or revoked.
 	FoundIn System `json:"found_in,omitempty"`
 }
 
@@ -199,30 +199,38 @@ func (r Row) Values() Row {
 
 // Holding is a role under a key, whoever holds it.
 type Holding struct {
-	In    System
-	Row   Row   // if In is Legacy
-	Grant Grant // otherwise
+	In   System
+	Row  Row  // if In is Legacy
+	Rule Rule // otherwise
 }
 
 // Holding returns the row as a role under its key.
 func (r Row) Holding() Holding { return Holding{In: Legacy, Row: r} }
 
 // Holding returns the rule as a role under its key.
-func (g Grant) Holding() Holding { return Holding{In: Authz, Grant: g} }
+func (r Rule) Holding() Holding { return Holding{In: Authz, Rule: r} }
 
 // Key returns the key that the role is under, or "" if it is no course role.
 func (h Holding) Key() string {
 	if h.In == Legacy {
 		return h.Row.Key()
 	}
-	return h.Grant.Key()
+	return h.Rule.Key()
+}
+
+// Ref identifies the row or the rule.
+func (h Holding) Ref() Ref {
+	if h.In == Legacy {
+		return h.Row.Ref()
+	}
+	return h.Rule.Ref()
 }
 
 // Counts reports whether the role takes part in the rollout: it grants access, and both systems know it.
 func (h Holding) Counts() bool {
 	obstacle := h.Row.obstacle(false)
 	if h.In == Authz {
-		obstacle = h.Grant.obstacle(false)
+		obstacle = h.Rule.obstacle(false)
 	}
 	return Move{Obstacle: obstacle}.Drifted()
 }
@@ -238,5 +246,5 @@ func (h Holding) AuthzRole() string {
 	if h.In == Legacy {
 		return Equivalent(Legacy, h.Row.Role)
 	}
-	return h.Grant.Role()
+	return h.Rule.Role()
 }

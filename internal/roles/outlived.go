@@ -2,7 +2,8 @@ package roles
 
 // Outlived names the roles that have outlived their revocation.
 type Outlived struct {
-	// Revoked is the rules that a run deletes, and Deleted and Kept the stale roles that it settles. These lists are never cut short.
+	// Revoked is the roles that are deleted for their broken pair, and Deleted and Kept the stale roles that a run settles.
+	// These lists are never cut short.
 	Revoked []Entry `json:"revoked,omitempty"`
 	Deleted []Entry `json:"stale_deleted,omitempty"`
 	Kept    []Entry `json:"stale_kept,omitempty"`

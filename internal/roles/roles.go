@@ -78,7 +78,7 @@ type Row struct {
 	Org, CourseID, Role string
 	// SubjectID is the user's subject in openedx-authz, if there is one.
 	SubjectID int64
-	// IsStale is what the row's Trail says.
+	// IsStale is what the row's Trail or Pair says.
 	IsStale bool
 }
 
@@ -127,7 +127,7 @@ type Rule struct {
 	Owner     User
 	// Named is the user that the database finds under the rule's name, perhaps in another spelling.
 	Named User
-	// IsStale is what the rule's Trail says.
+	// IsStale is what the rule's Trail or Pair says.
 	IsStale bool
 }
 
@@ -166,6 +166,17 @@ type Team struct {
 
 // Scope returns the scope whose flag governs the team.
 func (t Team) Scope() scope.Scope { return scope.OfKey(t.Key) }
+
+// Add takes in the roles of other teams.
+func (t *Team) Add(others ...Team) {
+	for _, other := range others {
+		t.Rows = append(t.Rows, other.Rows...)
+		t.Rules = append(t.Rules, other.Rules...)
+	}
+}
+
+// IsEmpty reports a team with no role.
+func (t Team) IsEmpty() bool { return len(t.Rows)+len(t.Rules) == 0 }
 
 // ownedRules gives a rule that has no subject that of its twin. Only one of two equal rules can have the extension.
 func (t Team) ownedRules() []Rule {

@@ -1,8 +1,6 @@
 package roles
 
 import (
-	"slices"
-
 	"cdcwatch/internal/transition"
 )
 
@@ -84,7 +82,7 @@ func (t Team) SettleStale(choice StaleChoice, covers func(Entry) bool) (left, se
 	return left, settled
 }
 
-// Revived names the stale roles that the flag turns onto, as it goes from what it was to s.Flag.
+// Revived names the stale roles that are in the way, if the flag turns from what it was to s.Flag.
 func (s Standing) Revived(was transition.Flag) []Entry {
 	direction := s.Flag.Direction()
 	if was.Direction() == direction {
@@ -94,9 +92,11 @@ func (s Standing) Revived(was transition.Flag) []Entry {
 	// A course that turns by itself reads its org's org-wide roles too.
 	if s.Flag.OfOrg().Direction() != direction {
 		for _, entry := range s.OrgWide.stale {
-			entry.Details = "It is org-wide, and would count in " + s.Key + "."
-			stale = append(stale, entry)
+			if entry.FoundIn == Destination(direction) {
+				entry.Details = "It is org-wide, and would count in " + s.Key + "."
+				stale = append(stale, entry)
+			}
 		}
 	}
-	return slices.DeleteFunc(stale, func(entry Entry) bool { return entry.FoundIn != Destination(direction) })
+	return stale
 }

@@ -61,11 +61,7 @@ func (t Trail) IsStale() bool {
 
 func (t Trail) wasGrantedAgain() bool {
 	removal := t.There.Last
-	return removal.Deleted && slices.ContainsFunc(t.Here, func(event Event) bool {
-		// A run that meets a revocation deletes both rows under one date. Whatever is here after that is a new grant.
-		wasUndoneByARun := event.Deleted && event.ByMove && event.At.Equal(removal.At)
-		return wasUndoneByARun || !event.Deleted && !event.At.Before(removal.At)
-	})
+	return removal.Deleted && slices.ContainsFunc(t.Here, func(event Event) bool { return !event.Deleted && !event.At.Before(removal.At) })
 }
 
 // wasInForceAtALaterRun takes a run's word for where the flag pointed. Had the role still been in the other system, that run would have moved it.

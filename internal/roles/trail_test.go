@@ -96,7 +96,6 @@ func TestWhichLegacyRowsAreStaleUnderAFlagThatIsOn(t *testing.T) {
 		"revoked before the flag came on":                {There: there(revoked(99))},
 		"in force while the flag was off again":          {There: there(revoked(200)), Flag: transition.Past{onSince100[0], orgSaved(transition.Off, 210), orgSaved(transition.On, 220)}},
 		"granted again":                                  {Here: here(movedOut(100), granted(210)), There: there(revoked(200))},
-		"granted by SQL while a move took it back":       {Here: here(movedOut(200), erased(201)), There: there(written(200), erased(200))},
 		"written by cdcwatch's rollback":                 {Here: here(movedIn(200)), There: there(written(100), erased(200)), Flag: savedAgain},
 		"found there by cdcwatch's rollback":             {There: there(erased(200)), Flag: savedAgain, Moves: orgRun(200, 200)},
 		"in force at a later rollback":                   {There: there(revoked(200)), Flag: savedAgain, Moves: orgRun(250, 251)},

@@ -3,7 +3,6 @@ package rollout
 import (
 	"fmt"
 	"slices"
-	"time"
 
 	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/plan"
@@ -13,14 +12,12 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-// longestLinger bounds the wait for the requests that a switch's last step held up.
-const longestLinger = 50 * time.Millisecond
-
 // pass is one pass over a plan. It marks the steps, and adds what it does to the result.
 type pass struct {
 	path   Path
 	result *Result
 	plan   *plan.Plan
+	halves *secondHalves
 }
 
 // claimNamedScopes makes each setting that is in force already the operator's own, as if this command had saved it.
@@ -35,8 +32,18 @@ func (p pass) claimNamedScopes() error {
 	return nil
 }
 
-// takeAll goes on past a step that fails, but not to those that need it.
-func (p pass) takeAll() error {
+// takeAll goes on past a step that fails, but not to those that need it. Failed has the scopes that have failed in any pass.
+func (p pass) takeAll(failed map[scope.Scope]bool) error {
+	for i, step := range p.plan.Steps {
+		if step.IsWork() && failed[step.Scope] {
+			p.plan.Steps[i].State = plan.Failed
+		}
+	}
+	defer func() {
+		for _, step := range p.plan.Steps {
+			failed[step.Scope] = failed[step.Scope] || step.State == plan.Failed
+		}
+	}()
 	// The records of a command that was killed would keep its orgs from sharing a commit.
 	if _, err := p.path.Settler.CloseOrphans(p.path.Stop); err != nil {
 		return err
@@ -53,13 +60,12 @@ func (p pass) takeAll() error {
 		if err == nil && len(batch) > 0 {
 			err = p.take(batch)
 		}
+		if err == nil {
+			err = p.halves.clearDue()
+		}
 		if err != nil {
 			return fmt.Errorf("%w; the same command does the rest", err)
 		}
-	}
-	// Requests that waited for the last commit get about as long again to end, so that the next plan sees what they did.
-	if runs := p.result.Runs; len(runs) > 0 {
-		store.Sleep(p.path.Stop, min(runs[len(runs)-1].LastStep(), longestLinger))
 	}
 	return nil
 }
@@ -158,10 +164,8 @@ func (p pass) note(step *plan.Step, done settle.Fulfilled) {
 	default:
 		step.State = plan.Failed
 	}
-	if run := done.Run; run != nil {
-		p.path.Listener.Ended(*run)
-		run.Record = run.WithoutLists()
-		p.result.Runs = append(p.result.Runs, *run)
+	if done.Run != nil {
+		p.halves.add(*done.Run)
 	}
 }
 

@@ -151,9 +151,11 @@ func (r *Result) Inserts() []Replayed {
 	for _, step := range r.Plan.Work() {
 		isDue[fold(step.Scope)] = true
 	}
-	runs := map[scope.Scope]migrator.Result{}
+	runs := map[scope.Scope]migrator.Record{}
 	for _, run := range r.Runs {
-		runs[fold(run.Scope)] = run
+		if run.Origin().Trigger == migrator.ByReplay {
+			runs[fold(run.Scope)] = run
+		}
 	}
 	all := []Replayed{}
 	for i, entry := range r.Replay.entries {

@@ -6,9 +6,11 @@
 package rollout
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"cdcwatch/internal/doctor"
 	"cdcwatch/internal/migrator"
@@ -40,6 +42,8 @@ type Listener interface {
 	NotTaken(step plan.Step, why string)
 	// Advanced comes after each transaction, with its steps.
 	Advanced(steps []plan.Step)
+	// Waiting comes again and again while only clear-ups are left, with the time until the last.
+	Waiting(left time.Duration)
 }
 
 // Request is what an operator has typed.
@@ -62,16 +66,17 @@ type Result struct {
 	// Replay is nil for any other command.
 	Replay *Replay
 
-	// IsBegun means that the plan's steps were started on. Runs has no lists, but for what each deleted or kept.
+	// IsBegun means that the plan's steps, or an earlier command's clear-ups, were started on. Runs has no lists, but for what each deleted or kept.
 	IsBegun bool
-	Runs    []migrator.Result
+	Runs    []migrator.Record
 	Saved   int
 	// After is the plan that remains, as the database shows it. It is nil after an error.
 	After *plan.Plan
 	// Excess is what After would do that the operator has not agreed to, if that is why the command stopped.
 	Excess string
 
-	changedBy int64
+	changedBy  int64
+	clearUpErr error
 }
 
 // NeedsConsent reports a plan that is about to change something.
@@ -99,7 +104,7 @@ func (p Path) Plan(request Request) (*Result, error) {
 		r.Replay, err = request.Span.read(p.Stop, p.DB)
 	}
 	if err == nil {
-		r.Plan, err = p.planAnew(r)
+		r.Plan, err = p.planAnew(p.Stop, r)
 	}
 	if err != nil {
 		return nil, err
@@ -124,18 +129,18 @@ func (p Path) findUser(username string) (int64, error) {
 }
 
 // planAnew plans from the site as it is now.
-func (p Path) planAnew(r *Result) (made *plan.Plan, err error) {
+func (p Path) planAnew(ctx context.Context, r *Result) (made *plan.Plan, err error) {
 	goal := r.Goal
 	if r.Replay != nil {
-		if goal.Scopes, goal.Unrecorded, err = r.Replay.reconsider(p.Stop, p.DB); err != nil {
+		if goal.Scopes, goal.Unrecorded, err = r.Replay.reconsider(ctx, p.DB); err != nil {
 			return nil, err
 		}
 	}
-	summary, err := beginSummary(p.Stop, p.DB, goal)
+	summary, err := beginSummary(ctx, p.DB, goal)
 	if err != nil {
 		return nil, err
 	}
-	err = survey.Open(p.Stop, p.DB, goal.Area(), func(snapshot *survey.Snapshot) error {
+	err = survey.Open(ctx, p.DB, goal.Area(), func(snapshot *survey.Snapshot) error {
 		site, err := summary.finish(snapshot, nil)
 		if err != nil {
 			return err
@@ -144,7 +149,7 @@ func (p Path) planAnew(r *Result) (made *plan.Plan, err error) {
 		return p.foresee(made.Foresee(r.Plan), made, snapshot)
 	})
 	if err == nil && goal.IsSiteWide() {
-		err = store.Do(p.Stop, p.DB, store.Report, store.CountRules(&made.Site.Rules))
+		err = store.Do(ctx, p.DB, store.Report, store.CountRules(&made.Site.Rules))
 	}
 	return made, err
 }
@@ -159,7 +164,7 @@ func (p Path) foresee(f *plan.Foresight, made *plan.Plan, snapshot *survey.Snaps
 		}
 		var spellings []plan.Team
 		for i, team := range teams {
-			spellings = append(spellings, plan.Team{Standing: team.Standing, Revoked: team.RevokedEntries()})
+			spellings = append(spellings, plan.Team{Standing: team.Standing, Revoked: team.Pairs.Revoked.Entries()})
 			if i+1 == len(teams) || !snapshot.AreSpellings(team.Key, teams[i+1].Key) {
 				f.Add(team.LegacyKeys, spellings...)
 				spellings = spellings[:0]
@@ -175,44 +180,48 @@ func (p Path) foresee(f *plan.Foresight, made *plan.Plan, snapshot *survey.Snaps
 // passes bounds how often a command plans again for what the site did meanwhile.
 const passes = 5
 
-// Perform takes the steps of the plan that was shown, and then plans again, which verifies them. What has come up meanwhile is done too,
-// if the shown plan allows it. A scope that has failed is not tried again. After a prompt it plans again first: a person may take any time.
-func (p Path) Perform(r *Result, wasAsked bool) (err error) {
+// Perform takes the steps of the plan that was shown, sees their clear-ups through, and then plans again, which verifies them.
+// What has come up meanwhile is done too, if the shown plan allows it. A scope that has failed is not tried again.
+// After a prompt it plans again first: a person may take any time.
+func (p Path) Perform(r *Result, wasAsked bool) error {
 	if r.DryRun || r.Plan.IsRefused() {
 		return nil
 	}
 	shown, current := r.Plan, r.Plan
-	if err := (pass{p, r, shown}).claimNamedScopes(); err != nil || !shown.HasWork() {
+	halves, err := p.findSecondHalves(r)
+	if err == nil {
+		err = pass{p, r, shown, halves}.claimNamedScopes()
+	}
+	if err != nil || !shown.HasWork() && len(halves.inherited) == 0 {
 		return err
 	}
 	r.IsBegun = true
 	r.After = nil
-	failed := map[scope.Scope]bool{}
-	for number := 0; ; number++ {
-		if number > 0 || wasAsked {
-			if current, err = p.planAnew(r); err != nil {
-				return err
-			}
+	replan := func(ctx context.Context) (err error) {
+		if current, err = p.planAnew(ctx, r); err == nil && shown.HasWork() {
 			r.Excess = shown.Excess(current)
 		}
-		if r.Excess != "" || number == passes || current.IsRefused() || !current.HasWork() {
-			break
-		}
-		for i, step := range current.Steps {
-			if step.IsWork() && failed[step.Scope] {
-				current.Steps[i].State = plan.Failed
-			}
-		}
-		err = pass{p, r, current}.takeAll()
-		shown.CopyStates(current)
-		if err != nil {
+		return err
+	}
+	if wasAsked && shown.HasWork() {
+		if err := replan(p.Stop); err != nil {
 			return err
 		}
-		for _, step := range current.Steps {
-			failed[step.Scope] = failed[step.Scope] || step.State == plan.Failed
+	}
+	failed := map[scope.Scope]bool{}
+	for number := 0; r.Excess == "" && !current.IsRefused(); number++ {
+		err := pass{p, r, current, halves}.takeAll(failed)
+		shown.CopyStates(current)
+		if err = cmp.Or(err, halves.finish(), r.clearUpErr); err != nil {
+			return err
 		}
-		if !slices.ContainsFunc(current.Steps, func(step plan.Step) bool { return step.State == plan.Done || step.State == plan.Outdated }) {
-			break // nothing has changed, so the plan stands
+		hasAdvanced := slices.ContainsFunc(current.Steps, func(step plan.Step) bool { return step.State == plan.Done || step.State == plan.Outdated })
+		// An interrupt that came with no step left has only cut the wait short.
+		if err := replan(p.Abort); err != nil {
+			return err
+		}
+		if !hasAdvanced || !current.HasWork() || number+1 == passes {
+			break
 		}
 	}
 	r.After = current

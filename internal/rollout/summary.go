@@ -154,26 +154,19 @@ func (b *siteBuilder) site(sum survey.Summary, partial []string) plan.Site {
 		}
 	}
 	for _, override := range inventory.Flags.InForce() {
-		if override.Scope.Type == scope.Org && b.covers(override.Scope) {
+		if override.Scope.Type == scope.Org && b.area.Covers(override.Scope) {
 			units.get(override.Scope)
 		}
 	}
 	site := plan.Site{Collations: b.collations, Flags: inventory.Flags, Orgs: units.orgs(), Policy: sum.Policy, Partial: partial, GapCauses: sum.Gaps.Causes}
 	for _, run := range b.running.Foreign {
-		if b.covers(run.Scope) {
+		if b.area.Covers(run.Scope) {
 			site.ForeignRuns = append(site.ForeignRuns, plan.Run{ID: run.ID, Scope: run.Scope})
 		}
 	}
 	// Setting the flag is itself the cure of a partial one.
 	site.Gaps = sum.Gaps.GapCount - sum.GapsByReason()[roles.PartialFlag]
 	return site
-}
-
-func (b *siteBuilder) covers(target scope.Scope) bool {
-	if target.Type == scope.Org {
-		return b.area.Contains(scope.OrgWideKey(target.Key))
-	}
-	return b.area.Contains(target.Key)
 }
 
 // unitSet keeps each unit under the first spelling that it is asked for.

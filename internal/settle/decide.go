@@ -37,8 +37,7 @@ func (s *Settler) decide(ctx context.Context, session store.Session, d Delivery,
 	case !s.Policy.OptIn:
 		return withoutRun(store.Observed)
 	case needsCheck && s.isInPlace(ctx, session, d.Scope, decision.Direction):
-		return withoutRun(store.NoRun, store.PayDebt(d.Scope, decision.Direction, store.Mended, 0),
-			store.Schedule(recheck(d.Scope, decision.Direction), s.Policy.RecheckDelay))
+		return withoutRun(store.NoRun, store.PayDebt(d.Scope, decision.Direction, store.Mended, 0), store.Drop(d.Scope))
 	case d.Interruptions >= maxInterruptions && overtaken == "":
 		owed.Attempts = d.Interruptions
 		return withoutRun(store.Outcome(migrator.Failed), s.scheduleRetry(owed))
@@ -59,7 +58,7 @@ func (s *Settler) requestFor(entry *store.Entry, owed store.Queued, retire []sto
 		trigger = migrator.ByCatchUp
 	}
 	return migrator.Request{
-		Scope: owed.Scope, Direction: owed.Direction, Origin: origin(trigger, entry.Insert, owed.Attempts),
+		Scope: owed.Scope, Direction: owed.Direction, Origin: origin(trigger, entry.Insert, owed.Attempts), Delay: s.Policy.RecheckDelay,
 		Settle: func(run migrator.Result) []store.Query {
 			entry.Outcome = store.Outcome(run.Status)
 			entry.RunID = run.ID

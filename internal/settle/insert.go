@@ -127,7 +127,7 @@ func (s *Settler) readOnceVisible(ctx context.Context, session store.Session, gr
 			}
 			reads = append(reads, situations[i].read(d.Override)...)
 		}
-		if err := readUnlessLoading(ctx, session, s.orgLocks(group[0].Scope), reads...); err != nil {
+		if err := s.readUnlessLoading(ctx, session, s.orgLocks(group[0].Scope), reads...); err != nil {
 			return nil, fmt.Errorf("read the flag for %s: %w", group[0].Scope, err)
 		}
 		hidden := slices.Index(isVisible, false)

@@ -94,7 +94,7 @@ func (s *Settler) holdAndRead(ctx context.Context, session store.Session, orders
 			reads = append(reads, store.ReadEntry(target.Type, order.Planned.Own(target.Type).ID, &now[i].entry))
 		}
 	}
-	if err := readUnlessLoading(ctx, session, s.orgLocks(targets...), reads...); err != nil {
+	if err := s.readUnlessLoading(ctx, session, s.orgLocks(targets...), reads...); err != nil {
 		return nil, fmt.Errorf("read the flag for %s: %w", targets[0], err)
 	}
 	return now, nil
@@ -103,6 +103,7 @@ func (s *Settler) holdAndRead(ctx context.Context, session store.Session, orders
 // runFor returns the run that an order needs. If it needs none, runFor completes it and returns nil.
 func (s *Settler) runFor(ctx context.Context, session store.Session, order Order, now found, done *Fulfilled) (*migrator.Request, error) {
 	request := order.Request
+	request.Delay = s.Policy.RecheckDelay
 	request.Settle = func(run migrator.Result) (queries []store.Query) {
 		if !run.Status.Finished() {
 			return nil

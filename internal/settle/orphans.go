@@ -15,7 +15,7 @@ func (s *Settler) CloseOrphans(ctx context.Context) (closed []migrator.Record, e
 		if err := session.Do(ctx, store.Short, running.Read()); err != nil || len(running.Orphans) == 0 {
 			return err
 		}
-		if err := readUnlessLoading(ctx, session, nil); err != nil {
+		if err := s.readUnlessLoading(ctx, session, nil); err != nil {
 			return err
 		}
 		for _, run := range running.Orphans {
@@ -46,6 +46,8 @@ func needsRedoing(orphan migrator.Record) bool {
 	switch orphan.Origin().Trigger {
 	case migrator.ByOverride, migrator.ByCatchUp:
 		return false // the unsettled insert comes again by itself
+	case migrator.ByRecheck:
+		return false // its clear-up is still pending
 	case migrator.BySwitch:
 		return false // it has left the flag alone
 	default:

@@ -30,7 +30,7 @@ func (s *Settler) HandleQueued(ctx context.Context, target scope.Scope) (handled
 	err = s.withSession(ctx, func(session store.Session) error {
 		var queued store.Queued
 		var present transition.Flag
-		err := readUnlessLoading(ctx, session, s.orgLocks(target), store.ReadQueuedIfDue(target, &queued), store.ReadFlag(target, &present))
+		err := s.readUnlessLoading(ctx, session, s.orgLocks(target), store.ReadQueuedIfDue(target, &queued), store.ReadFlag(target, &present))
 		if err != nil || queued.Kind == "" {
 			return err
 		}
@@ -55,7 +55,7 @@ func (s *Settler) handle(ctx context.Context, session store.Session, queued stor
 		err := session.Do(ctx, store.ShortVolatile, store.PayDebt(target, queued.Direction, store.Mended, 0), store.Drop(target))
 		return Handled{Queued: queued, Cleared: true}, err
 	case queued.Kind == store.Exhausted:
-		if err := session.Do(ctx, store.ShortVolatile, store.Schedule(queued, s.Policy.RecheckDelay)); err != nil {
+		if err := session.Do(ctx, store.ShortVolatile, store.Schedule(queued, max(s.Policy.RecheckDelay, s.Policy.RetryDelay))); err != nil {
 			return Handled{}, err
 		}
 		appendedID, err := s.revert(ctx, session, queued)
@@ -69,7 +69,7 @@ func (s *Settler) handle(ctx context.Context, session store.Session, queued stor
 func (s *Settler) retry(ctx context.Context, session store.Session, queued store.Queued) (migrator.Result, error) {
 	trigger := migrator.ByRetry
 	if queued.Kind == store.Recheck {
-		trigger = migrator.ByRecheck
+		trigger = migrator.ByReconcile
 	}
 	// The attempt is counted first, and durably, so that one which crashes the server counts too.
 	queued.Attempts++
@@ -78,7 +78,7 @@ func (s *Settler) retry(ctx context.Context, session store.Session, queued store
 		return migrator.Result{}, err
 	}
 	return s.Migrator.Run(ctx, session, migrator.Request{
-		Scope: queued.Scope, Direction: queued.Direction, Origin: origin(trigger, entry.Insert, queued.Attempts),
+		Scope: queued.Scope, Direction: queued.Direction, Origin: origin(trigger, entry.Insert, queued.Attempts), Delay: s.Policy.RecheckDelay,
 		Settle: func(run migrator.Result) []store.Query {
 			if run.Status.Finished() {
 				return s.afterFinished(run)
@@ -133,7 +133,7 @@ func (s *Settler) RecheckForward(ctx context.Context, targets []scope.Scope) err
 		isBusy := map[string]bool{}
 		var owed []store.Queued
 		// The queue is read last: a run that fails leaves the first list and joins the second in one commit.
-		err := readUnlessLoading(ctx, session, nil,
+		err := s.readUnlessLoading(ctx, session, nil,
 			store.ReadUnsettled(func(saved transition.Override, _ *time.Time) { isBusy[lane(saved.Scope)] = true }), store.ReadOwed(math.MaxInt32, &owed))
 		if err != nil {
 			return err

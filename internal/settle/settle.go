@@ -21,8 +21,8 @@ const (
 	orgWait = 30 * time.Second
 )
 
-// DefaultRecheckDelay outlasts the requests that were in flight when the flag turned.
-const DefaultRecheckDelay = 30 * time.Second
+// DefaultPolicy has no opt-in. Its RecheckDelay outlasts the requests that were in flight when a flag turned.
+var DefaultPolicy = Policy{MaxAttempts: 8, RetryDelay: 2 * time.Second, RecheckDelay: 10 * time.Second}
 
 var orgLimits = store.Limits{Timeout: orgWait + time.Second}
 
@@ -32,7 +32,7 @@ type Policy struct {
 	RevertFlag   bool
 	MaxAttempts  int
 	RetryDelay   time.Duration // before the second attempt; it doubles from there
-	RecheckDelay time.Duration
+	RecheckDelay time.Duration // between the halves of a move
 }
 
 // Settler settles things. Any number may share a database.
@@ -57,9 +57,9 @@ func (s *Settler) orgLocks(targets ...scope.Scope) (locks []store.Query) {
 }
 
 // readUnlessLoading takes the locks and runs the reads, and then fails if a dump is loading. That spares a run which would fail the same check before its commit.
-func readUnlessLoading(ctx context.Context, session store.Session, locks []store.Query, reads ...store.Query) error {
-	var load restore.Check
-	if err := session.Do(ctx, orgLimits, slices.Concat(locks, reads, []store.Query{load.Query()})...); err != nil {
+func (s *Settler) readUnlessLoading(ctx context.Context, session store.Session, locks []store.Query, reads ...store.Query) error {
+	load := restore.Check{Memory: s.Migrator.Journal}
+	if err := session.Do(ctx, orgLimits, slices.Concat(locks, reads, load.Queries())...); err != nil {
 		return err
 	}
 	return load.Err(func(queries ...store.Query) error { return session.Do(ctx, store.Short, queries...) })
@@ -68,19 +68,15 @@ func readUnlessLoading(ctx context.Context, session store.Session, locks []store
 // isInPlace reports whether a run is known to have nothing to do. When the
 // roles cannot be read, a run is the way to record that and retry.
 func (s *Settler) isInPlace(ctx context.Context, session store.Session, target scope.Scope, direction transition.Direction) bool {
-	isInPlace, err := s.readIsInPlace(ctx, session, target, direction)
-	return err == nil && isInPlace
-}
-
-func (s *Settler) readIsInPlace(ctx context.Context, session store.Session, target scope.Scope, direction transition.Direction) (bool, error) {
 	read := func(queries ...store.Query) error {
 		return session.Do(ctx, store.Limits{Timeout: s.Migrator.Timeout}, queries...)
 	}
-	return survey.IsInPlace(read, s.DB.Collations(), target, direction)
-}
-
-func recheck(target scope.Scope, direction transition.Direction) store.Queued {
-	return store.Queued{Scope: target, Kind: store.Recheck, Direction: direction}
+	var shape store.Shape
+	if read(store.ReadShape(&shape)) != nil {
+		return false
+	}
+	isOutOfPlace, _, err := survey.OutOfPlace(read, survey.NewArea(s.DB.Collations(), target), shape, direction)
+	return err == nil && !isOutOfPlace[0]
 }
 
 // scheduleRetry queues the next attempt. With none left it is due at once, to be declared exhausted.
@@ -100,11 +96,11 @@ func (p Policy) backoff(attempts int) time.Duration {
 	return min(delay, maxRetryDelay)
 }
 
-// afterFinished is what every finished move leaves: no debt, and a re-check.
+// afterFinished is what every finished move leaves: no debt, and nothing in the queue.
 func (s *Settler) afterFinished(run migrator.Result) []store.Query {
 	return []store.Query{
 		store.PayDebt(run.Scope, run.Direction, store.Outcome(run.Status), run.ID),
-		store.Schedule(recheck(run.Scope, run.Direction), s.Policy.RecheckDelay),
+		store.Drop(run.Scope),
 	}
 }
 

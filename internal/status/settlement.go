@@ -23,6 +23,8 @@ type Settlement struct {
 	scope.Scope
 	// Settled means that the daemon has nothing more to do for them.
 	Settled bool `json:"settled"`
+	// AwaitsClearUp means that only the second half of a move is left.
+	AwaitsClearUp bool `json:"awaits_clear_up,omitempty"`
 	// OK means that it is safe to go on: no run was given up, no save was in vain, and no role has drifted.
 	OK         bool          `json:"ok"`
 	OverrideID int64         `json:"override_id,omitempty"`
@@ -90,6 +92,16 @@ func ofSettlement(ctx context.Context, db store.Store, target scope.Scope) (Sett
 	coursesOwed := target.Type == scope.Org && slices.ContainsFunc(unsettled, func(u transition.Override) bool {
 		return u.Scope.Type == scope.Course && db.Collations().Covers(target, u.Scope)
 	})
+	var clearUps []store.ClearUp
+	if err := store.Do(ctx, db, store.Short, store.ReadClearUps(nil, &clearUps)); err != nil {
+		return s, err
+	}
+	s.AwaitsClearUp = slices.ContainsFunc(clearUps, func(c store.ClearUp) bool {
+		return db.Collations().Covers(target, c.Scope) || db.Collations().Covers(c.Scope, target)
+	})
+	if s.AwaitsClearUp {
+		return s, nil
+	}
 	sum, err := survey.Walk(ctx, db, target, nil)
 	s.Drifted = sum.Drifted
 	s.Gaps = sum.Gaps

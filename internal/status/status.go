@@ -74,9 +74,11 @@ type Site struct {
 	LastSettledLSN string        `json:"last_settled_lsn,omitempty"`
 	Unsettled      int64         `json:"unsettled_inserts"`
 	store.QueueSize
-	Retries []store.Queued `json:"retries"`
-	Runs    []Run          `json:"recent_runs"`
-	Rollout Rollout        `json:"rollout"`
+	// ClearUps counts the runs whose second half is pending.
+	ClearUps int            `json:"clear_ups_pending"`
+	Retries  []store.Queued `json:"retries"`
+	Runs     []Run          `json:"recent_runs"`
+	Rollout  Rollout        `json:"rollout"`
 	roles.Outlived
 }
 
@@ -98,13 +100,15 @@ func OfSite(ctx context.Context, db store.Store, name store.SlotName, runs int) 
 	s := Site{Retries: []store.Queued{}}
 	var installed store.Installation
 	var records []migrator.Record
-	err := store.Do(ctx, db, store.Report, store.ReadInstallation(name, &installed), store.ReadIsLed(name, &s.Led),
+	var clearUps []store.ClearUp
+	err := store.Do(ctx, db, store.Report, store.ReadClearUps(nil, &clearUps), store.ReadInstallation(name, &installed), store.ReadIsLed(name, &s.Led),
 		store.ReadUnsettled(func(transition.Override, *time.Time) { s.Unsettled++ }), store.CountQueue(&s.QueueSize),
 		store.ReadOwed(listedRetries, &s.Retries), migrator.ReadRecords(store.RunFilter{Limit: runs}, &records))
 	if err != nil {
 		return s, err
 	}
 	s.Runs = Summarize(records...)
+	s.ClearUps = len(clearUps)
 	if installed.Leader.Since != nil {
 		s.Leader = &installed.Leader
 		s.Leader.Since = new(s.Leader.Since.UTC())

@@ -1,5 +1,7 @@
 package store
 
+import "cdcwatch/internal/scope"
+
 // TableAge is what the catalog shows of how far a dump's load has got with a table.
 type TableAge struct {
 	Name string
@@ -37,3 +39,34 @@ func ReadIsResumed(mark string, into *bool) Query { return Named("is resumed", m
 
 // RecordResume ends the hold with this mark. It goes in the journal, which every release's grants and dumps cover.
 func RecordResume(mark string) Query { return Named("record resume", mark).exactly(1) }
+
+// JournalEnd is the highest id in the journal for each override table and for the ends of holds, and the highest of a run.
+type JournalEnd struct {
+	Course, Org, Resume, Run int64
+	// IsSetUp is false while a load has emptied cdcwatch's tables.
+	IsSetUp bool
+}
+
+// Of returns the id for one override table.
+func (e JournalEnd) Of(level scope.Type) int64 {
+	if level == scope.Course {
+		return e.Course
+	}
+	return e.Org
+}
+
+// ReadJournalEnd costs next to nothing.
+func ReadJournalEnd(into *JournalEnd) Query {
+	return Named("journal end").Scan(&into.Course, &into.Org, &into.Resume, &into.Run, &into.IsSetUp)
+}
+
+// ReadHasOverride reads whether an override table has a row of the flag with this id.
+func ReadHasOverride(level scope.Type, id int64, into *bool) Query {
+	return Named("has override", id).at(level).Scan(into)
+}
+
+// LoadLock is held by a daemon that has seen the journal go back in time, for the processes that have not.
+var LoadLock = Lock{Purpose: "load"}
+
+// ReadIsHeld reads whether any session holds a lock.
+func ReadIsHeld(lock Lock, into *bool) Query { return Named("is held", lock).Scan(into) }

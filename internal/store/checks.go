@@ -146,6 +146,8 @@ func OwnTables() []Table {
 		{Name: "slot", Privileges: "SELECT UPDATE", Columns: "name", Own: true},
 		{Name: "journal", Privileges: "SELECT INSERT UPDATE", Columns: "outcome", Own: true},
 		{Name: "queue", Privileges: "SELECT INSERT UPDATE DELETE", Columns: "kind", Own: true},
+		{Name: "clear_ups", Privileges: "SELECT INSERT UPDATE DELETE", Columns: "due_at", Own: true},
+		{Name: "pairs", Privileges: "SELECT INSERT DELETE", Columns: "pairs", Own: true},
 	}
 }
 

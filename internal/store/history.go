@@ -1,27 +1,10 @@
 package store
 
 import (
-	"encoding/json"
 	"time"
 
 	"cdcwatch/internal/roles"
 )
-
-// lateDeletions are the history rows in which someone else deletes a legacy role that a move had just deleted.
-func lateDeletions(of string, which any, visit func(roles.Row)) Query {
-	q := Named("late deletions of "+of, int64(roles.RaceWindow.Seconds()), which)
-	return each(q, func(r *roles.Row) []any { return []any{&r.Org, &r.CourseID} }, visit)
-}
-
-// ReadLateDeletions visits the key of each such row in an org, or in the site if org is empty.
-func ReadLateDeletions(org string, visit func(roles.Row)) Query {
-	return lateDeletions(orgOrSite(org), org, visit)
-}
-
-// ReadLateDeletionsIn is ReadLateDeletions for some courses.
-func ReadLateDeletionsIn(courses []string, visit func(roles.Row)) Query {
-	return lateDeletions("courses", courses, visit)
-}
 
 // ReadHistory visits, oldest first, what has happened to the legacy roles with these course ids.
 func ReadHistory(courseIDs []string, visit func(roles.HistoryRow)) Query {
@@ -59,14 +42,7 @@ func ReadHasSubject(names []string, into map[string]bool) Query {
 
 // ReadPastRuns visits, oldest first, the finished moves of the scopes with these keys. With no keys, it visits those of every scope.
 func ReadPastRuns(scopeKeys []string, visit func(roles.PastRun)) Query {
-	type stored struct {
-		roles.PastRun
-		revoked string
-	}
-	return each(Named("past runs", scopeKeys, len(scopeKeys) == 0), func(r *stored) []any {
-		return []any{&r.Scope.Type, &r.Scope.Key, &r.Direction, &r.ByDjango, &r.Began, &r.Ended, &r.revoked}
-	}, func(r stored) {
-		_ = json.Unmarshal([]byte(r.revoked), &r.Revoked) // anyone may have written it; what fits is kept
-		visit(r.PastRun)
-	})
+	return each(Named("past runs", scopeKeys, len(scopeKeys) == 0), func(r *roles.PastRun) []any {
+		return []any{&r.Scope.Type, &r.Scope.Key, &r.Direction, &r.ByDjango, &r.Began, &r.Ended}
+	}, visit)
 }

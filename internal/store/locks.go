@@ -51,7 +51,7 @@ func TryToLead(slot SlotName, silence time.Duration, got *bool) Query {
 }
 
 // ReadIsLed reads whether any daemon holds the leader's lock.
-func ReadIsLed(slot SlotName, into *bool) Query { return Named("is held", leaderLock(slot)).Scan(into) }
+func ReadIsLed(slot SlotName, into *bool) Query { return ReadIsHeld(leaderLock(slot), into) }
 
 // Server is the server that a connection reached.
 type Server struct {

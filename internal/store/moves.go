@@ -14,11 +14,15 @@ type Shape struct {
 	ExternalKey, OverviewLink bool
 	// HasTriggers means that a trigger, rule or cascade may act on the role tables.
 	HasTriggers bool
+	// Pairs means that cdcwatch is set up, and that this account may read which moves are under way.
+	Pairs bool
+	// RoleTables changes when the legacy table or casbin_rule is made anew.
+	RoleTables string
 }
 
 // ReadShape asks the catalog. Each run does, so an upgrade of the site needs no restart.
 func ReadShape(into *Shape) Query {
-	return Named("shape").Scan(&into.History, &into.Audit, &into.ExternalKey, &into.OverviewLink, &into.HasTriggers)
+	return Named("shape").Scan(&into.History, &into.Audit, &into.ExternalKey, &into.OverviewLink, &into.HasTriggers, &into.Pairs, &into.RoleTables)
 }
 
 // Writes counts rows of the legacy table, the rules and their extensions.
@@ -125,8 +129,8 @@ func PutRules(grants []roles.Grant, visit func(roles.Rule)) Query {
 }
 
 // PutRows inserts legacy rows and visits them as the database stored them. It may visit others too.
-// SkipUserCheck lets an engine spare the site the foreign key's locks. It is for users who have
-// a row in a role table that the transaction will delete, and so cannot be deleted meanwhile.
+// SkipUserCheck lets an engine spare the site the foreign key's locks. It is for users who have a row
+// in a role table that the transaction checks before it commits, and that would have gone with the user.
 func PutRows(rows []roles.Row, skipUserCheck bool, visit func(roles.Row)) Query {
 	return each(Named("put rows", append(rowColumns(rows), skipUserCheck)...), rowFields, visit).exactly(len(rows))
 }

@@ -13,7 +13,7 @@ type QueueKind string
 const (
 	// Retry follows a run that failed or met another run.
 	Retry QueueKind = "retry"
-	// Recheck follows a finished run, for roles that requests in flight left behind.
+	// Recheck asks for a run if the scope has stray roles.
 	Recheck QueueKind = "recheck"
 	// Exhausted is a retry with no attempts left. It stays until roles and flag agree.
 	Exhausted QueueKind = "exhausted"

@@ -12,18 +12,26 @@ func orgOrSite(org string) string {
 	return "an org"
 }
 
-// ReadHoldings visits the course roles of an org in one system, or those of the site if org is
-// empty. It may visit other keys too.
-func ReadHoldings(in roles.System, org string, visit func(roles.Holding)) Query {
-	return each(Named("holdings of "+orgOrSite(org)+" in "+string(in), org), func(h *roles.Holding) []any {
+// CountHoldings visits the site's course roles in one system. It gives only their keys and names, since there may be a million.
+func CountHoldings(in roles.System, visit func(roles.Holding)) Query {
+	return each(Named("holdings of the site in "+string(in)), func(h *roles.Holding) []any {
 		if in == roles.Legacy {
 			return []any{&h.Row.Org, &h.Row.CourseID, &h.Row.Role}
 		}
-		return []any{&h.Grant.V1, &h.Grant.V2}
+		return []any{&h.Rule.V1, &h.Rule.V2}
 	}, func(h roles.Holding) {
 		h.In = in
 		visit(h)
 	})
+}
+
+// ReadBareHoldings visits the course roles of an org in one system, or those of the site if org is empty, without usernames. It may visit other keys too.
+func ReadBareHoldings(in roles.System, org string, visit func(roles.Holding)) Query {
+	q := Named("bare holdings of "+orgOrSite(org)+" in "+string(in), org)
+	if in == roles.Legacy {
+		return each(q, rowFields, func(row roles.Row) { visit(row.Holding()) })
+	}
+	return each(q, ruleFields, func(rule roles.Rule) { visit(rule.Holding()) })
 }
 
 // ReadMisnamed visits the scope of each rule whose name is not that of its subject's user, in an org or the site.
@@ -33,15 +41,18 @@ func ReadMisnamed(org string, visit func(roles.Grant)) Query {
 
 // ReadRows visits the legacy rows under some keys. It may visit other spellings too.
 func ReadRows(keys []string, visit func(roles.Row)) Query {
-	var orgs []string
+	return each(Named("rows", keys, orgsOfOrgWide(keys)), func(r *roles.Row) []any {
+		return []any{&r.ID, &r.User.ID, &r.User.Name, &r.Org, &r.CourseID, &r.Role, &r.SubjectID}
+	}, visit)
+}
+
+func orgsOfOrgWide(keys []string) (orgs []string) {
 	for _, key := range keys {
 		if s := scope.OfKey(key); s.Type == scope.Org {
 			orgs = append(orgs, s.Key)
 		}
 	}
-	return each(Named("rows", keys, orgs), func(r *roles.Row) []any {
-		return []any{&r.ID, &r.User.ID, &r.User.Name, &r.Org, &r.CourseID, &r.Role, &r.SubjectID}
-	}, visit)
+	return orgs
 }
 
 func ruleScopes(keys []string) []string {

@@ -3,9 +3,9 @@
 // Every reader first takes an Inventory of an Area, which counts the roles under each
 // key, and then reads the keys that it needs in pages of whole teams. There is one for each job:
 //
-//	RunReader     a run's pages, with both systems and who would lack access
-//	SourceReader  what one system holds, for a run's second look
-//	Snapshot      the drift and the access gaps of a scope or the site, and the teams that a plan meets
+//	RunReader   a run's pages, with both systems and who would lack access
+//	PairReader  a clear-up's pages
+//	Snapshot    the drift and the access gaps of a scope or the site, and the teams that a plan meets
 package survey
 
 import (
@@ -72,6 +72,14 @@ func (a Area) Position(key string) (position int, isInside bool) {
 func (a Area) Contains(key string) bool {
 	_, isInside := a.Position(key)
 	return isInside
+}
+
+// Covers is Contains for a scope.
+func (a Area) Covers(target scope.Scope) bool {
+	if target.Type == scope.Org {
+		return a.Contains(scope.OrgWideKey(target.Key))
+	}
+	return a.Contains(target.Key)
 }
 
 // bearsOn is Contains, and also takes the org-wide key of each course's org, on which its access depends.

@@ -14,28 +14,25 @@ import (
 type comparison struct {
 	Inventory
 	Policy roles.Policy
-	// revoked is by rule id.
-	revoked map[int64]bool
 	// orgWide has an entry, by folded org, for each org with org-wide roles: their teams, once read.
 	orgWide map[string][]roles.OrgWide
 	// onlyPage is set for courses, which are small enough to be counted by reading them.
 	onlyPage *Page
 }
 
-// compare takes the inventory, in one call of read unless a revocation came late.
+// compare takes the inventory.
 func compare(read Read, area Area, shape store.Shape) (*comparison, error) {
 	c := &comparison{
 		Inventory: Inventory{Area: area, Flags: transition.NewFlags(area.collations), shape: shape},
-		Policy:    roles.Policy{}, revoked: map[int64]bool{}, orgWide: map[string][]roles.OrgWide{},
+		Policy:    roles.Policy{}, orgWide: map[string][]roles.OrgWide{},
 	}
-	late := newLateDeletions(area, shape)
 	count := c.countOrgs
 	if area.isFewCourses {
 		count = c.countCourses
 	}
 	counter, err := count(func(counting ...store.Query) error {
 		// The policy comes first, since each role is compared with it as it is counted.
-		return read(slices.Concat([]store.Query{store.ReadPolicy(c.Policy)}, counting, late.queries(), area.readFlags(c.Flags))...)
+		return read(slices.Concat([]store.Query{store.ReadPolicy(c.Policy)}, counting, area.readFlags(c.Flags))...)
 	})
 	if err != nil {
 		return nil, err
@@ -46,12 +43,7 @@ func compare(read Read, area Area, shape store.Shape) (*comparison, error) {
 			c.orgWide[c.collations.Org.Fold(org.Key)] = nil
 		}
 	}
-	revoked, err := late.revokedRules(read)
-	for _, rule := range revoked {
-		c.revoked[rule.ID] = true
-		c.markOdd(rule.Key())
-	}
-	return c, err
+	return c, c.findPairs(read)
 }
 
 func (c *comparison) countInto(counter *counter) func(roles.Holding) {
@@ -66,7 +58,11 @@ func (c *comparison) countInto(counter *counter) func(roles.Holding) {
 }
 
 func (c *comparison) readBothSystems(counter *counter) []store.Query {
-	return slices.Concat(c.readHoldings(roles.Legacy, c.countInto(counter)), c.readHoldings(roles.Authz, c.countInto(counter)))
+	count := c.countInto(counter)
+	if c.isSite {
+		return []store.Query{store.CountHoldings(roles.Legacy, count), store.CountHoldings(roles.Authz, count)}
+	}
+	return slices.Concat(c.readBare(roles.Legacy, count), c.readBare(roles.Authz, count))
 }
 
 // countOrgs also lists the courses that have no role but a flag of their own, or one that cannot serve them: an org-wide role can lose those too.
@@ -130,41 +126,29 @@ func (c *comparison) pages(wanted func(*Key) bool) []*Page {
 
 // teams completes a fetched page. Pages must come in order, so that each org's org-wide team is known before its courses.
 func (c *comparison) teams(page fetched) []Team {
-	all := page.teams
-	revoked := map[string][]roles.Rule{}
-	for i, team := range all {
-		if len(c.revoked) > 0 {
-			all[i].Rules, revoked[team.Key] = c.splitRevoked(team.Rules)
-		}
+	for _, team := range page.teams {
 		if org := team.Scope(); org.Type == scope.Org {
 			folded := c.collations.Org.Fold(org.Key)
-			c.orgWide[folded] = append(c.orgWide[folded], roles.NewOrgWide(all[i]))
+			c.orgWide[folded] = append(c.orgWide[folded], roles.NewOrgWide(team))
 		}
 	}
+	return c.complete(page)
+}
+
+// complete places a page's teams, and adds what else their access depends on.
+func (c *comparison) complete(page fetched) []Team {
 	teams := c.inside(page)
 	for i, team := range teams {
-		teams[i].Revoked = revoked[team.Key]
 		teams[i].Policy = c.Policy
 		teams[i].OrgWide = c.orgWideOf(team.Team)
 	}
 	return teams
 }
 
-func (c *comparison) splitRevoked(rules []roles.Rule) (live, revoked []roles.Rule) {
-	for _, rule := range rules {
-		if c.revoked[rule.ID] {
-			revoked = append(revoked, rule)
-		} else {
-			live = append(live, rule)
-		}
-	}
-	return live, revoked
-}
-
 func (c *comparison) orgWideOf(team roles.Team) (found roles.OrgWide) {
 	target := team.Scope()
 	// A team with no role has only its override's spelling to go by.
-	takesAnySpelling := len(team.Rows)+len(team.Rules) == 0
+	takesAnySpelling := team.IsEmpty()
 	for _, orgWide := range c.orgWide[c.collations.Org.Fold(target.Org())] {
 		if target.Type == scope.Course && (orgWide.Scope().Key == target.Org() || takesAnySpelling && found.Key == "") {
 			found = orgWide

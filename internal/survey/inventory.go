@@ -40,14 +40,22 @@ type Inventory struct {
 	WithoutEquivalent int64
 
 	shape store.Shape
+	underWay
+}
+
+// find returns nil for a key that the inventory lacks.
+func (inv *Inventory) find(name string) *Key {
+	order := keyOrderOf(inv.collations)
+	if at, found := slices.BinarySearchFunc(inv.Keys, name, func(k Key, name string) int { return order.compare(k.Name, name) }); found {
+		return &inv.Keys[at]
+	}
+	return nil
 }
 
 // markOdd marks a key, if the inventory has it.
 func (inv *Inventory) markOdd(name string) {
-	order := keyOrderOf(inv.collations)
-	at, found := slices.BinarySearchFunc(inv.Keys, name, func(k Key, name string) int { return order.compare(k.Name, name) })
-	if found {
-		inv.Keys[at].isOdd = true
+	if key := inv.find(name); key != nil {
+		key.isOdd = true
 	}
 }
 

@@ -96,13 +96,21 @@ func (inv *Inventory) fetch(read Read, page *Page) (fetched, error) {
 		}
 	}
 	teams, allRows := page.takeTeams()
-	return fetched{teams, allRows}, inv.markStale(read, teams)
+	resolutions, err := inv.resolve(read, teams)
+	if err != nil {
+		return fetched{}, err
+	}
+	for i := range teams {
+		teams[i] = resolutions[i].Team
+	}
+	return fetched{teams, resolutions, allRows}, inv.markStale(read, teams)
 }
 
-// fetched is a page's teams, and the legacy rows of every spelling of their keys.
+// fetched is a page's teams as their clear-ups will leave them, and the legacy rows of every spelling of their keys.
 type fetched struct {
-	teams   []roles.Team
-	allRows []roles.Row
+	teams       []roles.Team
+	resolutions []roles.Resolution
+	allRows     []roles.Row
 }
 
 // takeTeams empties a fetched page. It returns a team for each key, with its roles by id, and the legacy rows of every spelling.
@@ -137,13 +145,13 @@ func (p *Page) takeTeams() (teams []roles.Team, allRows []roles.Row) {
 func compareRows(a, b roles.Row) int   { return cmp.Compare(a.ID, b.ID) }
 func compareRules(a, b roles.Rule) int { return cmp.Compare(a.ID, b.ID) }
 
-// Team is a team that has been read, with what is known of it. Its Flag is as it was read. A SourceReader can tell only that and its roles.
+// Team is a team that has been read, with what is known of it. Its Flag is as it was read.
 type Team struct {
 	roles.Standing
 	// Position says which of the area's scopes governs it.
 	Position int
-	// Revoked is the rules that outlive their revocation. They are not among Rules.
-	Revoked []roles.Rule
+	// Pairs has what its moves under way will delete. That is not among Rows and Rules.
+	Pairs roles.Resolution
 	// LegacyKeys is shared by the teams of a page.
 	LegacyKeys *roles.LegacyKeys
 }
@@ -156,21 +164,13 @@ func (t Team) Verdicts(level scope.Type, d transition.Direction) []roles.Move {
 	return t.LegacyKeys.Judge(t.Team, d, t.Flag.IsSpared(level, d))
 }
 
-// RevokedEntries names the rules in Revoked.
-func (t Team) RevokedEntries() (entries []roles.Entry) {
-	for _, rule := range t.Revoked {
-		entries = append(entries, rule.Entry())
-	}
-	return entries
-}
-
 // inside places the teams of a page that are within the area.
 func (inv *Inventory) inside(page fetched) []Team {
 	legacyKeys := roles.NewLegacyKeys(page.allRows, inv.collations.Legacy)
 	placed := make([]Team, 0, len(page.teams))
-	for _, team := range page.teams {
+	for i, team := range page.teams {
 		if position, isInside := inv.Position(team.Key); isInside {
-			placed = append(placed, Team{Standing: roles.Standing{Team: team, Flag: inv.Flags.Of(team.Scope())}, Position: position, LegacyKeys: legacyKeys})
+			placed = append(placed, Team{Standing: roles.Standing{Team: team, Flag: inv.Flags.Of(team.Scope())}, Position: position, Pairs: page.resolutions[i], LegacyKeys: legacyKeys})
 		}
 	}
 	return placed

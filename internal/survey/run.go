@@ -23,6 +23,7 @@ func OpenRun(read Read, area Area, shape store.Shape, afterwards func(*transitio
 		return nil, err
 	}
 	after := afterwards(c.Flags)
+	c.underWay.flags = after
 	if err := c.markMisnamedRules(read); err != nil {
 		return nil, err
 	}
@@ -43,10 +44,27 @@ func (r *RunReader) Read(read Read, page *Page) ([]Team, error) {
 	return r.comparison.teams(found), nil
 }
 
-// Complete adds to a SourceReader's teams what else their access depends on.
-func (r *RunReader) Complete(teams []Team) {
-	for i, team := range teams {
-		teams[i].Policy = r.comparison.Policy
-		teams[i].OrgWide = r.comparison.orgWideOf(team.Team)
+// LookAgain visits every row and rule that the area has in one system now, and reads its flags anew.
+func (r *RunReader) LookAgain(read Read, in roles.System, visit func(key string, ref roles.Ref)) (*transition.Flags, error) {
+	area := r.comparison.Area
+	flags := transition.NewFlags(area.collations)
+	queries := area.readBare(in, func(h roles.Holding) {
+		if key := h.Key(); key != "" && area.Contains(key) {
+			visit(key, h.Ref())
+		}
+	})
+	return flags, read(append(queries, area.readFlags(flags)...)...)
+}
+
+// ReadAgain reads some teams from within the run's transaction. They are compared with the pairs that the run has written for its clear-ups.
+func (r *RunReader) ReadAgain(read Read, keys []string, clearUps []store.ClearUp) ([]Team, error) {
+	c := r.comparison
+	for _, clearUp := range clearUps {
+		c.clearUps[clearUp.ID] = clearUp
 	}
+	for _, key := range keys {
+		c.paired[key] = true
+	}
+	found, err := c.fetch(read, &Page{keys: keys, keysWithRules: keys})
+	return c.complete(found), err
 }

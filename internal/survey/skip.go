@@ -18,7 +18,7 @@ func (c *comparison) isInOrder(key *Key, flags *transition.Flags) bool {
 	flag := flags.Of(target)
 	_, hasOrgWideRoles := c.orgWide[c.collations.Org.Fold(target.Org())]
 	switch {
-	case target.Type == scope.Org, hasOrgWideRoles && flag.IsOn() != flag.OfOrg().IsOn():
+	case target.Type == scope.Org, c.paired[key.Name], hasOrgWideRoles && flag.IsOn() != flag.OfOrg().IsOn():
 		return false
 	case !flag.IsOn():
 		return key.Authz.All == 0

@@ -9,76 +9,46 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-// SourceReader reads the teams that have roles in one system. That is enough to tell what would move, but not who lacks access.
-type SourceReader struct {
-	Inventory
-	system roles.System
-}
-
-// OpenSource counts an area's roles in one system and reads its flags, in one call of read.
-func OpenSource(read Read, area Area, shape store.Shape, system roles.System) (*SourceReader, error) {
-	flags := transition.NewFlags(area.collations)
-	counter := newCounter(area.Contains)
-	queries := area.readHoldings(system, func(h roles.Holding) { counter.add(h) })
-	if err := read(append(queries, area.readFlags(flags)...)...); err != nil {
-		return nil, err
-	}
-	inventory := Inventory{Area: area, Flags: flags, Keys: counter.sorted(keyOrderOf(area.collations)), shape: shape}
-	return &SourceReader{inventory, system}, nil
-}
-
-// readHoldings visits the area's roles in one system, and perhaps others.
-func (a Area) readHoldings(system roles.System, visit func(roles.Holding)) []store.Query {
-	courses := a.courseKeys()
-	switch {
+// readBare visits the area's roles in one system, and perhaps others.
+func (a Area) readBare(system roles.System, visit func(roles.Holding)) []store.Query {
+	switch courses := a.courseKeys(); {
 	case courses == nil:
-		return a.forEachOrg(func(org string) store.Query { return store.ReadHoldings(system, org, visit) })
+		return a.forEachOrg(func(org string) store.Query { return store.ReadBareHoldings(system, org, visit) })
 	case system == roles.Legacy:
-		return []store.Query{store.ReadRows(courses, func(row roles.Row) { visit(row.Holding()) })}
+		return []store.Query{store.ReadBareRows(courses, func(row roles.Row) { visit(row.Holding()) })}
 	default:
-		return []store.Query{store.ReadRules(courses, func(rule roles.Rule) { visit(rule.Holding()) })}
+		return []store.Query{store.ReadBareRules(courses, func(rule roles.Rule) { visit(rule.Holding()) })}
 	}
 }
 
-// Pages divides up the keys that are wanted. It is given the number of roles that each has in the system.
-func (r *SourceReader) Pages(wanted func(key string, count Count) bool) []*Page {
-	return paginate(r.Keys, keyOrderOf(r.collations),
-		func(key *Key) bool { return wanted(key.Name, *key.In(r.system)) },
-		func(*Key) bool { return true })
-}
-
-// Read reads one page.
-func (r *SourceReader) Read(read Read, page *Page) ([]Team, error) {
-	found, err := r.fetch(read, page)
-	return r.inside(found), err
-}
-
-// IsInPlace reports whether a scope has no role left to move in a direction, and no rule that outlives its revocation.
-func IsInPlace(read Read, collations scope.Collations, target scope.Scope, direction transition.Direction) (bool, error) {
-	area := NewArea(collations, target)
-	var shape store.Shape
-	if err := read(store.ReadShape(&shape)); err != nil {
-		return false, err
+// OutOfPlace reports, for each of an area's scopes, whether its flag points in a direction and it has a role left to move that way.
+// It also returns the flags that it went by. The scopes must be of one type.
+func OutOfPlace(read Read, area Area, shape store.Shape, direction transition.Direction) ([]bool, *transition.Flags, error) {
+	inv := Inventory{Area: area, Flags: transition.NewFlags(area.collations), shape: shape}
+	counter := newCounter(area.Contains)
+	if err := read(append(area.readBare(roles.Source(direction), func(h roles.Holding) { counter.add(h) }), area.readFlags(inv.Flags)...)...); err != nil {
+		return nil, nil, err
 	}
-	source, err := OpenSource(read, area, shape, roles.Source(direction))
-	if err != nil {
-		return false, err
+	order := keyOrderOf(area.collations)
+	inv.Keys = slices.DeleteFunc(counter.sorted(order), func(key Key) bool { return key.In(roles.Source(direction)).Counting == 0 })
+	if err := inv.findPairs(read); err != nil {
+		return nil, nil, err
 	}
-	for _, page := range source.Pages(func(string, Count) bool { return true }) {
-		teams, err := source.Read(read, page)
-		if err != nil || slices.ContainsFunc(teams, func(team Team) bool {
-			return slices.ContainsFunc(team.Verdicts(target.Type, direction), func(m roles.Move) bool { return m.Obstacle == nil })
-		}) {
-			return false, err
+	mayMove := func(key *Key) bool { return inv.Flags.Of(scope.OfKey(key.Name)).Direction() == direction }
+	isOutOfPlace := make([]bool, len(area.scopes))
+	for _, page := range paginate(inv.Keys, order, mayMove, func(*Key) bool { return true }) {
+		found, err := inv.fetch(read, page)
+		if err != nil {
+			return nil, nil, err
+		}
+		for _, team := range inv.inside(found) {
+			target := area.scopes[team.Position]
+			hasMove := slices.ContainsFunc(team.Verdicts(target.Type, direction), func(m roles.Move) bool { return m.Obstacle == nil })
+			isOutOfPlace[team.Position] = isOutOfPlace[team.Position] || hasMove && inv.Flags.Of(target).Direction() == direction
+		}
+		if !slices.Contains(isOutOfPlace, false) {
+			break
 		}
 	}
-	if direction == transition.Rollback { // such a rule would have been among the source's
-		return true, nil
-	}
-	late := newLateDeletions(area, shape)
-	if err := read(late.queries()...); err != nil {
-		return false, err
-	}
-	revoked, err := late.revokedRules(read)
-	return len(revoked) == 0, err
+	return isOutOfPlace, inv.Flags, nil
 }

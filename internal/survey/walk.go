@@ -28,7 +28,7 @@ type DriftedRole struct {
 	Role    string `json:"role"` // as openedx-authz spells it
 	// FoundIn is a system, or "both".
 	FoundIn string `json:"found_in"`
-	// Revoked means that its revocation lost a race with its move.
+	// Revoked means that it was revoked in the other system between the halves of its move, and that the clear-up has yet to delete it.
 	Revoked bool `json:"revoked,omitempty"`
 	// Stale means that it is what a revocation in the other system has left behind.
 	Stale bool `json:"stale,omitempty"`
@@ -122,7 +122,7 @@ func (s *Snapshot) Walk(visit func(Finding)) (Summary, error) {
 				gaps = append(gaps, team.OrgWideGaps()...)
 			}
 			add(Finding{Scope: team.Scope(), Flag: team.Flag, Drifted: driftOf(team), Gaps: gaps})
-			sum.Outlived.Revoked = append(sum.Outlived.Revoked, team.RevokedEntries()...)
+			sum.Outlived.Revoked = append(sum.Outlived.Revoked, team.Pairs.Revoked.Entries()...)
 			sum.Outlived.Stale.Add(team.StaleEntries()...)
 		}
 	}
@@ -170,10 +170,10 @@ func (s *Snapshot) readPages(pages []*Page) iter.Seq2[[]Team, error] {
 func driftOf(team Team) (found []DriftedRole) {
 	direction := team.Flag.Direction()
 	for _, move := range team.Verdicts(scope.Course, direction) {
-		if !move.Drifted() {
+		if !move.Drifted() || move.Obstacle == roles.Stale {
 			continue
 		}
-		role := DriftedRole{Subject: move.Subject, Role: move.Rule.Role(), FoundIn: string(roles.Source(direction)), Stale: move.Obstacle == roles.Stale}
+		role := DriftedRole{Subject: move.Subject, Role: move.Rule.Role(), FoundIn: string(roles.Source(direction))}
 		if move.Held {
 			role.FoundIn = "both"
 		}
@@ -182,8 +182,18 @@ func driftOf(team Team) (found []DriftedRole) {
 		}
 		found = append(found, role)
 	}
-	for _, rule := range team.Revoked {
-		found = append(found, DriftedRole{Subject: rule.Holder().Name, Role: rule.Role(), FoundIn: string(roles.Authz), Revoked: true})
+	asDrift := func(e roles.Entry) DriftedRole {
+		return DriftedRole{Subject: e.Subject, Role: cmp.Or(roles.Equivalent(roles.Legacy, e.Role), e.Role), FoundIn: string(e.FoundIn)}
+	}
+	for _, entry := range team.StaleEntries() {
+		role := asDrift(entry)
+		role.Stale, role.Stuck = true, roles.Stale.Details
+		found = append(found, role)
+	}
+	for _, entry := range team.Pairs.Revoked.Entries() {
+		role := asDrift(entry)
+		role.Revoked = true
+		found = append(found, role)
 	}
 	slices.SortFunc(found, func(a, b DriftedRole) int {
 		return cmp.Or(cmp.Compare(a.Subject, b.Subject), cmp.Compare(a.Role, b.Role))

@@ -47,7 +47,7 @@ func (r *rig) switchAll(orgs int, withCourses bool) siteResults {
 	r.reset(s.shape)
 	s.switchAll, s.switchMiB = r.command(0, "switch", "on", "--all", "--yes")
 	r.Want("SELECT count(*) FROM casbin_rule WHERE ptype = 'g'", fmt.Sprint(s.roles()))
-	r.truncate("student_courseaccessrole", "cdcwatch.queue") // dead rows, and re-checks that would fall among the samples
+	r.truncate("student_courseaccessrole") // dead rows
 	r.rest()
 	s.inPlace = r.medianTime("verify")
 

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"time"
 
-	"cdcwatch/internal/printable"
 	"cdcwatch/test/harness"
 )
 
@@ -61,7 +60,6 @@ func (r *rig) reportOrg(roles, repeats int, target float64) orgResults {
 		work := orgWork(orgOf(roles), d)
 		r.report.within(work+", the daemon", results.daemon[i].work, "the limit", results.limit[i].work, target)
 		r.report.within(work+", `switch`", results.switched[i].work, "the limit", results.limit[i].work, target)
-		r.report.fact(work+", the last step of `switch`", printable.Seconds(results.switched[i].lastStep), "", true)
 		r.report.ours(work, results.switched[i], results.daemon[i])
 	}
 	return results
@@ -85,30 +83,39 @@ func (r *rig) smallOrgByHandler() {
 	}
 }
 
-func (r *rig) backlog() {
-	s := shape{orgs: max(50 / *scale, 2), courses: 100}
-	var keys []string
+func backlogSite() (s shape, keys []string) {
+	s = shape{orgs: max(50 / *scale, 2), courses: 100}
 	for i := range s.orgs * s.courses {
 		keys = append(keys, courseKey(i%s.orgs, i/s.orgs))
 	}
+	return s, keys
+}
+
+// workOff times a daemon from its start until it has settled and cleared up an override for each key.
+func (r *rig) workOff(s shape, keys []string) float64 {
+	r.reset(s)
+	r.freshSlot()
+	for _, key := range keys {
+		r.Save(key, "on")
+	}
+	r.rest()
+	began := time.Now()
+	daemon := r.StartDaemon("--enable-automatic-migration")
+	isDone := "(SELECT count(*) FROM cdcwatch.journal) = " + fmt.Sprint(len(keys)) + " AND NOT EXISTS (SELECT FROM cdcwatch.clear_ups)"
+	for !r.Holds(isDone) && !daemon.Exited() && time.Since(began) < harness.Patience {
+		time.Sleep(pause + time.Since(began)/100)
+	}
+	defer r.stop(daemon)
+	return time.Since(began).Seconds()
+}
+
+func (r *rig) backlog() {
+	s, keys := backlogSite()
 	for round := range rounds(3) {
 		r.reset(s)
 		limit := timed(func() { r.limit(forward, 0, keys...) })
 		counts := r.rowCounts()
-
-		r.reset(s)
-		r.freshSlot()
-		for _, key := range keys {
-			r.Save(key, "on")
-		}
-		r.rest()
-		began := time.Now()
-		daemon := r.StartDaemon("--enable-automatic-migration")
-		for !r.Holds("(SELECT count(*) FROM cdcwatch.journal) = "+fmt.Sprint(len(keys))) && !daemon.Exited() && time.Since(began) < harness.Patience {
-			time.Sleep(pause + time.Since(began)/100)
-		}
-		ours := time.Since(began).Seconds()
-		r.stop(daemon)
+		ours := r.workOff(s, keys)
 		r.wantRowCounts(counts)
 		r.report.within(fmt.Sprintf("Backlog of %s courses in %d orgs, run %d", thousands(len(keys)), s.orgs, round+1), ours, "the limit × "+thousands(len(keys)), limit, 2)
 	}

@@ -37,7 +37,6 @@ func (r *rig) polling() {
 		r.report.fact("Polling: one course"+among+", slowest", printable.Seconds(slices.Max(windows)), "", true)
 		r.report.under("Polling: a row that commits late with a low id, slowest", slices.Max(r.lateRows()), 1)
 	})
-	r.truncate("cdcwatch.queue")
 	r.rest()
 	alone := r.percentOfACore(r.serverPID())
 	r.withDaemon(func(*harness.Process) {

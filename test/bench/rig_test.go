@@ -46,6 +46,7 @@ func newRig(b *testing.B) *rig {
 	harness.Must(b, err)
 	s := harness.Adopt(b, server, serverSettings, os.Getenv("BENCH_SETTINGS")).WithRole()
 	r := &rig{Site: s, django: s.Django("1.35.0").Migrate(), orgs: map[int]orgResults{}}
+	r.use(harness.Binary)
 	r.Setup("--grant-switch").Exec("CREATE TABLE policy AS SELECT * FROM casbin_rule")
 	return r
 }
@@ -89,6 +90,7 @@ const pause = 20 * time.Millisecond
 // window saves an override and returns the seconds from its commit to the commit of its finished run.
 func (r *rig) window(key, setting string) float64 {
 	r.dephase()
+	defer r.AwaitClearUps()
 	return r.untilSettled(key, r.Save(key, setting))
 }
 

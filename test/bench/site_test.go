@@ -57,7 +57,7 @@ var written = strings.Fields(`student_courseaccessrole student_courseaccessroleh
 // reset builds a site with no overrides. It keeps the users and courses if they suit.
 func (r *rig) reset(s shape) {
 	r.truncate(append([]string{harness.RunTable, scope.Course.OverrideTable(), scope.Org.OverrideTable(), "waffle_flag",
-		"openedx_authz_policycachecontrol", "cdcwatch.journal", "cdcwatch.queue"}, written...)...)
+		"openedx_authz_policycachecontrol", "cdcwatch.journal", "cdcwatch.queue", "cdcwatch.clear_ups", "cdcwatch.pairs"}, written...)...)
 	if r.peopled != s {
 		r.truncate("auth_user", "course_overviews_courseoverview")
 		r.load(`INSERT INTO auth_user (id, username, password) SELECT n + 1, concat('user', n), '!' FROM generate_series(0, %[1]d) AS n;

@@ -21,11 +21,12 @@ var (
 
 // felt is what one turn of the flag was like. Times are in seconds.
 type felt struct {
-	// work is how long the roles took to move, and admin how long the person who turned the flag waited.
+	// work is how long the roles took to move, both halves together, and admin how long the person who turned the flag waited.
 	work, admin    float64
 	denied         float64
 	checks, denies int
-	lastStep, mib  float64
+	// cutOver is how long the daemon took until access had changed.
+	cutOver, mib float64
 }
 
 // way turns a scope's flag, and returns once its roles have moved.
@@ -35,16 +36,14 @@ func (r *rig) byLimit(key string, d direction) felt { return felt{work: r.limit(
 
 func (r *rig) bySwitch(key string, d direction) felt {
 	seconds, mib := r.command(0, "switch", d.setting, key, "--yes")
-	// A second run may follow, for roles that were granted in the last step.
-	lastStep := r.Text("SELECT metadata #>> '{cdcwatch,last_step_seconds}' FROM " + harness.RunTable +
-		" WHERE status = 'completed' AND metadata #>> '{cdcwatch,trigger}' = 'switch' ORDER BY id DESC LIMIT 1")
-	return felt{work: seconds, admin: seconds, mib: mib, lastStep: r.number(lastStep)}
+	return felt{work: seconds, admin: seconds, mib: mib}
 }
 
 func (r *rig) byDaemon(key string, d direction) felt {
 	admin := r.number(r.django.Call("save", key, d.setting))
 	target, _ := scope.Parse(key)
-	return felt{admin: admin, work: r.untilSettled(key, r.Text("SELECT max(id) FROM "+target.Type.OverrideTable()))}
+	cutOver := r.untilSettled(key, r.Text("SELECT max(id) FROM "+target.Type.OverrideTable()))
+	return felt{admin: admin, cutOver: cutOver, work: cutOver + timed(r.AwaitClearUps)}
 }
 
 func (r *rig) byHandler(key string, d direction) felt {
@@ -94,11 +93,11 @@ func (r *rig) count(query string) (n int64, err error) {
 
 // typical takes the median of each time, the worst of memory, and the sum of the checks.
 func typical(samples []felt) (f felt) {
-	var work, admin, denied, lastStep []float64
+	var work, admin, denied, cutOver []float64
 	for _, s := range samples {
-		work, admin, denied, lastStep = append(work, s.work), append(admin, s.admin), append(denied, s.denied), append(lastStep, s.lastStep)
+		work, admin, denied, cutOver = append(work, s.work), append(admin, s.admin), append(denied, s.denied), append(cutOver, s.cutOver)
 		f.checks, f.denies, f.mib = f.checks+s.checks, f.denies+s.denies, max(f.mib, s.mib)
 	}
-	f.work, f.admin, f.denied, f.lastStep = median(work), median(admin), median(denied), median(lastStep)
+	f.work, f.admin, f.denied, f.cutOver = median(work), median(admin), median(denied), median(cutOver)
 	return f
 }

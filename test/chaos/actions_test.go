@@ -88,7 +88,7 @@ func (r role) courseID() string {
 
 func (h *history) grant() { h.grantAfter(func(role) {}) }
 
-// grantAcrossATurn is a request that is still in flight when the run for its scope has come and gone.
+// grantAcrossATurn is a request that is still in flight at the cut-over of its scope.
 func (h *history) grantAcrossATurn() {
 	h.grantAfter(func(r role) {
 		h.saveAs(h.against(r))
@@ -100,7 +100,7 @@ func (h *history) grantAcrossATurn() {
 func (h *history) grantAfter(meanwhile func(role)) {
 	r := h.someRole()
 	inAuthz := h.flags.On(r.scope)
-	if meanwhile(r); slices.Contains(h.held, r) || slices.Contains(h.stale, r) {
+	if meanwhile(r); slices.Contains(slices.Concat(h.held, h.stale, h.leaving), r) {
 		return
 	}
 	h.held = append(h.held, r)
@@ -114,6 +114,8 @@ func (h *history) grantAfter(meanwhile func(role)) {
 		_, err := tx.Try(sql, args...)
 		if err == nil && (inAuthz || hasHistory) {
 			err = r.record(tx, inAuthz, "created")
+		} else if err == nil {
+			_, err = tx.Try(unrecordedGrantSQL, args...)
 		}
 		return err == nil
 	})
@@ -129,28 +131,61 @@ func (r role) record(tx harness.Tx, inAuthz bool, action string) (err error) {
 	return err
 }
 
-// revoke deletes a role's one row, wherever it is. Once that has worked, the role must never return.
+// revoke deletes a role from the system that the flag names, or from the other if it has yet to move. Once that has worked, it must never return.
 func (h *history) revoke() {
 	if len(h.held) < 20 {
 		return
 	}
 	r := pick(h, h.held...)
-	h.note("revoke %s", r.line(false))
-	h.request("the revocation of "+r.line(false), func(tx harness.Tx) bool {
-		table, id := "student_courseaccessrole", tx.Text("SELECT id FROM student_courseaccessrole WHERE "+isLegacyRow, r.user, r.Legacy, access.Org(r.scope), r.courseID())
-		if id == "" {
-			table, id = "casbin_rule", tx.Text("SELECT coalesce(max(id), 0) FROM casbin_rule WHERE v0 = $1 AND v1 = $2 AND v2 = $3", "user^"+r.user, "role^"+r.Authz, "course-v1^"+r.scope)
-			if _, err := tx.Try("DELETE FROM openedx_authz_extendedcasbinrule WHERE casbin_rule_id = $1::bigint", id); err != nil {
-				return false
+	inAuthz := h.flags.On(r.scope)
+	h.revokeIn(r, inAuthz, !inAuthz)
+}
+
+// revokeAcrossATurn is a request that reads the flag, and looks for its row only after the cut-over.
+func (h *history) revokeAcrossATurn() {
+	if len(h.held) < 20 {
+		return
+	}
+	h.converge()
+	r := pick(h, h.held...)
+	inAuthz := h.flags.On(r.scope)
+	h.turnTo(r, !inAuthz)
+	h.awaitCutOver(r)
+	h.revokeIn(r, inAuthz)
+	h.total.saw("revocations by a request that had read the old flag", 1)
+}
+
+func (h *history) awaitCutOver(r role) {
+	h.await("the role to move", func() bool { return slices.Contains(h.Roles(), r.line(h.flags.On(r.scope))) })
+}
+
+// revokeIn deletes a role's row from the first of some systems that has one.
+func (h *history) revokeIn(r role, systems ...bool) {
+	h.note("revoke %s", r.line(systems[0]))
+	h.request("the revocation of "+r.line(systems[0]), func(tx harness.Tx) bool {
+		for _, inAuthz := range systems {
+			table, id := "student_courseaccessrole", tx.Text("SELECT id FROM student_courseaccessrole WHERE "+isLegacyRow, r.user, r.Legacy, access.Org(r.scope), r.courseID())
+			if inAuthz {
+				table, id = "casbin_rule", tx.Text("SELECT id FROM casbin_rule WHERE v0 = $1 AND v1 = $2 AND v2 = $3", "user^"+r.user, "role^"+r.Authz, "course-v1^"+r.scope)
 			}
+			if id == "" {
+				continue
+			}
+			if inAuthz {
+				if _, err := tx.Try("DELETE FROM openedx_authz_extendedcasbinrule WHERE casbin_rule_id = $1::bigint", id); err != nil {
+					return false
+				}
+			}
+			deleted, err := tx.Try("DELETE FROM "+table+" WHERE id = $1::bigint", id)
+			return err == nil && deleted == 1 && r.record(tx, inAuthz, "deleted") == nil
 		}
-		deleted, err := tx.Try("DELETE FROM "+table+" WHERE id = $1::bigint", id)
-		return err == nil && deleted == 1 && r.record(tx, table == "casbin_rule", "deleted") == nil
+		return false
 	})
 	h.noteRevoked(r)
+	h.leaving = append(h.leaving, r)
 }
 
 func (h *history) noteRevoked(r role) {
 	h.held = slices.DeleteFunc(h.held, func(other role) bool { return other == r })
-	h.revocations++
+	h.total.saw("revocations", 1)
 }

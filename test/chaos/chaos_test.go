@@ -19,7 +19,7 @@ import (
 var (
 	firstSeed = flag.Uint64("seed", 1, "the first history's seed")
 	histories = flag.Uint64("histories", 2, "how many histories to run")
-	length    = flag.Int("faults", 24, "how many faults each history has")
+	length    = flag.Int("faults", 29, "how many faults each history has")
 	only      = flag.String("only", "", "leave out the faults whose names lack this text")
 )
 

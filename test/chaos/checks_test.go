@@ -13,7 +13,7 @@ import (
 
 // checkSafety holds at every moment.
 func (h *history) checkSafety() {
-	if lines := ofUsers(h.Roles()); !h.holdsEachOnce(lines) {
+	if lines := ofUsers(h.Roles()); !h.holdsEach(lines) {
 		h.fail("a role is lost, doubled or back; against the roles at rest (-want +got):\n%s", cmp.Diff(h.converged(), lines))
 	}
 	for ; len(h.unpassed) > 0 && h.SlotPassed(h.unpassed[0].lsn); h.unpassed = h.unpassed[1:] {
@@ -27,11 +27,27 @@ func (h *history) checkSafety() {
 // converge lets the daemons catch up, and then each role must be in the system that Open edX reads.
 func (h *history) converge() {
 	h.awaitJournal()
-	h.await("the retries and re-checks", func() bool {
+	h.await("the retries and clear-ups", func() bool {
+		h.makeClearUpsDue()
 		_, _ = h.Try("UPDATE cdcwatch.queue SET due_at = now() WHERE due_at > now()") // it may lose a deadlock
-		return h.Holds("NOT EXISTS (SELECT FROM cdcwatch.queue) AND NOT EXISTS (SELECT FROM " + harness.RunTable + " WHERE status = 'running')")
+		return h.Holds("NOT EXISTS (SELECT FROM cdcwatch.queue) AND NOT EXISTS (SELECT FROM cdcwatch.clear_ups) AND NOT EXISTS (SELECT FROM " + harness.RunTable + " WHERE status = 'running')")
 	})
+	h.leaving = nil
 	h.checkInPlace()
+}
+
+func (h *history) makeClearUpsDue() {
+	_, _ = h.Try("UPDATE cdcwatch.clear_ups SET due_at = now() WHERE due_at > now()") // it may lose a deadlock
+}
+
+// checkNobodyIsLockedOut holds from a command's cut-over on.
+func (h *history) checkNobodyIsLockedOut() {
+	lines := h.Roles()
+	for _, want := range h.converged() {
+		if !slices.Contains(lines, want) {
+			h.fail("%s is missing", want)
+		}
+	}
 }
 
 func (h *history) checkInPlace() {
@@ -57,15 +73,13 @@ func (h *history) checkAccess() {
 	h.total.saw("losses of access that verify named", len(losses))
 }
 
-// checkBooks holds at rest: every move has one record, and no override was carried out twice.
+// checkBooks holds at rest: no override was carried out twice, and the audit and the history account for every role.
 func (h *history) checkBooks() {
-	moved, done := map[string]int{}, map[string]bool{}
-	honoured, staleDeleted := 0, 0
+	done := map[string]bool{}
 	for _, run := range h.Runs() {
-		honoured += strings.Count(run.Get("cdcwatch.revoked"), `"subject"`)
-		staleDeleted += strings.Count(run.Get("cdcwatch.stale_deleted"), `"subject"`)
-		count, _ := strconv.Atoi(run.Get("success_count"))
-		moved[run.Direction] += count
+		h.total.saw("roles deleted for a broken pair", strings.Count(run.Get("cdcwatch.revoked"), `"subject"`))
+		moved, _ := strconv.Atoi(run.Get("success_count"))
+		h.total.saw("roles moved", moved)
 		id := run.Get("cdcwatch.override_id")
 		if finished := run.Status == "completed" || run.Status == "partial_success"; finished && id != "-" {
 			if done[run.Key+" "+id] {
@@ -77,23 +91,22 @@ func (h *history) checkBooks() {
 			h.total.saw("runs cut short", 1)
 		}
 	}
-	count := func(rows string) int {
-		n, err := strconv.Atoi(h.Text("SELECT count(*) FROM " + rows))
-		harness.Must(h.T, err)
-		return n
+
+	balances := map[string]int{}
+	for _, event := range slices.Concat(
+		h.Rows("SELECT operation, 'authz', substr(subject, 6), substr(role, 6), substr(scope, 11) FROM openedx_authz_roleassignmentaudit"),
+		h.Rows(`SELECT action_type, 'legacy', username, role, CASE course_id WHEN '' THEN concat('course-v1:', org, '+*') ELSE course_id END
+			FROM (SELECT * FROM `+historyTable+" UNION ALL SELECT * FROM "+unrecorded+") AS whole JOIN auth_user ON auth_user.id = user_id")) {
+		balances[strings.Join(event[1:], " ")] += map[string]int{"created": 1, "deleted": -1}[event[0]]
 	}
-	// A role that is revoked in mid-run has been written, and is taken back: the trail has both, and the run's count neither.
-	// Only cdcwatch's own rows count.
-	const audit = "openedx_authz_roleassignmentaudit WHERE actor_id IS NULL AND operation = "
-	const history = "(SELECT * FROM " + historyTable + " UNION ALL SELECT * FROM " + prunedHistory + ") AS whole WHERE modified < created AND action_type = "
-	rules, rows := count(audit+"'created'")-moved["forward"], count(history+"'created'")-moved["rollback"]
-	if min(rules, rows) < 0 || rules+rows > h.revocations ||
-		count(history+"'deleted'") != moved["forward"]+rules+rows+staleDeleted || count(audit+"'deleted'") != moved["rollback"]+rules+rows+honoured {
-		h.fail("the audit and history rows do not match the moves %v, with %d rules and %d rows taken back", moved, rules, rows)
+	for _, line := range ofUsers(h.Roles()) {
+		balances[line]--
 	}
-	h.total.saw("roles moved", moved["forward"]+moved["rollback"])
-	h.total.saw("rules deleted for a revocation that missed", honoured)
-	h.total.saw("roles taken back for a revocation", rules+rows)
+	for line, balance := range balances {
+		if balance != 0 {
+			h.fail("the audit and the history are out by %d for %s", balance, line)
+		}
+	}
 	h.Want("SELECT user_id FROM openedx_authz_usersubject GROUP BY 1 HAVING count(*) > 1")
 }
 

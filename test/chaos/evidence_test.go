@@ -12,8 +12,10 @@ import (
 
 const (
 	historyTable = "student_courseaccessrolehistory"
-	// prunedHistory keeps what was pruned, for the books. It is among the site's tables, so that a restore takes it back too.
-	prunedHistory = "student_prunedhistory"
+	// unrecorded keeps what the history lacks or has lost, for the books. It is among the site's tables, so that a restore takes it back too.
+	unrecorded         = "student_unrecorded"
+	unrecordedGrantSQL = "INSERT INTO " + unrecorded + ` (id, user_id, role, org, course_id, action_type, created, modified)
+		SELECT 0, id, $2, $3, $4, 'created', now(), now() FROM auth_user WHERE username = $1`
 )
 
 func (h *history) letTimePass() {
@@ -27,8 +29,14 @@ func (h *history) recordAlone(r role, inAuthz bool, action string) {
 	h.request("a record of "+r.line(inAuthz), func(tx harness.Tx) bool { return r.record(tx, inAuthz, action) == nil })
 }
 
-func (h *history) insertLegacyRow(r role) {
-	h.Exec(grantLegacySQL, r.user, r.Legacy, access.Org(r.scope), r.courseID())
+func (h *history) insertLegacyRow(r role, hasHistory bool) {
+	args := []any{r.user, r.Legacy, access.Org(r.scope), r.courseID()}
+	h.Exec(grantLegacySQL, args...)
+	if hasHistory {
+		h.recordAlone(r, false, "created")
+	} else {
+		h.Exec(unrecordedGrantSQL, args...)
+	}
 }
 
 // someCourseRole returns a role in a course whose flag is as wanted, and turns one if need be. The site is then at rest.
@@ -54,19 +62,19 @@ func (h *history) reconcile(flags ...string) {
 	h.checkInPlace()
 }
 
-// putBackAndTidy copies every role in openedx-authz to the legacy table with no history, and much later deletes the copies in Django Admin.
+// putBackAndTidy copies every role in openedx-authz to the legacy table with no history, and deletes the copies in Django Admin.
 func (h *history) putBackAndTidy() {
 	h.converge()
 	copied := slices.DeleteFunc(slices.Clone(h.held), func(r role) bool { return !h.flags.On(r.scope) })
 	for _, r := range copied {
-		h.insertLegacyRow(r)
+		h.insertLegacyRow(r, false)
 	}
-	h.letTimePass()
+	pick(h, h.letTimePass, func() {})()
 	for _, r := range copied {
 		h.Exec("DELETE FROM student_courseaccessrole WHERE "+isLegacyRow, r.user, r.Legacy, access.Org(r.scope), r.courseID())
 		h.recordAlone(r, false, "deleted")
 	}
-	h.total.saw("copies tidied away long after their move", len(copied))
+	h.total.saw("copies tidied away", len(copied))
 	h.reconcile()
 }
 
@@ -95,29 +103,12 @@ func (h *history) copyForward() role {
 // copyBack adds the legacy row of a role that has moved, by SQL or in Django Admin.
 func (h *history) copyBack() role {
 	r := h.someCourseRole(true)
-	h.insertLegacyRow(r)
-	if h.random.IntN(2) == 0 {
-		h.recordAlone(r, false, "created")
+	hasHistory := h.random.IntN(2) == 0
+	h.insertLegacyRow(r, hasHistory)
+	if hasHistory {
 		h.letTimePass()
 	}
 	return r
-}
-
-// revokeTooLate is a revocation that hits nothing, since a run has just moved the role. A web server with a slow clock then grants it again.
-func (h *history) revokeTooLate() {
-	r := h.someCourseRole(false)
-	h.turnTo(r, true)
-	h.await("the role to move", func() bool { return slices.Contains(h.Roles(), r.line(true)) })
-	h.note("revoke %s, too late", r.line(false))
-	h.recordAlone(r, false, "deleted")
-	h.noteRevoked(r)
-	h.converge()
-
-	h.note("grant %s, by a slow clock", r.line(true))
-	h.GrantAuthz(r.user, r.Authz, r.scope)
-	h.Exec("UPDATE openedx_authz_extendedcasbinrule SET created_at = created_at - interval '3 minutes' WHERE casbin_rule_id = (SELECT max(id) FROM casbin_rule)")
-	h.held = append(h.held, r)
-	h.reconcile()
 }
 
 // pruneHistory deletes about half of the history's rows.
@@ -125,6 +116,6 @@ func (h *history) pruneHistory() {
 	h.converge()
 	const chosen = " FROM " + historyTable + " WHERE (id * $1::bigint) % 7 < 3"
 	factor := 1 + h.random.IntN(6)
-	h.Begin().Do("INSERT INTO "+prunedHistory+" SELECT *"+chosen, factor).Do("DELETE"+chosen, factor).End()
+	h.Begin().Do("INSERT INTO "+unrecorded+" SELECT *"+chosen, factor).Do("DELETE"+chosen, factor).End()
 	h.reconcile()
 }

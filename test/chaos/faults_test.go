@@ -43,12 +43,17 @@ var faults = []fault{
 	{"read-only spell", 3, aimed((*history).readOnlySpell)},
 	{"restore of the site's tables", 2, (*history).restore},
 	{loadOfADump, 2, (*history).loadDump},
+	{loadOfADump + "'s rows alone", 2, (*history).loadRows},
 	{"switch beside a run", 12, aimed((*history).switchBesideRuns)},
 	{"switch killed midway", 12, (*history).killSwitch},
 	{"rollout killed midway", 6, (*history).killRollout},
 	{"legacy table put back and tidied", 3, (*history).putBackAndTidy},
 	{"revocation beside a copy", 5, (*history).revokeBesideACopy},
-	{"revocation that misses its move", 3, (*history).revokeTooLate},
+	{"revocation after a cut-over", 6, (*history).revokeAcrossATurn},
+	{"kill in a clear-up", 10, (*history).killInAClearUp},
+	{"command killed between the halves", 8, (*history).killBetweenTheHalves},
+	{"flag turned between the halves", 10, (*history).turnBetweenTheHalves},
+	{"late clear-up", 3, (*history).clearUpLate},
 	{"pruned history", 3, (*history).pruneHistory},
 	{"change of source", harness.ByEngine(2, 0), aimed((*history).changeSource)},
 	{"dropped slot", harness.BySource(5, 0), aimed((*history).loseSlot)},
@@ -59,7 +64,7 @@ var faults = []fault{
 func (h *history) deal(count int) (hand []fault) {
 	var deck []fault
 	for _, f := range faults {
-		if f.name == loadOfADump && !harness.CanDump(h.T) {
+		if strings.HasPrefix(f.name, loadOfADump) && !harness.CanDump(h.T) {
 			continue
 		}
 		if f.weight > 0 && strings.Contains(f.name, *only) {

@@ -31,7 +31,6 @@ type history struct {
 	unpassed []savedRow
 	// redeliverable counts the saves that the copy of the slot holds.
 	redeliverable int
-	revocations   int
 }
 
 type daemon struct {
@@ -66,7 +65,7 @@ func (h *history) populate() {
 		// A row whose org is not exactly its key's grants nothing, and no move may make it.
 		h.Exec(grantLegacySQL, "stray", kinds[0].Legacy, []string{"", strings.ToLower(access.Org(key))}[i%2], key)
 	}
-	h.Exec("CREATE TABLE " + prunedHistory + " AS SELECT * FROM " + historyTable)
+	h.Exec("CREATE TABLE " + unrecorded + " AS SELECT * FROM " + historyTable)
 	h.Grant(coach.user, coach.Legacy, coach.scope)
 	for range 25 {
 		h.grant()
@@ -86,9 +85,9 @@ func (h *history) note(format string, args ...any) {
 
 func (h *history) fail(format string, args ...any) {
 	h.T.Helper()
-	h.T.Fatalf("%s\nthe last events:\n%s\nthe last runs:\n%s\nthe queue:\n%s", fmt.Sprintf(format, args...), strings.Join(h.events[max(0, len(h.events)-30):], "\n"),
+	h.T.Fatalf("%s\nthe last events:\n%s\nthe last runs:\n%s\nthe queue and the clear-ups:\n%s", fmt.Sprintf(format, args...), strings.Join(h.events[max(0, len(h.events)-30):], "\n"),
 		h.Text("SELECT id, created_at, migration_type, scope_key, status, metadata -> 'success_count', metadata -> 'error', metadata -> 'skip_reason' FROM "+
-			harness.RunTable+" ORDER BY id DESC LIMIT 15"), h.Text("SELECT * FROM cdcwatch.queue"))
+			harness.RunTable+" ORDER BY id DESC LIMIT 15"), h.Text("SELECT * FROM cdcwatch.queue")+"\n"+h.Text("SELECT * FROM cdcwatch.clear_ups"))
 }
 
 // await waits for a condition, and meanwhile restarts dead daemons as systemd would.

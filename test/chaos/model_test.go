@@ -13,6 +13,8 @@ type model struct {
 	held  []role
 	// stale is the revoked roles whose legacy row was left. Such a row stays while its flag is on.
 	stale []role
+	// leaving is the roles revoked since the site was last at rest. One row of a pair may outlast that, until its clear-up.
+	leaving []role
 }
 
 // revive follows a change of the flags: with its flag off, a stale row is a role again.
@@ -79,12 +81,17 @@ func (m *model) converged() (lines []string) {
 	return slices.Sorted(slices.Values(lines))
 }
 
-// holdsEachOnce reports whether the lines are the model's roles, each in one system or the other, and its stale rows.
-func (m *model) holdsEachOnce(lines []string) bool {
-	isGone := func(r role) bool { return !slices.Contains(lines, r.line(false)) }
-	return len(lines) == len(m.held)+len(m.stale) && !slices.ContainsFunc(m.stale, isGone) && !slices.ContainsFunc(m.held, func(r role) bool {
-		return slices.Contains(lines, r.line(true)) == slices.Contains(lines, r.line(false))
-	})
+// holdsEach reports whether the lines have each of the model's roles, in either system or in both, and its stale rows, and no others.
+func (m *model) holdsEach(lines []string) bool {
+	allowed := map[string]bool{}
+	for _, r := range slices.Concat(m.held, m.stale, m.leaving) {
+		allowed[r.line(true)], allowed[r.line(false)] = true, true
+	}
+	isGone := func(r role) bool {
+		return !slices.Contains(lines, r.line(false)) && !slices.Contains(lines, r.line(true))
+	}
+	isStray := func(line string) bool { return !allowed[line] }
+	return len(slices.Compact(slices.Clone(lines))) == len(lines) && !slices.ContainsFunc(lines, isStray) && !slices.ContainsFunc(slices.Concat(m.held, m.stale), isGone)
 }
 
 // entitles reports whether a user was granted a role under a key, or in all of its org.

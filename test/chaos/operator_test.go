@@ -41,7 +41,11 @@ func (h *history) settleIfRefused(args ...string) {
 	if dryRun.Wait() == 0 {
 		return
 	}
-	dryRun.WantExit(1, "Refused:", "stale role")
+	dryRun.WantExit(1, "Refused:", "revoked role")
+	h.settleStale()
+}
+
+func (h *history) settleStale() {
 	choice := pick(h, "delete", "keep")
 	if choice == "keep" {
 		h.held = append(h.held, h.stale...)
@@ -67,7 +71,7 @@ func (h *history) killCommand(withinMilliseconds int, args ...string) {
 		h.fail("the command was refused, so no kill could land in it:\n%s", command.Output())
 	}
 	h.readFlagsAfterACommand()
-	h.checkInPlace()
+	h.checkNobodyIsLockedOut()
 }
 
 // acceptGaps is on every command that turns a flag, since the history's overrides open some at every turn.

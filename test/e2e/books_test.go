@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"strings"
 	"testing"
 
 	"cdcwatch/test/harness"
@@ -92,6 +93,9 @@ func TestATriggerThatMeddlesFailsTheRun(t *testing.T) {
 			}
 			s.Exec("CREATE TRIGGER meddle " + c.when + " FOR EACH ROW " + harness.ByEngine("EXECUTE FUNCTION meddle()", c.mysql))
 			s.Run("switch", c.setting, courseA, "--yes").WantExit(1, "the books do not balance", "trigger")
+			if strings.Contains(c.when, "DELETE") { // only the clear-up fails
+				before = []string{anaLegacy, anaAuthz, boLegacy}
+			}
 			s.WantRoles(before...)
 			s.Run("verify").WantExit(0)
 		})
@@ -100,7 +104,7 @@ func TestATriggerThatMeddlesFailsTheRun(t *testing.T) {
 
 const strangersRule = "INSERT INTO casbin_rule (ptype, v0, v1, v2, v3, v4, v5) VALUES ('g', 'user^bo', 'role^course_admin', 'course-v1^" + courseA + "', '', '', '')"
 
-func TestWhatElseChangesADeletionFailsTheRun_postgres(t *testing.T) {
+func TestWhatElseChangesADeletionFailsTheClearUp_postgres(t *testing.T) {
 	t.Parallel()
 	const legacy = "student_courseaccessrole"
 	const asView = "ALTER TABLE " + legacy + " RENAME TO real_roles; CREATE VIEW " + legacy + " AS SELECT * FROM real_roles; GRANT ALL ON " + legacy + " TO cdcwatch;"
@@ -110,7 +114,7 @@ func TestWhatElseChangesADeletionFailsTheRun_postgres(t *testing.T) {
 	}
 	for name, c := range map[string]struct{ sql, says string }{
 		"a cascade":                          {"ALTER TABLE " + legacy + " ADD parent integer REFERENCES " + legacy + " ON DELETE CASCADE; UPDATE " + legacy + " SET parent = 1", "1 deleted"},
-		"a view that deletes nothing":        {asView + trigger("INSTEAD OF DELETE", "NULL"), "is still there"},
+		"a view that deletes nothing":        {asView + trigger("INSTEAD OF DELETE", "NULL"), "keeps its rows"},
 		"a view that deletes more":           {asView + trigger("INSTEAD OF DELETE", "DELETE FROM real_roles"), "1 deleted"},
 		"a server that does not count":       {"ALTER ROLE cdcwatch SET track_counts = off;" + trigger("AFTER DELETE", "DELETE FROM "+legacy), "track_counts"},
 		"a trigger that needs a search path": {trigger("AFTER DELETE", "INSERT INTO elsewhere VALUES (1)"), "ALTER FUNCTION"},
@@ -121,8 +125,7 @@ func TestWhatElseChangesADeletionFailsTheRun_postgres(t *testing.T) {
 			s.Grant("bo", "staff", courseB)
 			s.Exec(c.sql)
 			s.Run("switch", "on", courseA, "--yes").WantExit(1, c.says)
-			s.WantRoles(anaLegacy, boLegacy)
-			s.WantRuns("forward " + courseA + " failed")
+			s.WantRoles(anaLegacy, anaAuthz, boLegacy)
 		})
 	}
 }

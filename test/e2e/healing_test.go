@@ -54,7 +54,7 @@ func TestTheMoveOfAKilledCommandIsRedone(t *testing.T) {
 	s.AwaitRun("Other", "failed")
 	lift()
 	s.AwaitRoles(anaLegacy, boLegacy, cyAuthz)
-	s.Want("SELECT scope_key FROM cdcwatch.queue", "Other")
+	s.Want("SELECT scope_key FROM cdcwatch.queue")
 }
 
 func TestDjangosRunningRowIsNeverTouched(t *testing.T) {
@@ -169,19 +169,20 @@ func TestRevertFlagNeverOverridesANewerSave(t *testing.T) {
 	s.Want("SELECT enabled FROM "+courseOverrides+" WHERE course_id = '"+courseX+"' ORDER BY change_date DESC, id DESC LIMIT 1", "t")
 }
 
-func TestTheRecheckMovesWhatARequestLeftBehind(t *testing.T) {
+func TestAClearUpMovesWhatARequestLeftBehindAndNeverFollowsTheGlobalFlag(t *testing.T) {
 	s := withThree(t)
 	daemon := s.Daemon("--recheck-delay=1h")
-	for _, key := range []string{courseA, courseB, courseX} {
-		s.Save(key, "on")
-	}
+	saveAndSettle(s, courseX, "on")
+	clearUp(s)
+	s.Save(courseA, "on")
+	s.Save(courseB, "on")
 	saveAndSettle(s, courseX, "inherit")
 	daemon.Stop()
 	s.Grant("late", "staff", courseA)
-	s.SetGlobal(true) // X's re-check is for a rollback, and must not turn into a migration
-	s.Exec("DELETE FROM " + runTable + "; UPDATE cdcwatch.queue SET due_at = now()")
-	s.Daemon("--recheck-delay=10ms")
-	s.Await("NOT EXISTS (SELECT FROM cdcwatch.queue)")
-	s.WantRoles(anaAuthz, boAuthz, cyLegacy, "authz late course_staff "+courseA)
-	s.Want(`SELECT scope_key, metadata #>> '{cdcwatch,trigger}' FROM `+runTable, courseA+" recheck")
+	s.Grant("later", "staff", courseX)
+	s.SetGlobal(true) // X's last run was a rollback, and its clear-up must not turn into a migration
+	s.Daemon("--reconcile-legacy-rows=false")
+	clearUp(s)
+	s.WantRoles(anaAuthz, boAuthz, cyLegacy, cyAuthz, "authz late course_staff "+courseA, "legacy later staff "+courseX)
+	s.Want(`SELECT scope_key FROM `+runTable+` WHERE metadata #>> '{cdcwatch,trigger}' = 'recheck'`, courseA)
 }

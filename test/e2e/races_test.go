@@ -26,9 +26,8 @@ func TestAConcurrentRevocationOrEditWins(t *testing.T) {
 			s.Save(courseA, c.setting)
 			s.AwaitBlocked()
 			request.End()
-			s.Await("EXISTS (SELECT FROM " + runTable + " WHERE status IN ('completed', 'partial_success'))")
+			s.Settle()
 			s.WantRoles(c.want...)
-			s.Want("SELECT * FROM openedx_authz_roleassignmentaudit")
 			s.Want("SELECT id FROM casbin_rule WHERE ptype = 'g' AND id NOT IN (SELECT casbin_rule_id FROM openedx_authz_extendedcasbinrule)")
 		})
 	}
@@ -150,7 +149,7 @@ func TestAGrantThatTakesThePlaceOfARowThatStaysIsMoved(t *testing.T) {
 	s := withAna(t)
 	s.Grant("fin", "finance_admin", courseA)
 	lift := s.Inject(harness.Stall, courseA)
-	s.Daemon("--recheck-delay=1h")
+	s.Daemon()
 	s.Save(courseA, "on")
 	s.AwaitStalled()
 	s.Exec("DELETE FROM student_courseaccessrole WHERE role = 'finance_admin'")
@@ -158,4 +157,5 @@ func TestAGrantThatTakesThePlaceOfARowThatStaysIsMoved(t *testing.T) {
 	lift()
 	s.AwaitJournal()
 	s.WantRoles("authz ana course_staff "+courseA, "authz late course_staff "+courseA)
+	s.WantMetadata("success_count", "2")
 }

@@ -71,7 +71,7 @@ func TestReplayRepairsAFailedRun(t *testing.T) {
 	lift()
 	s.Run("replay", from, "--yes").WantExit(0, "failed completed")
 	s.WantRoles(anaAuthz)
-	s.Want("SELECT kind FROM cdcwatch.queue", "recheck")
+	s.Want("SELECT kind FROM cdcwatch.queue")
 }
 
 func TestReplayRefusesBadLSNs_stream(t *testing.T) {

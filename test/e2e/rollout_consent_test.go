@@ -100,23 +100,7 @@ func TestAYesDoesNotGiveBackARoleThatWasRevokedDuringThePrompt(t *testing.T) {
 func TestAYesToAnyCommandCoversOnlyWhatWasShown(t *testing.T) {
 	t.Parallel()
 	// Ana has moved, and bo's legacy row is drift.
-	withDrift := func(s *harness.Site) {
-		s.Run("switch", "on", "Acme", "--yes").WantExit(0)
-		give(s, boLegacy)
-	}
-	observed := func(s *harness.Site) {
-		daemon := s.StartDaemon().AwaitReady()
-		s.Save(courseA, "on")
-		s.AwaitJournal()
-		daemon.Stop()
-		s.Run("reconcile", "--yes").WantExit(0)
-	}
-	turnedOff := func(s *harness.Site) {
-		s.Run("switch", "on", "Acme", "--yes").WantExit(0)
-		s.Save("Acme", "off")
-	}
 	holdA := func(s *harness.Site) { s.Run("switch", "off", courseA, "--yes").WantExit(0) }
-	const deletion = "the role course_staff of ana in " + courseA + " would be deleted"
 	for _, c := range []struct {
 		command           string
 		before, meanwhile func(*harness.Site)
@@ -124,10 +108,7 @@ func TestAYesToAnyCommandCoversOnlyWhatWasShown(t *testing.T) {
 	}{
 		{"switch on " + courseA, func(*harness.Site) {}, func(s *harness.Site) { give(s, deanLegacy) }, "dean would lose instructor in " + courseA},
 		{"switch on Acme", holdA, func(s *harness.Site) { s.Save(courseA, "inherit") }, "is off now, and would be turned on"},
-		{"switch off Acme", withDrift, revokeAnaInLegacy, deletion},
-		{"rollback --org-id Acme --delete", turnedOff, revokeAnaInLegacy, deletion},
-		{"reconcile", withDrift, revokeAnaInLegacy, "needs a step"},
-		{"replay --since 1h", observed, revokeAnaInLegacy, deletion},
+		{"reconcile", func(s *harness.Site) { s.Save("Acme", "on") }, func(s *harness.Site) { give(s, cyAuthz) }, "needs a step"},
 	} {
 		t.Run(c.command, func(t *testing.T) {
 			t.Parallel()

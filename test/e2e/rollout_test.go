@@ -206,14 +206,15 @@ func TestSmallOrgsShareACommitAndOneFailsAlone(t *testing.T) {
 func TestARolloutThatIsKilledLocksNobodyOutAndTheSameCommandDoesTheRest(t *testing.T) {
 	s := campus(t)
 	lift := s.Inject(harness.Stall, courseB)
-	p := s.Start("rollout", "--yes")
+	p := s.Start("rollout", "--yes", "--recheck-delay=1h")
 	s.AwaitStalled()
 	s.KillStalled(p)
 	lift()
 	s.AwaitNoSessions()
 	s.Run("verify", "--strict").WantExit(0)
-	s.WantRoles(anaLegacy, boLegacy, cyAuthz, deanLegacy, coachOfCCX)
+	s.WantRoles(anaLegacy, boLegacy, cyLegacy, cyAuthz, deanLegacy, coachOfCCX)
 	s.Run("rollout", "--yes").WantExit(0, "Moved 3 roles")
+	s.WantRoles(anaAuthz, boAuthz, cyAuthz, dean.in("authz"), coachOfCCX)
 	s.Run("verify", "--strict").WantExit(0)
 }
 

@@ -47,13 +47,13 @@ func TestRowsOfOneRoleThereAndBack(t *testing.T) {
 	s.Want("SELECT (SELECT count(*) FROM openedx_authz_subject), (SELECT count(*) FROM openedx_authz_scope)", "1 1")
 }
 
-func TestARunCommitsAsOneTransaction_postgres(t *testing.T) {
+func TestACutOverCommitsAsOneTransaction_postgres(t *testing.T) {
 	s := withAna(t)
-	s.Daemon()
+	s.Daemon("--recheck-delay=1h")
 	saveAndSettle(s, courseA, "on")
 	var writers []string
 	for _, table := range []string{"casbin_rule WHERE ptype = 'g'", "openedx_authz_extendedcasbinrule", "openedx_authz_roleassignmentaudit",
-		"student_courseaccessrolehistory", "openedx_authz_policycachecontrol", runTable, "cdcwatch.journal", "cdcwatch.queue"} {
+		"cdcwatch.pairs", "openedx_authz_policycachecontrol", runTable, "cdcwatch.journal", "cdcwatch.clear_ups"} {
 		writers = append(writers, "SELECT xmin::text FROM "+table)
 	}
 	s.Want("SELECT count(*), count(DISTINCT xmin) FROM ("+strings.Join(writers, " UNION ALL ")+") AS writers", "8 1")
@@ -61,7 +61,7 @@ func TestARunCommitsAsOneTransaction_postgres(t *testing.T) {
 
 func TestNothingOfARunShowsBeforeItsLastWrite(t *testing.T) {
 	t.Parallel()
-	for _, write := range []string{"UPDATE ON " + runTable, "INSERT ON cdcwatch.journal", "INSERT ON cdcwatch.queue"} {
+	for _, write := range []string{"UPDATE ON " + runTable, "INSERT ON cdcwatch.journal", "INSERT ON cdcwatch.clear_ups"} {
 		t.Run(write, func(t *testing.T) {
 			s := withAna(t)
 			lift := s.StallBefore(write, "true")
@@ -70,7 +70,7 @@ func TestNothingOfARunShowsBeforeItsLastWrite(t *testing.T) {
 			s.AwaitStalled()
 			s.WantRoles(anaLegacy)
 			s.WantRuns("forward " + courseA + " running")
-			for _, table := range []string{"openedx_authz_roleassignmentaudit", "student_courseaccessrolehistory", "openedx_authz_policycachecontrol", "cdcwatch.journal", "cdcwatch.queue"} {
+			for _, table := range []string{"openedx_authz_roleassignmentaudit", "student_courseaccessrolehistory", "openedx_authz_policycachecontrol", "cdcwatch.journal", "cdcwatch.pairs"} {
 				s.Want("SELECT * FROM " + table)
 			}
 			lift()

@@ -27,19 +27,26 @@ var harms = map[string]func(*harness.Site, side, member) string{
 	},
 }
 
-// wantUnturned does a harm while a command is held at its first write, which is of ana's role. The victim's org must stay as it was.
-func (d side) wantUnturned(s *harness.Site, line, org string, harm func() string) {
+// startHeld returns a command that is held at its first write, which is of ana's role.
+func (d side) startHeld(s *harness.Site, line string) (p *harness.Process, lift func()) {
 	s.T.Helper()
 	write, isAnas := "INSERT ON casbin_rule", "NEW.v0 = 'user^ana'"
 	if d == staleRow {
 		write, isAnas = "INSERT ON student_courseaccessrole", "NEW.course_id = '"+courseA+"'"
 	}
+	lift = s.StallBefore(write, isAnas)
+	p = s.Start(strings.Fields(line)...)
+	s.AwaitStalled()
+	return p, lift
+}
+
+// wantUnturned does a harm while a command is held. The victim's org must stay as it was.
+func (d side) wantUnturned(s *harness.Site, line, org string, harm func() string) {
+	s.T.Helper()
 	rolesOfOrg := func() []string {
 		return slices.DeleteFunc(s.Roles(), func(role string) bool { return !strings.Contains(role, ":"+org+"+") })
 	}
-	lift := s.StallBefore(write, isAnas)
-	p := s.Start(strings.Fields(line)...)
-	s.AwaitStalled()
+	p, lift := d.startHeld(s, line)
 	reason := harm()
 	before := rolesOfOrg()
 	lift()
@@ -89,7 +96,15 @@ func TestARunDoesNotCommitIfHarmAroseBetweenItsPages(t *testing.T) {
 							s.Exec("INSERT INTO student_courseaccessrole (user_id, role, org, course_id) SELECT id, 'staff', 'Acme', $1 FROM auth_user WHERE username LIKE 'user%'", course)
 						}
 					}
-					d.wantUnturned(s, "switch "+d.onto+" Acme --yes", "Acme", func() string { return harm(s, d, victim) })
+					line := "switch " + d.onto + " Acme --yes"
+					if name == "a revival" && victim.key == courseA { // its two rows are a pair by then, so the revocation is seen
+						p, lift := d.startHeld(s, line)
+						harm(s, d, victim)
+						lift()
+						p.WantExit(0, "revoked "+victim.named(d.stale))
+						return
+					}
+					d.wantUnturned(s, line, "Acme", func() string { return harm(s, d, victim) })
 					s.AwaitRun("Acme", "skipped")
 				})
 			}

@@ -45,15 +45,8 @@ func TestNothingMovesAStaleRole(t *testing.T) {
 			runLine(s, "replay --since=1h --yes").WantExit(0, "stale "+ana.named(d.stale))
 		})
 		try("the daemon, for an override", func(s *harness.Site) {
-			s.Exec("DELETE FROM cdcwatch.queue")
-			daemon := s.Daemon("--reconcile-legacy-rows=false", "--recheck-delay=1h")
+			daemon := s.Daemon("--reconcile-legacy-rows=false")
 			saveAndSettle(s, courseA, d.setting)
-			daemon.Stop()
-		})
-		try("the re-check", func(s *harness.Site) {
-			s.Exec("UPDATE cdcwatch.queue SET due_at = now()")
-			daemon := s.Daemon("--reconcile-legacy-rows=false", "--recheck-delay=10ms")
-			s.Await("NOT EXISTS (SELECT FROM cdcwatch.queue)")
 			daemon.Stop()
 		})
 		if d == staleRow {
@@ -142,7 +135,7 @@ func TestAStaleRoleIsNamedWithItsRemedyUntilAPersonActs(t *testing.T) {
 			Stale struct {
 				List []struct {
 					FoundIn string `json:"found_in"`
-				}
+				} `json:"roles"`
 			} `json:"stale_rows"`
 		}
 		runLine(s, "reconcile --dry-run --json").Decode(&plan)
@@ -234,13 +227,12 @@ func TestThePageNamesNobodyWhoseRoleOutlivedItsRevocation(t *testing.T) {
 	for _, role := range []string{"staff", "instructor", "beta_testers"} {
 		s.Grant("incognito", role, courseA)
 	}
-	s.Run("switch", "on", "Acme", "--yes").WantExit(0)
-	s.Exec(harness.HistorySQL, "incognito", "staff", "Acme", courseA, "deleted")
+	cutOver(s, "switch on Acme")
+	staffOf(courseA, "incognito").erase(s, "legacy")
 	s.Run("reconcile", "--yes").WantExit(0, "Deleted 1 role")
-	s.Exec(harness.HistorySQL, "incognito", "instructor", "Acme", courseA, "deleted")
 	s.Grant("incognito", "beta_testers", courseA)
 	s.RevokeAuthz("incognito", "course_beta_tester", courseA)
-	s.Run("status").WantExit(0, "revoked incognito course_staff", "revoke incognito course_admin", "stale incognito beta_testers")
+	s.Run("status").WantExit(0, "revoked incognito course_staff", "stale incognito beta_testers")
 
 	daemon := s.StartDaemon().AwaitReady()
 	for path, want := range map[string]string{"/": "1 deleted", "/api/v1/status": `"revoked_count":1`} {

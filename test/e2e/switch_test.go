@@ -169,14 +169,11 @@ func TestTheTeamPageStaysLiveDuringASwitch(t *testing.T) {
 			}
 			moved := strconv.Itoa(staff + 4)
 			s.WantRuns("forward Acme completed "+moved, "rollback Acme completed "+moved)
-			if s.Runs()[0].Get("cdcwatch.last_step_seconds") == "-" {
-				t.Error("the last step was not timed")
-			}
 		})
 	}
 }
 
-func TestAGrantInTheLastStepIsMovedWithNoDaemon(t *testing.T) {
+func TestAGrantJustBeforeTheCutOverIsMovedWithNoDaemon(t *testing.T) {
 	t.Parallel()
 	s := switchable(t)
 	lift := s.StallBefore("INSERT ON cdcwatch.journal", "true")
@@ -186,5 +183,5 @@ func TestAGrantInTheLastStepIsMovedWithNoDaemon(t *testing.T) {
 	lift()
 	p.WantExit(0)
 	s.WantRoles("authz ana course_staff "+courseA, "authz eve course_staff "+courseA)
-	s.WantMetadata("cdcwatch.trigger", "switch", "switch")
+	s.WantMetadata("cdcwatch.trigger", "switch", "recheck")
 }

@@ -10,7 +10,7 @@ var translations = []struct {
 	from *regexp.Regexp
 	to   string
 }{
-	{regexp.MustCompile(`\bcdcwatch\.(journal|queue|slot|installation|schema_version)\b`), "cdcwatch_$1"},
+	{regexp.MustCompile(`\bcdcwatch\.(journal|queue|clear_ups|pairs|slot|installation|schema_version)\b`), "cdcwatch_$1"},
 	{regexp.MustCompile(`::(text|integer|bigint|boolean|timestamptz|jsonb)\b`), ""},
 	{regexp.MustCompile(`\bSELECT FROM\b`), "SELECT 1 FROM"},
 	{regexp.MustCompile(`\b(now|clock_timestamp)\(\)`), "utc_timestamp(6)"},

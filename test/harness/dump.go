@@ -50,6 +50,23 @@ func (s *Site) Dump() *Dump {
 	return s.cut(Spawn(s.T, s.tool("dump", ByEngine([]string{"--clean", "--if-exists"}, []string{"--single-transaction"})...)))
 }
 
+// DumpRows is a dump of the rows alone, of some tables or of all. Its load empties each table just before it fills it, and leaves no sign in the catalog.
+func (s *Site) DumpRows(tables ...string) *Dump {
+	s.T.Helper()
+	if tables == nil {
+		tables = s.Tables()
+	}
+	d := &Dump{site: s, parts: []dumpPart{{sql: ByEngine("SET session_replication_role = replica;", "SET foreign_key_checks = 0;")}}}
+	for _, table := range tables {
+		cmd := s.tool("dump", ByEngine([]string{"--data-only", "--table", table}, []string{"--no-create-info", "--skip-triggers", "--compact"})...)
+		if OnMySQL {
+			cmd.Args = append(cmd.Args, table)
+		}
+		d.parts = append(d.parts, dumpPart{table, "DELETE FROM " + table + ";\n" + Spawn(s.T, cmd).WantExit(0).Stdout.String()})
+	}
+	return d
+}
+
 func (s *Site) cut(dumper *Process) *Dump {
 	s.T.Helper()
 	sql := dumper.WantExit(0).Stdout.String()

@@ -19,7 +19,9 @@ BEGIN
 END $$;
 
 CREATE FUNCTION test.fault() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER AS $$
-BEGIN PERFORM test.meet(substr(coalesce(NEW.v2, OLD.v2), 11), coalesce(NEW.v0, OLD.v0)); RETURN coalesce(NEW, OLD); END $$;
+BEGIN PERFORM test.meet(coalesce(substr(NEW.v2, 11), 'clear-up of ' || substr(OLD.v2, 11)), coalesce(NEW.v0, OLD.v0)); RETURN coalesce(NEW, OLD); END $$;
+CREATE FUNCTION test.legacy_fault() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER AS $$
+BEGIN PERFORM test.meet(coalesce(nullif(NEW.course_id, ''), 'course-v1:' || NEW.org || '+*'), NEW.role); RETURN NEW; END $$;
 CREATE FUNCTION test.stall() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER AS $$
 BEGIN PERFORM test.meet(TG_NAME::text, ''); RETURN coalesce(NEW, OLD); END $$;
 CREATE FUNCTION test.dawdle() RETURNS trigger LANGUAGE plpgsql AS $$

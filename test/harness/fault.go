@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// Fault is what happens to a statement that writes a rule.
+// Fault is what happens to a statement that writes a role.
 type Fault string
 
 // The faults.
@@ -38,7 +38,10 @@ func (s *Site) installFaults() {
 	}
 }
 
-// Inject makes writes of the rules whose scope starts with key meet a fault, until lift is called.
+// InClearUp goes before a key, for a fault in the deletion of its rules.
+const InClearUp = "clear-up of "
+
+// Inject makes a cut-over's writes of the roles whose scope starts with key meet a fault, until lift is called.
 // It replaces an earlier fault with the same key.
 func (s *Site) Inject(fault Fault, key string) (lift func()) {
 	s.T.Helper()
@@ -49,9 +52,14 @@ func (s *Site) Inject(fault Fault, key string) (lift func()) {
 		if s.tutor {
 			definer = "DEFINER = " + s.User
 		}
-		s.Exec(ByEngine("CREATE TRIGGER fault BEFORE INSERT OR DELETE ON casbin_rule FOR EACH ROW EXECUTE FUNCTION test.fault()", `
+		s.Exec(ByEngine(`
+			CREATE TRIGGER fault BEFORE INSERT OR DELETE ON casbin_rule FOR EACH ROW EXECUTE FUNCTION test.fault();
+			CREATE TRIGGER fault BEFORE INSERT ON student_courseaccessrole FOR EACH ROW
+				WHEN (current_setting('application_name') = 'cdcwatch') EXECUTE FUNCTION test.legacy_fault()`, `
 			CREATE `+definer+` TRIGGER fault BEFORE INSERT ON casbin_rule FOR EACH ROW CALL test_meet(substr(NEW.v2, 11), NEW.v0);
-			CREATE `+definer+` TRIGGER fault_on_delete BEFORE DELETE ON casbin_rule FOR EACH ROW CALL test_meet(substr(OLD.v2, 11), OLD.v0)`))
+			CREATE `+definer+` TRIGGER fault_on_delete BEFORE DELETE ON casbin_rule FOR EACH ROW CALL test_meet(concat('`+InClearUp+`', substr(OLD.v2, 11)), OLD.v0);
+			CREATE `+definer+` TRIGGER legacy_fault BEFORE INSERT ON student_courseaccessrole FOR EACH ROW
+				IF user() NOT LIKE 'root@%' THEN CALL test_meet(if(NEW.course_id = '', concat('course-v1:', NEW.org, '+*'), NEW.course_id), NEW.role); END IF`))
 	}
 	s.setFault(key, string(fault))
 	return func() { s.Lift(key) }

@@ -70,10 +70,10 @@ func Spawn(t testing.TB, cmd *exec.Cmd) *Process {
 	return p
 }
 
-// Command prepares the binary, in an environment that points it at this site alone.
+// Command prepares the binary, in an environment that points it at this site alone. Unless the test says otherwise, a clear-up follows its move at once.
 func (s *Site) Command(args ...string) *exec.Cmd {
 	cmd := exec.Command(Binary, args...) //nolint:noctx // Spawn owns its end
-	cmd.Env = []string{"PATH=" + os.Getenv("PATH"), "GORACE=atexit_sleep_ms=0", "CDCWATCH_DATABASE_URL=" + s.URL}
+	cmd.Env = []string{"PATH=" + os.Getenv("PATH"), "GORACE=atexit_sleep_ms=0", "CDCWATCH_DATABASE_URL=" + s.URL, "CDCWATCH_RECHECK_DELAY=10ms"}
 	// Other commands go by what setup chose.
 	if OnPostgres && s.polls() && len(args) > 0 && args[0] == "setup" {
 		cmd.Env = append(cmd.Env, "CDCWATCH_SOURCE=poll")

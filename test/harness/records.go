@@ -28,9 +28,10 @@ var datedColumns = map[string]string{
 	"openedx_authz_extendedcasbinrule":           "created_at updated_at",
 	"waffle_utils_waffleflagcourseoverridemodel": "change_date",
 	"waffle_utils_waffleflagorgoverridemodel":    "change_date",
-	"waffle_flag":      "created modified",
-	"cdcwatch.journal": "change_date committed_at settled_at",
-	RunTable:           "created_at updated_at completed_at",
+	"waffle_flag":        "created modified",
+	"cdcwatch.journal":   "change_date committed_at settled_at",
+	"cdcwatch.clear_ups": "cut_over_at due_at late_at",
+	RunTable:             "created_at updated_at completed_at",
 }
 
 // LetTimePass makes all that has happened to the site that much older. No run may be under way.

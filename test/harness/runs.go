@@ -94,6 +94,9 @@ func (s *Site) AwaitRun(key, status string) {
 	Eventually(s.T, "a run of "+key+" to be "+status, func() bool {
 		return s.Holds("EXISTS (SELECT FROM "+RunTable+" WHERE scope_key = $1 AND status = $2)", key, status)
 	})
+	if status == "completed" || status == "partial_success" {
+		s.awaitClearUps("scope_key = $1", key)
+	}
 }
 
 // DjangoRun writes a running run as Django's handler does, and returns its id.

@@ -16,12 +16,27 @@ func (s *Site) Settle() {
 	}
 	lsn := s.LSN()
 	Eventually(s.T, "the slot to pass "+lsn, func() bool { return s.SlotPassed(lsn) })
+	s.AwaitClearUps()
+}
+
+// AwaitClearUps waits for those that are due within a second, and have not been put off.
+func (s *Site) AwaitClearUps() {
+	s.T.Helper()
+	s.awaitClearUps("true")
+}
+
+func (s *Site) awaitClearUps(which string, args ...any) {
+	s.T.Helper()
+	if s.Holds(ByEngine("to_regclass('cdcwatch.clear_ups') IS NOT NULL", "EXISTS (SELECT FROM information_schema.tables WHERE table_schema = database() AND table_name = 'cdcwatch_clear_ups')")) {
+		s.Await("NOT EXISTS (SELECT FROM cdcwatch.clear_ups WHERE postponed = 0 AND due_at < now() + interval '1 second' AND "+which+")", args...)
+	}
 }
 
 // AwaitJournal waits until every committed row of the flag has its journal entry, whatever the source.
 func (s *Site) AwaitJournal() {
 	s.T.Helper()
 	Eventually(s.T, "the journal to have every override", func() bool { return s.journaled(scope.Course) && s.journaled(scope.Org) })
+	s.AwaitClearUps()
 }
 
 func (s *Site) journaled(level scope.Type) bool {

@@ -20,7 +20,6 @@ func TestTidyingALegacyTableThatWasPutBackTakesNobodysRole(t *testing.T) {
 	s.Exec("CREATE TABLE backup AS SELECT * FROM student_courseaccessrole")
 	s.Run("rollout", "--yes").WantExit(0)
 	s.Exec("INSERT INTO student_courseaccessrole SELECT * FROM backup")
-	s.LetTimePass(30 * 24 * time.Hour)
 	for _, user := range []string{"ana", "bo", "cy", "di"} {
 		django.Call("as_admin", "delete_legacy_rows", user)
 	}
@@ -36,8 +35,8 @@ var grantInRunbook = regexp.MustCompile(`manage\.py lms shell -c "(.*)"`)
 func TestTheRunbookGrantsADeletedRoleAgainFromTheRunsRecord(t *testing.T) {
 	t.Parallel()
 	s, django := newSite(t, newest)
-	s.Setup("--grant-switch").Run("switch", "on", "Acme", "--yes").WantExit(0)
-	s.Exec(harness.HistorySQL, "di", "staff", "Acme", "", "deleted")
+	s.Setup("--grant-switch").Start("switch", "on", "Acme", "--yes", "--recheck-delay=1h").AwaitOutput("Access has changed").Kill()
+	django.Call("as_admin", "delete_legacy_rows", "di")
 	s.Run("reconcile", "--yes").WantExit(0, "Deleted 1 role")
 	django.Want("False", "allowed", "di", edit, courseA)
 
@@ -46,7 +45,6 @@ func TestTheRunbookGrantsADeletedRoleAgainFromTheRunsRecord(t *testing.T) {
 	record := s.Runs()[1]
 	fromRecord := strings.NewReplacer("SUBJECT", record.Get("cdcwatch.revoked.0.subject"), "ROLE", record.Get("cdcwatch.revoked.0.role"), "SCOPE", record.Get("cdcwatch.revoked.0.scope"))
 	django.Call("manage", "shell", "-c", fromRecord.Replace(grantInRunbook.FindStringSubmatch(string(runbook))[1]))
-	s.Exec("UPDATE openedx_authz_extendedcasbinrule SET created_at = created_at - interval '3 minutes' WHERE casbin_rule_key LIKE 'g,user^di,%'") // a slow clock
 	s.Run("reconcile", "--yes").WantExit(0)
 	django.Want("True", "allowed", "di", edit, courseA)
 }
@@ -79,9 +77,8 @@ func TestSomeoneWhoWasRemovedFromTheTeamStaysOut(t *testing.T) {
 			rollout := s.Run("rollout", "--yes")
 			wantBothOut()
 			rollout.WantExit(0, "stale ana staff "+courseA, "stale di staff", "cdcwatch reconcile --stale=delete")
-			s.Daemon("--recheck-delay=10ms")
+			s.Daemon()
 			s.Settle()
-			recheck(s)
 			wantBothOut()
 			s.Run("rollout", "--back", "--yes").WantExit(1, "Refused", "revive ana staff "+courseA, "revive di staff")
 

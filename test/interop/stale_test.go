@@ -115,14 +115,13 @@ func TestNoRevocationOfAnyKindIsUndoneByTheRowThatACopyLeft(t *testing.T) {
 	s.Run("reconcile", "--yes", "--full").WantExit(1, stale...)
 	s.Run("rollout", "--yes").WantExit(0, "12 stale roles")
 	for _, line := range []string{"rollout --back", "switch off --all"} {
-		s.Run(strings.Fields(line+" --yes --accept-gaps")...).WantExit(1, "Refused", "onto 12 stale roles")
+		s.Run(strings.Fields(line+" --yes --accept-gaps")...).WantExit(1, "Refused", "give 12 revoked roles back")
 	}
-	daemon := s.Daemon("--recheck-delay=10ms")
+	daemon := s.Daemon()
 	for story := range stories {
 		django.Call("save", story, "on")
 	}
 	s.Settle()
-	recheck(s)
 	daemon.Stop()
 	s.WantRoles(before...)
 	wantAllOut()
@@ -137,17 +136,17 @@ func TestAnOrgStaysOnIfSomeoneIsRemovedWhileAnEarlierOneGoesBack(t *testing.T) {
 	t.Parallel()
 	s, django := newSite(t, newest)
 	s.Setup("--grant-switch").Run("rollout", "--yes").WantExit(0)
-	django.Call("manage", "authz_rollback_course_authoring", "--org-id", "Other")
-	lift := s.StallBefore("INSERT ON student_courseaccessrole", "NEW.org = 'Acme'")
+	django.Call("manage", "authz_rollback_course_authoring", "--org-id", "Acme")
+	lift := s.StallBefore("INSERT ON student_courseaccessrole", "NEW.org = 'Other'")
 	p := s.Start("rollout", "--back", "--yes")
 	s.AwaitStalled()
-	django.Want("True", "as_admin", "revoke", "cy", "course_staff", courseX)
+	django.Want("True", "as_admin", "revoke", "ana", "course_staff", courseA)
 	lift()
-	p.WantExit(1, "cy would get the revoked role staff in "+courseX+" back")
-	if override := django.Call("override", "Other"); !strings.HasPrefix(override, "True on ") {
-		t.Errorf("Other's override is %s", override)
+	p.WantExit(1, "ana would get the revoked role staff in "+courseA+" back")
+	if override := django.Call("override", "Acme"); !strings.HasPrefix(override, "True on ") {
+		t.Errorf("Acme's override is %s", override)
 	}
-	django.Want("False", "allowed", "cy", edit, courseX)
+	django.Want("False", "allowed", "ana", edit, courseA)
 }
 
 func TestTheDaemonMovesANewcomersRowInATeamWhereAColleagueWasRetired(t *testing.T) {

@@ -114,18 +114,13 @@ func (s *site) fail(format string, args ...any) {
 
 // try runs a command as it is, and if that is refused, with the flags that accept what it does.
 func (s *site) try(command []string) {
-	var missed person
-	// These two meet the whole site, so no such rule is left over for the next command.
-	if (command[0] == "rollout" || slices.Equal(command, []string{"reconcile"})) && !*safetyOnly && s.oneIn(3) {
-		missed = s.missRevocation()
-	}
-	if isRefused := s.attempt(command, missed); isRefused && !*safetyOnly {
-		s.attempt(append(command, "--accept-gaps", pick(s, "--stale=delete", "--stale=keep")), missed)
+	if isRefused := s.attempt(command); isRefused && !*safetyOnly {
+		s.attempt(append(command, "--accept-gaps", pick(s, "--stale=delete", "--stale=keep")))
 	}
 }
 
 // attempt takes a command's plan, runs the command, and compares the site before and after.
-func (s *site) attempt(command []string, missed person) (isRefused bool) {
+func (s *site) attempt(command []string) (isRefused bool) {
 	s.tell("cdcwatch %s", strings.Join(command, " "))
 	before := s.look()
 	plan := s.run(command, "--dry-run")
@@ -145,9 +140,6 @@ func (s *site) attempt(command []string, missed person) (isRefused bool) {
 	}
 	after := s.look()
 
-	if len(after.find(missed)) == 0 {
-		before.revoke(missed)
-	}
 	for _, p := range plan.Deleted {
 		if before.revoke(p); len(after.find(p)) > 0 {
 			s.fail("%v was to be deleted, and is still there", p)
@@ -161,7 +153,7 @@ func (s *site) attempt(command []string, missed person) (isRefused bool) {
 	s.checkSafety(before, after, slices.Contains(command, "--accept-gaps"))
 	if !*safetyOnly {
 		s.checkResult(command, plan, result)
-		s.checkSettled(command, plan, result, missed)
+		s.checkSettled(command, plan, result)
 		s.checkPeople(plan, before, after)
 		s.checkCounts(plan, result, before, after)
 	}
@@ -219,7 +211,7 @@ func (s *site) checkResult(command []string, plan, result document) {
 	}
 }
 
-func (s *site) checkSettled(command []string, plan, result document, missed person) {
+func (s *site) checkSettled(command []string, plan, result document) {
 	var done settled
 	for _, run := range result.Runs {
 		var record struct{ Cdcwatch settled }
@@ -232,10 +224,8 @@ func (s *site) checkSettled(command []string, plan, result document, missed pers
 	if diff := cmp.Diff(plan.settled, done, inAnyOrder); diff != "" {
 		s.fail("the roles that are deleted or kept (-plan +result):\n%s", diff)
 	}
-	for _, p := range done.Revoked {
-		if p.Role = access.LegacyName(p.Role); p != missed {
-			s.fail("%v was deleted, and nobody had revoked it", p)
-		}
+	if len(done.Revoked) > 0 {
+		s.fail("%v were deleted, and nobody had revoked them", done.Revoked)
 	}
 	if len(done.Deleted) > 0 && !slices.Contains(command, "--stale=delete") || len(done.Kept) > 0 && !slices.Contains(command, "--stale=keep") {
 		s.fail("stale roles were settled unasked: %+v", done)

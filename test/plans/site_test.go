@@ -1,7 +1,6 @@
 package plans
 
 import (
-	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -144,20 +143,6 @@ func (s *site) grantLookalike() {
 
 func (s *site) grantAuthz() {
 	s.grant(stored{role: role{key: s.someTeam()}, isRule: true, user: pick(s, users[:3]...), spelled: pick(s, authzRoles...)})
-}
-
-// missRevocation is a revocation whose DELETE came just after the role's move, and so left only a history row.
-func (s *site) missRevocation() (missed person) {
-	moved := s.Rows(`SELECT username, role, org, course_id, history.id FROM student_courseaccessrolehistory AS history JOIN auth_user ON auth_user.id = user_id
-		WHERE action_type = 'deleted' AND modified < created AND username IN ('ana', 'bo', 'cy') ORDER BY history.id`)
-	if len(moved) == 0 {
-		return person{}
-	}
-	row := pick(s, moved...)
-	s.tell("missed revocation %v", row)
-	s.Exec(`INSERT INTO student_courseaccessrolehistory (user_id, role, org, course_id, action_type, created, modified)
-		SELECT user_id, role, org, course_id, action_type, created, created FROM student_courseaccessrolehistory WHERE id = ` + row[4])
-	return person{Subject: row[0], Role: row[1], Scope: cmp.Or(row[3], access.OrgWide(row[2]))}
 }
 
 // rename frees a name, which the next grant to it gives to a new account.

@@ -54,10 +54,13 @@ func (v version) run(args ...string) *harness.Process {
 	return p
 }
 
-// daemon leaves re-checks in the queue, so that only the test changes it.
+// daemon has a release leave its re-checks in the queue, for today's to meet.
 func (v version) daemon(args ...string) *harness.Process {
 	v.site.T.Helper()
-	return v.start(nil, append([]string{"run", "--listen=127.0.0.1:0", "--enable-automatic-migration", "--recheck-delay=1h"}, args...)...).AwaitReady()
+	if v.binary != harness.Binary {
+		args = append(args, "--recheck-delay=1h")
+	}
+	return v.start(nil, append([]string{"run", "--listen=127.0.0.1:0", "--enable-automatic-migration"}, args...)...).AwaitReady()
 }
 
 // setup runs as the owner of the site's tables.

@@ -143,6 +143,9 @@ func (d Demo) saveAndWatch(ctx context.Context, s scope.Scope, choice transition
 	if err != nil {
 		return err
 	}
+	if _, err := status.Await(ctx, d.DB, s, time.Minute); err != nil { // for the clear-up
+		return err
+	}
 	run := runs[0]
 	window, _ := run.LockOut()
 	d.Out.Say("  %v %v: run %v, %v, %v %v after the commit", s.Key, choice, run.ID, run.Direction, run.Status, printable.Seconds(window.Seconds()))

@@ -63,6 +63,16 @@ SELECT level, run_key, row_id, COUNT(*) FROM (
 WHERE row_id IS NOT NULL AND NOT EXISTS (SELECT 1 FROM cdcwatch_journal WHERE scope_type = level AND override_id = row_id)
 GROUP BY level, run_key, row_id;
 
+-- name: journal end
+SELECT (SELECT COALESCE(MAX(override_id), 0) FROM cdcwatch_journal WHERE scope_type = 'course'),
+    (SELECT COALESCE(MAX(override_id), 0) FROM cdcwatch_journal WHERE scope_type = 'org'),
+    (SELECT COALESCE(MAX(override_id), 0) FROM cdcwatch_journal WHERE scope_type = 'resume'),
+    (SELECT COALESCE(MAX(id), 0) FROM openedx_authz_authzcourseauthoringmigrationrun),
+    EXISTS (SELECT 1 FROM cdcwatch_schema_version);
+
+-- name: has override
+SELECT EXISTS (SELECT 1 FROM :overrides WHERE id = $1 AND (waffle_flag = :flag) IS TRUE);
+
 -- name: is resumed
 SELECT EXISTS (SELECT 1 FROM cdcwatch_journal WHERE scope_type = 'resume' AND scope_key = $1);
 

@@ -7,7 +7,10 @@ SELECT EXISTS (SELECT 1 FROM information_schema.tables WHERE table_schema = DATA
     EXISTS (SELECT 1 FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = 'openedx_authz_roleassignmentaudit'),
     EXISTS (SELECT 1 FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = 'openedx_authz_scope' AND column_name = 'external_key'),
     EXISTS (SELECT 1 FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = 'openedx_authz_coursescope' AND column_name = 'course_overview_id'),
-    TRUE;
+    TRUE,
+    EXISTS (SELECT 1 FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = 'cdcwatch_pairs' AND privileges LIKE '%select%'),
+    CONCAT_WS(' ', (SELECT create_time FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = 'student_courseaccessrole'),
+        (SELECT create_time FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name = 'casbin_rule'));
 
 -- name: writes
 -- These count the rows of every table.

@@ -37,8 +37,7 @@ WHERE id = $1 AND status = 'running' AND IS_USED_LOCK(CONCAT('cdcwatch.', LEFT(S
 
 -- name: past runs
 -- The table may hold the records of copies, which moved nothing.
-SELECT scope_type, scope_key, migration_type, JSON_EXTRACT(metadata, '$.cdcwatch') IS NULL, created_at, completed_at,
-    COALESCE(CAST(JSON_EXTRACT(metadata, '$.cdcwatch.revoked') AS CHAR), '[]')
+SELECT scope_type, scope_key, migration_type, JSON_EXTRACT(metadata, '$.cdcwatch') IS NULL, created_at, GREATEST(completed_at, updated_at)
 FROM openedx_authz_authzcourseauthoringmigrationrun FORCE INDEX (PRIMARY)
 WHERE ($2 OR scope_key IN ($1)) AND status IN ('completed', 'partial_success') AND completed_at IS NOT NULL
     AND JSON_EXTRACT(metadata, '$.cdcwatch.copy') IS NULL

@@ -6,15 +6,21 @@ SELECT org, course_id, role FROM student_courseaccessrole;
 -- name: holdings of the site in authz
 SELECT v1, v2 FROM casbin_rule WHERE (ptype = 'g') IS TRUE;
 
--- name: holdings of an org in legacy
-SELECT org, course_id, role FROM student_courseaccessrole WHERE course_id LIKE CONCAT('course-v1:', REPLACE($1, '_', '\_'), '+%')
-UNION ALL
-SELECT org, course_id, role FROM student_courseaccessrole WHERE course_id < 'course-v1:' AND (org = $1) IS TRUE
-UNION ALL
-SELECT org, course_id, role FROM student_courseaccessrole WHERE course_id >= 'course-v2' AND (org = $1) IS TRUE;
+-- name: bare holdings of the site in legacy
+SELECT id, user_id, org, course_id, role FROM student_courseaccessrole;
 
--- name: holdings of an org in authz
-SELECT v1, v2 FROM casbin_rule WHERE ptype = 'g' AND v2 LIKE CONCAT('course-v1^course-v1:', REPLACE($1, '_', '\_'), '+%');
+-- name: bare holdings of the site in authz
+SELECT id, v0, v1, v2 FROM casbin_rule WHERE (ptype = 'g') IS TRUE;
+
+-- name: bare holdings of an org in legacy
+SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE course_id LIKE CONCAT('course-v1:', REPLACE($1, '_', '\_'), '+%')
+UNION ALL
+SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE course_id < 'course-v1:' AND (org = $1) IS TRUE
+UNION ALL
+SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE course_id >= 'course-v2' AND (org = $1) IS TRUE;
+
+-- name: bare holdings of an org in authz
+SELECT id, v0, v1, v2 FROM casbin_rule WHERE ptype = 'g' AND v2 LIKE CONCAT('course-v1^course-v1:', REPLACE($1, '_', '\_'), '+%');
 
 -- name: misnamed rules of the site
 SELECT (SELECT v2 FROM casbin_rule WHERE id = casbin_rule_id)

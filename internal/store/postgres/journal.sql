@@ -74,6 +74,16 @@ SELECT commit_lsn::text FROM cdcwatch.journal WHERE system_id = $1 AND commit_ls
 SELECT system_id, count(*), bool_or(commit_lsn = $2::text::pg_lsn) FROM cdcwatch.journal WHERE system_id <> $1
 GROUP BY system_id ORDER BY max(settled_at) DESC;
 
+-- name: journal end
+SELECT (SELECT coalesce(max(override_id), 0) FROM cdcwatch.journal WHERE scope_type = 'course'),
+    (SELECT coalesce(max(override_id), 0) FROM cdcwatch.journal WHERE scope_type = 'org'),
+    (SELECT coalesce(max(override_id), 0) FROM cdcwatch.journal WHERE scope_type = 'resume'),
+    (SELECT coalesce(max(id), 0)::bigint FROM openedx_authz_authzcourseauthoringmigrationrun),
+    EXISTS (SELECT 1 FROM cdcwatch.schema_version);
+
+-- name: has override
+SELECT EXISTS (SELECT 1 FROM :overrides WHERE id = $1::bigint AND (waffle_flag = :flag) IS TRUE);
+
 -- name: is resumed
 SELECT EXISTS (SELECT FROM cdcwatch.journal WHERE scope_type = 'resume' AND scope_key = $1);
 

@@ -13,7 +13,10 @@ SELECT to_regclass('student_courseaccessrolehistory') IS NOT NULL,
         AND (relhasrules OR relhassubclass OR (
             -- Of a foreign key's own triggers, only these write.
             SELECT true FROM pg_trigger WHERE tgrelid = pg_class.oid AND (NOT tgisinternal
-                OR tgfoid IN ('"RI_FKey_cascade_del"'::regproc, '"RI_FKey_setnull_del"'::regproc, '"RI_FKey_setdefault_del"'::regproc)) LIMIT 1)));
+                OR tgfoid IN ('"RI_FKey_cascade_del"'::regproc, '"RI_FKey_setnull_del"'::regproc, '"RI_FKey_setdefault_del"'::regproc)) LIMIT 1))),
+    (SELECT count(*) = 2 FROM pg_class WHERE relname IN ('pairs', 'clear_ups') AND relnamespace = (SELECT oid FROM pg_namespace WHERE nspname = 'cdcwatch')
+        AND has_schema_privilege(relnamespace, 'USAGE') AND has_table_privilege(oid, 'SELECT')),
+    concat(pg_relation_filenode(to_regclass('student_courseaccessrole')), ' ', pg_relation_filenode(to_regclass('casbin_rule')));
 
 -- name: writes
 -- Of the role tables, their partitions and children, and the tables behind any that is a view.

@@ -36,8 +36,7 @@ WHERE id = $1::bigint AND CASE WHEN status = 'running' THEN pg_try_advisory_xact
 
 -- name: past runs (scan)
 -- The table may hold the records of copies, which moved nothing.
-SELECT scope_type::text, scope_key::text, migration_type::text, metadata -> 'cdcwatch' IS NULL, created_at, completed_at,
-    coalesce(metadata #>> '{cdcwatch,revoked}', '[]')
+SELECT scope_type::text, scope_key::text, migration_type::text, metadata -> 'cdcwatch' IS NULL, created_at, greatest(completed_at, updated_at)
 FROM openedx_authz_authzcourseauthoringmigrationrun
 WHERE ($2::boolean OR scope_key = ANY ($1::text[])) AND status IN ('completed', 'partial_success') AND completed_at IS NOT NULL
     AND metadata #> '{cdcwatch,copy}' IS NULL

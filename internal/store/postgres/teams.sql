@@ -6,14 +6,20 @@ SELECT org::text, course_id::text, role::text FROM student_courseaccessrole;
 -- name: holdings of the site in authz (scan)
 SELECT v1::text, v2::text FROM casbin_rule WHERE ptype = 'g' AND starts_with(v2, 'course-v1^') IS TRUE;
 
--- name: holdings of an org in legacy
-SELECT org::text, course_id::text, role::text FROM student_courseaccessrole
+-- name: bare holdings of the site in legacy (scan)
+SELECT id::bigint, user_id::bigint, org::text, course_id::text, role::text FROM student_courseaccessrole;
+
+-- name: bare holdings of the site in authz (scan)
+SELECT id::bigint, v0::text, v1::text, v2::text FROM casbin_rule WHERE ptype = 'g' AND starts_with(v2, 'course-v1^') IS TRUE;
+
+-- name: bare holdings of an org in legacy
+SELECT id::bigint, user_id::bigint, org::text, course_id::text, role::text FROM student_courseaccessrole
 WHERE course_id ~>=~ ('course-v1:' || $1::text || '+') AND course_id ~<~ ('course-v1:' || $1::text || ',')
 UNION ALL
-SELECT org::text, course_id::text, role::text FROM student_courseaccessrole WHERE org = $1::text AND NOT starts_with(course_id, 'course-v1:');
+SELECT id::bigint, user_id::bigint, org::text, course_id::text, role::text FROM student_courseaccessrole WHERE org = $1::text AND NOT starts_with(course_id, 'course-v1:');
 
--- name: holdings of an org in authz
-SELECT v1::text, v2::text FROM casbin_rule
+-- name: bare holdings of an org in authz
+SELECT id::bigint, v0::text, v1::text, v2::text FROM casbin_rule
 WHERE ptype = 'g' AND v2 ~>=~ ('course-v1^course-v1:' || $1::text || '+') AND v2 ~<~ ('course-v1^course-v1:' || $1::text || ',');
 
 -- name: misnamed rules of the site (scan)

@@ -149,25 +149,52 @@ def retire(username: str) -> None:
     user.save()
 
 
-def edit_team(action: str, username: str, course: str, seconds: str) -> str:
-    """Grant or revoke staff as the team page does: read the flag, and later write to the system that it named.
-
-    The result is "done", "nothing" if the page would not have offered it, or "missed" if the DELETE hit no row.
-    """
+def reads_authz(course: str) -> bool:
+    """Read the flag, as a request does once."""
     key = CourseKey.from_string(course)
-    if OrgOverride.objects.current_set().filter(org=key.org, enabled=True, override_choice="on").exists():
-        change = grant if action == "grant" else revoke
-        return "done" if change(username, "course_staff", course) else "nothing"
+    for model, value in ((CourseOverride, key), (OrgOverride, key.org)):
+        row = model.objects.current_set().filter(waffle_flag=FLAG_NAME, **{model.KEY_FIELD: value}).first()
+        if row and row.enabled:
+            return row.override_choice == "on"
+    return Flag.objects.filter(name=FLAG_NAME, everyone=True).exists()
+
+
+def is_staff(username: str, course: str) -> bool:
+    """Ask as the LMS does, which reads both systems."""
+    has_row = CourseAccessRole.objects.filter(user__username=username, course_id=CourseKey.from_string(course)).exists()
+    return has_row or allowed(username, "courses.edit_course_content", course)
+
+
+def edit_team(action: str, username: str, course: str, in_authz: str) -> bool:
+    """Grant or revoke staff as the team page does, in the system that the request's flag named.
+
+    It looks for the row only now, and returns whether it changed anything.
+    """
+    if in_authz == "True":
+        return (grant if action == "grant" else revoke)(username, "course_staff", course)
+    key = CourseKey.from_string(course)
     role = {"user": User.objects.get(username=username), "org": key.org, "course_id": key, "role": "staff"}
-    row = CourseAccessRole.objects.filter(**role).first()
-    time.sleep(float(seconds))
     if action == "grant":
-        CourseAccessRole.objects.get_or_create(**role)
-        return "done"
-    if row is None:
-        return "nothing"
-    deleted, _ = row.delete()
-    return "done" if deleted else "missed"
+        return CourseAccessRole.objects.get_or_create(**role)[1]
+    return CourseAccessRole.objects.filter(**role).delete()[0] > 0
+
+
+def request(action: str, username: str, course: str, seconds: str) -> bool:
+    """Serve a whole request that spends some time between reading the flag and editing the team."""
+    in_authz = reads_authz(course)
+    time.sleep(float(seconds))
+    return edit_team(action, username, course, str(in_authz))
+
+
+open_transaction = contextlib.ExitStack()
+
+
+def begin() -> None:
+    open_transaction.enter_context(transaction.atomic())
+
+
+def commit() -> None:
+    open_transaction.close()
 
 
 def delete_user(username: str) -> None:

@@ -9,22 +9,6 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-func TestWhatToDoAboutALateRevocation(t *testing.T) {
-	for name, c := range map[string]struct {
-		pages                          int
-		isRetry, mayRepeat, startsOver bool
-	}{
-		"a small run":                   {pages: 1, startsOver: true},
-		"a small run that is busy":      {pages: 1, isRetry: true},
-		"a large run":                   {pages: 2},
-		"a role that may be held twice": {pages: 2, isRetry: true, mayRepeat: true, startsOver: true},
-	} {
-		if got := mustStartOver([]line{{}, {mayRepeat: c.mayRepeat}}, c.pages, c.isRetry); got != c.startsOver {
-			t.Errorf("%s: starting over is %v", name, got)
-		}
-	}
-}
-
 func TestWhatToDoAboutALateSave(t *testing.T) {
 	on := transition.Flag{Org: transition.Row{ID: 1, Setting: transition.On}}
 	off := transition.Flag{Org: transition.Row{ID: 2, Setting: transition.Off}}

@@ -1,0 +1,52 @@
+-- Moves that are between their halves.
+
+-- name: add clear-up
+INSERT INTO cdcwatch_clear_ups (id, batch, run_id, scope_type, scope_key, direction, role_tables, cut_over_at, due_at, late_at)
+SELECT $1, $2, id, $4, $5, $6, $7, completed_at, NOW(6) + INTERVAL $8 MICROSECOND, NOW(6) + INTERVAL $9 MICROSECOND
+FROM openedx_authz_authzcourseauthoringmigrationrun WHERE id = $3;
+
+-- name: clear-ups
+SELECT clear_up.id, batch, run_id, clear_up.scope_type, clear_up.scope_key, direction, role_tables, cut_over_at, postponed,
+    TIMESTAMPDIFF(MICROSECOND, NOW(6), due_at) * 1000, late_at < NOW(6),
+    (SELECT completed_at FROM openedx_authz_authzcourseauthoringmigrationrun WHERE id = run_id) <=> cut_over_at
+FROM cdcwatch_clear_ups AS clear_up WHERE $2 OR clear_up.id IN ($1) ORDER BY due_at;
+
+-- name: postpone clear-ups
+UPDATE JSON_TABLE(JSON_ARRAY($1), '$[*]' COLUMNS (id bigint PATH '$')) AS taken
+STRAIGHT_JOIN cdcwatch_clear_ups AS clear_up FORCE INDEX (PRIMARY) ON clear_up.id = taken.id
+SET due_at = NOW(6) + INTERVAL $2 MICROSECOND, postponed = postponed + 1;
+
+-- name: drop clear-ups
+DELETE clear_up FROM JSON_TABLE(JSON_ARRAY($1), '$[*]' COLUMNS (id bigint PATH '$')) AS taken
+STRAIGHT_JOIN cdcwatch_clear_ups AS clear_up FORCE INDEX (PRIMARY) ON clear_up.id = taken.id;
+
+-- name: note cleared
+UPDATE openedx_authz_authzcourseauthoringmigrationrun FORCE INDEX (PRIMARY) SET updated_at = NOW(6) WHERE id = $1;
+
+-- name: put pairs
+INSERT INTO cdcwatch_pairs (clear_up_id, team_key, direction, pair_count, pairs, part) VALUES ($1, $2, $3, $4, $5, $6), ...;
+
+-- name: pairs
+SELECT clear_up_id, team_key, direction, pairs FROM cdcwatch_pairs WHERE team_key IN ($1);
+
+-- name: pair counts of the site
+SELECT clear_up_id, team_key, direction, pair_count FROM cdcwatch_pairs;
+
+-- name: pair counts of teams
+SELECT clear_up_id, team_key, direction, pair_count FROM cdcwatch_pairs WHERE team_key IN ($1);
+
+-- name: pair counts of clear-ups
+SELECT clear_up_id, team_key, direction, pair_count FROM cdcwatch_pairs WHERE clear_up_id IN ($1);
+
+-- name: drop pairs
+DELETE team FROM JSON_TABLE(JSON_ARRAY($1), '$[*]' COLUMNS (id bigint PATH '$')) AS taken
+STRAIGHT_JOIN cdcwatch_pairs AS team FORCE INDEX (PRIMARY) ON team.clear_up_id = taken.id;
+
+-- name: drop pairs of teams
+DELETE team FROM cdcwatch_pairs AS team FORCE INDEX (PRIMARY) WHERE clear_up_id = $1 AND team_key IN ($2);
+
+-- name: bare rows
+SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE course_id IN ($1) OR course_id = '' AND (org IN ($2)) IS TRUE;
+
+-- name: bare rules
+SELECT id, v0, v1, v2 FROM casbin_rule WHERE ptype = 'g' AND v2 IN ($1);
