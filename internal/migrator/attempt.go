@@ -88,7 +88,7 @@ func (a attempt) scopes() (scopes []scope.Scope) {
 func (a attempt) newClearUps() (all []store.ClearUp) {
 	batch := rand.Int64()
 	for _, r := range a.runs {
-		all = append(all, store.ClearUp{ID: rand.Int64(), Batch: batch, RunID: r.id, Scope: r.Scope, Direction: r.Direction, RoleTables: a.shape.RoleTables, HasItsRun: true})
+		all = append(all, store.ClearUp{ID: rand.Int64(), Batch: batch, RunID: r.id, Scope: r.Scope, Direction: r.Direction, RoleTables: a.shape.RoleTables, DueIn: r.Delay, HasItsRun: true})
 	}
 	return all
 }
@@ -220,10 +220,12 @@ func (a attempt) results(effects []roles.Effect, hints []string, saved []transit
 
 func (a attempt) commit(ctx context.Context, tx *transaction, results []Result) ([]Result, error) {
 	var queries []store.Query
+	var lateIn []time.Duration
 	for i, r := range a.runs {
-		queries = append(queries, r.finish(&results[i]), store.AddClearUp(a.clearUps[i], r.Delay, min(r.Delay, longestDelay)+lateAfter))
-		queries = append(queries, r.Settle(results[i])...)
+		queries = append(append(queries, r.finish(&results[i])), r.Settle(results[i])...)
+		lateIn = append(lateIn, min(r.Delay, longestDelay)+lateAfter)
 	}
+	queries = append(queries, store.AddClearUps(a.clearUps, lateIn))
 	if err := tx.commit(ctx, queries...); err != nil {
 		return nil, commitError{results, err}
 	}

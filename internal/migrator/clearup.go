@@ -146,11 +146,11 @@ func hasTurned(area survey.Area, before, now *transition.Flags, scopes []scope.S
 
 func (c clearing) commit(ctx context.Context, tx *transaction, hasNewRows []bool) (cleared Cleared, err error) {
 	queries := []store.Query{store.DropPairs(store.ClearUpIDs(c.clearUps))}
-	var ended, postponed []int64
+	var ended, postponed, clearedRuns []int64
 	for i, clearUp := range c.clearUps {
 		found, remaining := c.found[i], c.found[i].doubtful
 		switch {
-		case clearUp.IsVoid(tx.shape):
+		case clearUp.IsVoid():
 			ended = append(ended, clearUp.ID)
 		case found.isTurnedBack && clearUp.Postponed == 0 && c.delay > 0:
 			postponed = append(postponed, clearUp.ID)
@@ -164,7 +164,7 @@ func (c clearing) commit(ctx context.Context, tx *transaction, hasNewRows []bool
 			queries = append(queries, store.PutPairs(teams, 0))
 		}
 		if found.hasCleared {
-			queries = append(queries, store.NoteCleared(clearUp.RunID))
+			clearedRuns = append(clearedRuns, clearUp.RunID)
 		}
 		if found.revoked != nil {
 			effect := roles.NoEffect()
@@ -176,6 +176,9 @@ func (c clearing) commit(ctx context.Context, tx *transaction, hasNewRows []bool
 	for i := range cleared.Records {
 		record := &cleared.Records[i]
 		queries = append(queries, store.RecordRun(record.stored(), &record.ID, &record.CompletedAt))
+	}
+	if clearedRuns != nil {
+		queries = append(queries, store.NoteCleared(clearedRuns))
 	}
 	if ended != nil {
 		queries = append(queries, store.DropClearUps(ended...))

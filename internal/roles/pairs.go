@@ -86,6 +86,8 @@ type PairSet struct {
 	Pairs     []Pair
 	// IsLate means that too long has passed to tell a revocation from somebody's tidying.
 	IsLate bool
+	// TablesAreNew means that a load or a schema migration has made a role table anew, so that a missing row shows no revocation.
+	TablesAreNew bool
 	// WillBeCleared means that a clear-up is about to delete the source row of each whole pair.
 	WillBeCleared bool
 }
@@ -178,6 +180,8 @@ func (set PairSet) decide(sources side, source Ref, counterparts side, counterpa
 	case hasCounterpart && sources.has[source] && set.WillBeCleared:
 		sources.fates[source] = Whole
 		return Whole
+	case set.TablesAreNew:
+		return Void
 	case !hasCounterpart && sources.has[source]:
 		sources.fates[source] = broken
 		return broken

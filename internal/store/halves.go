@@ -28,15 +28,18 @@ type ClearUp struct {
 	HasItsRun bool
 }
 
-// IsVoid reports that a load has replaced the role tables or the runs since the cut-over, so that the pairs mean nothing.
-func (c ClearUp) IsVoid(now Shape) bool { return !c.HasItsRun || c.RoleTables != now.RoleTables }
+// IsVoid reports that a load has undone the run since its cut-over, so that the pairs mean nothing.
+func (c ClearUp) IsVoid() bool { return !c.HasItsRun }
 
 // ClearUpIDs lists their ids.
 func ClearUpIDs(all []ClearUp) []int64 { return column(all, func(c ClearUp) int64 { return c.ID }) }
 
-// AddClearUp must follow FinishRun.
-func AddClearUp(c ClearUp, dueIn, lateIn time.Duration) Query {
-	return Named("add clear-up", c.ID, c.Batch, c.RunID, c.Scope.Type, c.Scope.Key, c.Direction, c.RoleTables, dueIn.Microseconds(), lateIn.Microseconds()).exactly(1)
+// AddClearUps must follow FinishRun. Each is due after its DueIn, and late after the time at its position in lateIn.
+func AddClearUps(all []ClearUp, lateIn []time.Duration) Query {
+	first := all[0] // the runs of one commit differ only in their keys
+	return Named("add clear-ups", ClearUpIDs(all), first.Batch, column(all, func(c ClearUp) int64 { return c.RunID }),
+		first.Scope.Type, column(all, func(c ClearUp) string { return c.Scope.Key }), first.Direction, first.RoleTables,
+		column(all, func(c ClearUp) int64 { return c.DueIn.Microseconds() }), column(lateIn, time.Duration.Microseconds)).exactly(len(all))
 }
 
 // ReadClearUps lists those with these ids, or with none all, the soonest first.
@@ -54,8 +57,8 @@ func PostponeClearUps(ids []int64, delay time.Duration) Query {
 // DropClearUps ends them. Any pairs that they leave mark stale roles.
 func DropClearUps(ids ...int64) Query { return Named("drop clear-ups", ids) }
 
-// NoteCleared dates a run's updated_at after its clear-up's deletions, which tells them from revocations later on.
-func NoteCleared(runID int64) Query { return Named("note cleared", runID) }
+// NoteCleared dates each run's updated_at after its clear-up's deletions, which tells them from revocations later on.
+func NoteCleared(runIDs []int64) Query { return Named("note cleared", runIDs) }
 
 // TeamPairs is one team's pairs from one run.
 type TeamPairs struct {

@@ -78,7 +78,8 @@ func (inv *Inventory) setOf(team store.TeamPairs) (set roles.PairSet, isValid bo
 	clearUp, isPending := inv.clearUps[team.ClearUpID]
 	isLate := !isPending || clearUp.IsLate
 	set = roles.PairSet{ClearUpID: team.ClearUpID, Direction: team.Direction, Pairs: team.Pairs, IsLate: isLate, WillBeCleared: !isLate}
-	return set, !isPending || !clearUp.IsVoid(inv.shape)
+	set.TablesAreNew = isPending && clearUp.RoleTables != inv.shape.RoleTables
+	return set, !isPending || !clearUp.IsVoid()
 }
 
 // readPairs returns a query for the pairs of some keys, which gathers each run's parts into one set.

@@ -117,7 +117,7 @@ func useEveryCommand(s *harness.Site) {
 	run("migrate --org-id Other --delete --yes")
 	s.WantRoles(anaAuthz, boAuthz, cyAuthz, diAuthz)
 	s.Save("Other", "inherit")
-	run("rollback --org-id Other --delete --yes")
+	run("rollback --org-id Other --delete --yes --accept-gaps") // the global flag is partial
 	run("replay --since=1h --yes")
 	run("status", "Acme")
 	run("status "+courseA, "completed")

@@ -161,7 +161,7 @@ func TestARunThatALoadOvertakesCommitsNothing_mysql(t *testing.T) {
 // To drop a table, MariaDB locks those that refer to it one by one, and a run writes several of them.
 func TestALoadThatStartsDuringARunLosesNoDeadlockToIt_mysql(t *testing.T) {
 	s := dumpable(t).Setup("--grant-switch")
-	lift := s.Inject(harness.Stall, courseA)
+	lift := s.Inject(harness.Stall, harness.InClearUp+courseA)
 	run := s.Start("switch", "on", "Acme", "--yes")
 	s.AwaitStalled()
 	dropped := make(chan error, 1)

@@ -1,9 +1,9 @@
 -- Moves that are between their halves.
 
--- name: add clear-up
+-- name: add clear-ups
 INSERT INTO cdcwatch_clear_ups (id, batch, run_id, scope_type, scope_key, direction, role_tables, cut_over_at, due_at, late_at)
-SELECT $1, $2, id, $4, $5, $6, $7, completed_at, NOW(6) + INTERVAL $8 MICROSECOND, NOW(6) + INTERVAL $9 MICROSECOND
-FROM openedx_authz_authzcourseauthoringmigrationrun WHERE id = $3;
+VALUES ($1, $2, $3, $4, $5, $6, $7, (SELECT completed_at FROM openedx_authz_authzcourseauthoringmigrationrun AS run WHERE run.id = $3),
+    NOW(6) + INTERVAL $8 MICROSECOND, NOW(6) + INTERVAL $9 MICROSECOND), ...;
 
 -- name: clear-ups
 SELECT clear_up.id, batch, run_id, clear_up.scope_type, clear_up.scope_key, direction, role_tables, cut_over_at, postponed,
@@ -21,7 +21,9 @@ DELETE clear_up FROM JSON_TABLE(JSON_ARRAY($1), '$[*]' COLUMNS (id bigint PATH '
 STRAIGHT_JOIN cdcwatch_clear_ups AS clear_up FORCE INDEX (PRIMARY) ON clear_up.id = taken.id;
 
 -- name: note cleared
-UPDATE openedx_authz_authzcourseauthoringmigrationrun FORCE INDEX (PRIMARY) SET updated_at = NOW(6) WHERE id = $1;
+UPDATE JSON_TABLE(JSON_ARRAY($1), '$[*]' COLUMNS (id bigint PATH '$')) AS taken
+STRAIGHT_JOIN openedx_authz_authzcourseauthoringmigrationrun AS run FORCE INDEX (PRIMARY) ON run.id = taken.id
+SET updated_at = NOW(6);
 
 -- name: put pairs
 INSERT INTO cdcwatch_pairs (clear_up_id, team_key, direction, pair_count, pairs, part) VALUES ($1, $2, $3, $4, $5, $6), ...;

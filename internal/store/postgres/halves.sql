@@ -1,10 +1,10 @@
 -- Moves that are between their halves.
 
--- name: add clear-up
+-- name: add clear-ups
 INSERT INTO cdcwatch.clear_ups (id, batch, run_id, scope_type, scope_key, direction, role_tables, cut_over_at, due_at, late_at)
-SELECT $1, $2, id, $4, $5, $6, $7, completed_at,
-    clock_timestamp() + $8::bigint * interval '1 microsecond', clock_timestamp() + $9::bigint * interval '1 microsecond'
-FROM openedx_authz_authzcourseauthoringmigrationrun WHERE id = $3::bigint;
+SELECT added.id, $2, run_id, $4, added.key, $6, $7, (SELECT completed_at FROM openedx_authz_authzcourseauthoringmigrationrun AS run WHERE run.id = run_id),
+    clock_timestamp() + due_in * interval '1 microsecond', clock_timestamp() + late_in * interval '1 microsecond'
+FROM unnest($1::bigint[], $3::bigint[], $5::text[], $8::bigint[], $9::bigint[]) AS added (id, run_id, key, due_in, late_in);
 
 -- name: clear-ups (scan)
 SELECT id, batch, run_id, scope_type, scope_key, direction, role_tables, cut_over_at, postponed,
@@ -19,7 +19,7 @@ UPDATE cdcwatch.clear_ups SET due_at = clock_timestamp() + $2::bigint * interval
 DELETE FROM cdcwatch.clear_ups WHERE id = ANY ($1::bigint[]);
 
 -- name: note cleared
-UPDATE openedx_authz_authzcourseauthoringmigrationrun SET updated_at = clock_timestamp() WHERE id = $1::bigint;
+UPDATE openedx_authz_authzcourseauthoringmigrationrun SET updated_at = clock_timestamp() WHERE id = ANY ($1::bigint[]);
 
 -- name: put pairs
 INSERT INTO cdcwatch.pairs (clear_up_id, team_key, direction, pair_count, pairs, part)
