@@ -48,7 +48,7 @@ linters:
           deny: [{pkg: cdcwatch/, desc: the store knows nothing of what uses it}]
         below-the-daemon:
           list-mode: lax
-          files: ["**/internal/{survey,migrator,settle,restore,doctor,rollout,status}/*.go"]
+          files: ["**/internal/{survey,migrator,settle,restore,doctor,rollout,status,roster}/*.go"]
           deny:
             - {pkg: cdcwatch/internal/store/engines, desc: only cmd picks the engine}
             - {pkg: cdcwatch/internal/daemon, desc: commands use this without a daemon}

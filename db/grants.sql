@@ -24,7 +24,7 @@ BEGIN
         ('cdcwatch.queue',                                 'SELECT, INSERT, UPDATE, DELETE'),
         ('cdcwatch.clear_ups',                             'SELECT, INSERT, UPDATE, DELETE'),
         ('cdcwatch.pairs',                                 'SELECT, INSERT, DELETE'),
-        ('auth_user',                                      'SELECT (id, username)'),
+        ('auth_user',                                      'SELECT (id, username, is_active, is_staff, is_superuser)'),
         ('course_overviews_courseoverview',                'SELECT (id)'),
         ('waffle_flag',                                    'SELECT'),
         ('waffle_flag_users',                              'SELECT (flag_id)'),

@@ -89,7 +89,7 @@ found a problem, 2 wrong usage.`,
 	}
 	group("Install and run:", a.demoCommand(), a.setupCommand(), a.runCommand(), a.resumeCommand())
 	group("Move roles:", a.rolloutCommand(), a.switchCommand(), a.migrateCommand(), a.rollbackCommand(), a.reconcileCommand(), a.replayCommand())
-	group("Look:", a.doctorCommand(), a.statusCommand(), a.verifyCommand(), a.runsCommand(), a.waitCommand())
+	group("Look:", a.doctorCommand(), a.statusCommand(), a.accessCommand(), a.verifyCommand(), a.runsCommand(), a.waitCommand())
 
 	// Help and complaints about usage come before any command starts, and so go by the variables alone.
 	_ = readVariables(flags, "command-prefix", "manage-prefix", "start-command") // any text is valid

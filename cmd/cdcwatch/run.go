@@ -72,7 +72,7 @@ SIGTERM lets the runs under way finish; a second signal cancels them.`,
 	countFlag(cmd, &o.Workers, 64, "workers", "orgs handled at once")
 	durationFlag(cmd, &o.StreamTimeout, 500*time.Millisecond, "stream-timeout", "the server frees a silent leader's lock and slot after this")
 	durationFlag(cmd, &o.SweepInterval, moment, "sweep-interval", "compare every override with the journal this often")
-	durationFlag(cmd, &o.DriftInterval, 0, "drift-interval", "count the rollout, drift and access gaps this often; 0s for never")
+	durationFlag(cmd, &o.DriftInterval, 0, "drift-interval", "count who is locked out, and the misplaced roles, this often; 0s for never")
 	durationFlag(cmd, &o.ShutdownTimeout, 0, "shutdown-timeout", "cancel the runs under way this long after SIGTERM")
 	choiceFlag(cmd, &o.logFormat, "log-format", "auto is console on a terminal, else json", "auto", "json", "console")
 	choiceFlag(cmd, &o.logLevel, "log-level", "the least level to log", "debug", "info", "warn", "error")

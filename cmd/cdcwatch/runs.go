@@ -43,7 +43,7 @@ func (a *app) runsCommand() *cobra.Command {
 			return a.withDB(needsSite, func(db store.Store) error { return a.listRuns(db, filter) })
 		},
 	}
-	cmd.Flags().StringVar(&key, "scope", "", "only the runs of this course or org `key`")
+	cmd.Flags().StringVar(&key, "scope", "", "only the runs of this org, or of this course and its org (`key`)")
 	choiceFlag(cmd, &state, "status", "only the runs with this status", "running", "completed", "partial_success", "failed", "skipped")
 	cmd.Flags().StringVar(&since, "since", "", "only the runs since this `time`: "+timeExamples)
 	cmd.Flags().StringVar(&until, "until", "", "only the runs before this `time`")

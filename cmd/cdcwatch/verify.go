@@ -16,7 +16,7 @@ func (a *app) verifyCommand() *cobra.Command {
 		Use:   "verify [COURSE-OR-ORG]",
 		Short: "List the roles that are out of place, and who lacks access",
 		Long: `List the roles that are not in exactly the system that Open edX reads for them, and
-exit 1 if there are any. Roles with no equivalent are not drift.
+exit 1 if there are any. Roles with no equivalent are not misplaced.
 
 It also lists access gaps: people who lose access through the flag, where no move can
 cure it. Those are warnings, unless --strict is given. It works before setup.
@@ -27,9 +27,11 @@ On a terminal it gives a summary; --full, or a pipe, gets the whole list.`,
 		RunE: func(_ *cobra.Command, args []string) error {
 			return a.withScope(args, needsSite, func(db store.Store, within scope.Scope) error {
 				found := &report.Verify{Within: plan.Select(within)}
-				if _, err := survey.Walk(a.stop, db, within, found.Add); err != nil {
+				sum, err := survey.Walk(a.stop, db, within, found.Add)
+				if err != nil {
 					return err
 				}
+				found.Harm = sum.Harm
 				if a.json {
 					a.out.VerifyJSON(found)
 				} else {

@@ -12,7 +12,7 @@ GRANT SELECT, INSERT, UPDATE         ON cdcwatch_journal TO 'cdcwatch'@'%';
 GRANT SELECT, INSERT, UPDATE, DELETE ON cdcwatch_queue TO 'cdcwatch'@'%';
 GRANT SELECT, INSERT, UPDATE, DELETE ON cdcwatch_clear_ups TO 'cdcwatch'@'%';
 GRANT SELECT, INSERT, DELETE         ON cdcwatch_pairs TO 'cdcwatch'@'%';
-GRANT SELECT (id, username)          ON auth_user TO 'cdcwatch'@'%';
+GRANT SELECT (id, username, is_active, is_staff, is_superuser) ON auth_user TO 'cdcwatch'@'%';
 GRANT SELECT (id)                    ON course_overviews_courseoverview TO 'cdcwatch'@'%';
 GRANT SELECT                         ON waffle_flag TO 'cdcwatch'@'%';
 GRANT SELECT                         ON waffle_flag_users TO 'cdcwatch'@'%';

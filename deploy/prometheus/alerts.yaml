@@ -3,6 +3,20 @@
 groups:
   - name: cdcwatch
     rules:
+      - alert: CdcwatchLockedOut
+        expr: max by (namespace, job, org, reason) (cdcwatch_org_locked_out_people) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "People locked out of {{ $labels.org }}: {{ $value }} ({{ $labels.reason }})."
+          runbook: docs/runbook.md#locked-out
+      - alert: CdcwatchRevokedRolesKept
+        expr: max by (namespace, job) (cdcwatch_people_with_revoked_roles >= 0) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "People who still have access by a role that was revoked: {{ $value }}."
+          runbook: docs/runbook.md#revoked-roles-kept
       - alert: CdcwatchNoLeader
         # A site whose pods are all gone has no series left, so it is remembered for a day.
         expr: >-

@@ -1,6 +1,33 @@
 # promtool test rules alerts_test.yaml
 rule_files: [alerts.yaml]
 tests:
+  - name: a lock-out says how many, where and why
+    interval: 1m
+    input_series:
+      - {series: 'cdcwatch_org_locked_out_people{job="cdcwatch",instance="a",org="Acme",reason="not_moved"}', values: _x4 5x5}
+    alert_rule_test:
+      - {eval_time: 3m, alertname: CdcwatchLockedOut, exp_alerts: []}
+      - eval_time: 6m
+        alertname: CdcwatchLockedOut
+        exp_alerts:
+          - exp_labels: {job: cdcwatch, org: Acme, reason: not_moved, severity: critical}
+            exp_annotations:
+              summary: "People locked out of Acme: 5 (not_moved)."
+              runbook: docs/runbook.md#locked-out
+  - name: a revoked role that stays, beside a standby that has not counted
+    interval: 1m
+    input_series:
+      - {series: 'cdcwatch_people_with_revoked_roles{job="cdcwatch",instance="a"}', values: 0x4 2x20}
+      - {series: 'cdcwatch_people_with_revoked_roles{job="cdcwatch",instance="b"}', values: NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN NaN}
+    alert_rule_test:
+      - {eval_time: 15m, alertname: CdcwatchRevokedRolesKept, exp_alerts: []}
+      - eval_time: 21m
+        alertname: CdcwatchRevokedRolesKept
+        exp_alerts:
+          - exp_labels: {job: cdcwatch, severity: warning}
+            exp_annotations:
+              summary: "People who still have access by a role that was revoked: 2."
+              runbook: docs/runbook.md#revoked-roles-kept
   - name: a takeover is quiet, and the loss of every leader is not
     interval: 1m
     input_series:

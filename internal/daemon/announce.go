@@ -56,6 +56,7 @@ func (t *term) announceInsert(settled settle.Settled) {
 		t.announceRun(*settled.Run)
 	case settled.Outcome == store.Observed:
 		t.metrics.Observed.Inc()
+		t.countSoon()
 		t.log.Warn("the flag changed and no role moved, because automatic migration is off", append(fields, reconcileCommand(settled.Scope))...)
 	case settled.Outcome == store.NoRun:
 		t.log.Info("override saved; no run is due", fields...)
@@ -66,6 +67,9 @@ func (t *term) announceInsert(settled settle.Settled) {
 
 func (t *term) announceRun(run migrator.Result) {
 	t.metrics.CountRun(run)
+	if !run.Status.Finished() || run.Gaps().GapCount > 0 {
+		t.countSoon()
+	}
 	origin := run.Origin()
 	fields := append(scopeFields(run.Scope), zap.Int64("run", run.ID), zap.String("direction", string(run.Direction)),
 		zap.String("status", string(run.Status)), zap.String("trigger", string(origin.Trigger)), zap.Int("attempt", origin.Attempt))

@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -9,27 +10,62 @@ import (
 	"cdcwatch/internal/store"
 )
 
-// countDrift also has an opted-in daemon move the strays that it finds.
+// countDrift counts every --drift-interval, and then also has an opted-in daemon move the strays that it finds.
+// It counts sooner when a lock-out may have begun or ended.
 func (t *term) countDrift(ctx context.Context) {
+	if t.config.DriftInterval == 0 {
+		return
+	}
 	defer t.metrics.ForgetRollout()
-	failing := newTrouble(t.log, "cannot count drifted roles", "counting drifted roles again")
+	failing := newTrouble(t.log, "cannot count who is locked out", "counting who is locked out again")
 	var last status.Rollout
-	for live := t.config.DriftInterval > 0; live; live = store.Sleep(ctx, t.config.DriftInterval) {
+	for due := time.Now(); ctx.Err() == nil; {
+		began := time.Now()
 		now, err := status.OfRollout(ctx, t.db)
 		if err == nil {
 			t.announceCount(last, now)
 			last = now
-			err = t.reconcileStrays(ctx, now)
 		}
-		if ctx.Err() != nil {
-			return
+		if !began.Before(due) {
+			if err == nil {
+				err = t.reconcileStrays(ctx, now)
+			}
+			due = time.Now().Add(t.config.DriftInterval)
 		}
-		failing.report(err)
+		if ctx.Err() == nil {
+			failing.report(err)
+			t.awaitNextCount(ctx, due, time.Since(began), last.LockedOut > 0)
+		}
+	}
+}
+
+// awaitNextCount lets the counts that come early take at most a tenth of the time.
+func (t *term) awaitNextCount(ctx context.Context, due time.Time, lastTook time.Duration, isAnyoneLockedOut bool) {
+	const leastPause, whileLockedOut = time.Second, 15 * time.Second
+	ctx, cancel := context.WithDeadline(ctx, due)
+	defer cancel()
+	if isAnyoneLockedOut { // a command can end that, and the daemon hears nothing of it
+		defer time.AfterFunc(whileLockedOut, t.countSoon).Stop()
+	}
+	store.Sleep(ctx, max(leastPause, 10*lastTook))
+	select {
+	case <-ctx.Done():
+	case <-t.countDue:
+	}
+}
+
+func (t *term) countSoon() {
+	select {
+	case t.countDue <- struct{}{}:
+	default:
 	}
 }
 
 func (t *term) announceCount(last, now status.Rollout) {
 	t.metrics.ShowRollout(now)
+	if now.LockedOut != last.LockedOut {
+		t.log.Warn("the number of people who are locked out changed", verifyCommand, zap.Int64("people", now.LockedOut))
+	}
 	if now.Drifted != last.Drifted {
 		t.log.Info("the number of roles in the wrong system changed", verifyCommand, zap.Int64("roles", now.Drifted))
 	}

@@ -27,12 +27,13 @@ type term struct {
 	// clearing has the batches of clear-ups that are in the lanes.
 	clearing   counts[int64]
 	clearUpDue chan struct{}
+	countDue   chan struct{}
 	// unsettledSince is when the tries to settle began to fail, if none has succeeded since.
 	unsettledSince atomic.Pointer[time.Time]
 }
 
 func newTerm(d *Daemon, source store.Source, server store.Server) *term {
-	return &term{Daemon: d, source: source, server: server, began: time.Now(), clearUpDue: make(chan struct{}, 1)}
+	return &term{Daemon: d, source: source, server: server, began: time.Now(), clearUpDue: make(chan struct{}, 1), countDue: make(chan struct{}, 1)}
 }
 
 // errSourceChanged ends a term, so that the next uses the source that setup has chosen.

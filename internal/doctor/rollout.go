@@ -54,7 +54,7 @@ func (d Doctor) roleChecks(ctx context.Context) []store.Check {
 			return judge(w), nil
 		}
 	}
-	return []store.Check{{Name: "policy", Run: ofWalk(policy)}, {Name: "drift", Run: ofWalk(drift)}, {Name: "access_gaps", Run: ofWalk(gaps)}}
+	return []store.Check{{Name: "policy", Run: ofWalk(policy)}, {Name: "lock_outs", Run: ofWalk(lockOuts)}, {Name: "drift", Run: ofWalk(drift)}, {Name: "access_gaps", Run: ofWalk(gaps)}}
 }
 
 func (d Doctor) stuckRuns(ctx context.Context) (store.Finding, error) {
@@ -113,6 +113,13 @@ func policy(w walked) store.Finding {
 	return store.Fine("every course role has its permissions")
 }
 
+func lockOuts(w walked) store.Finding {
+	if w.Harm.LockedOut > 0 || w.Harm.IsPartial {
+		return store.Warn(w.Harm.DescribeLockOuts(), "see who, and what to run: `cdcwatch verify`")
+	}
+	return store.Fine("nobody is locked out")
+}
+
 func drift(w walked) store.Finding {
 	if w.Drifted == 0 {
 		return store.Fine("every role is where the flag says")
@@ -129,7 +136,7 @@ func gaps(w walked) store.Finding {
 	if w.Gaps.GapCount > 0 {
 		return store.Warn(printable.Count(w.Gaps.GapCount, "access gap")+": "+roles.DescribeGapCounts(w.GapsByReason()), "list them, each with its remedy: `cdcwatch verify`")
 	}
-	return store.Fine("nobody lacks access through the flag")
+	return store.Fine("none")
 }
 
 func (d Doctor) subjects(ctx context.Context) (store.Finding, error) {

@@ -19,6 +19,9 @@ func describe(name, help string, labels ...string) *prometheus.Desc {
 }
 
 var (
+	lockedOut    = describe("cdcwatch_locked_out_people", "People who hold a role and cannot use it, at the leader's last count; NaN until counted.")
+	orgLockedOut = describe("cdcwatch_org_locked_out_people", "People who are locked out, for the 100 largest lock-outs; on the leader only.", "org", "reason")
+	keepRevoked  = describe("cdcwatch_people_with_revoked_roles", "People who still have access by a role that was revoked; NaN until counted.")
 	drifted      = describe("cdcwatch_drifted_roles", "Roles in the wrong system or in both at the leader's last count; 0 on a standby.")
 	gaps         = describe("cdcwatch_access_gaps", "Losses of access that no move can cure, at the leader's last count; 0 on a standby.", "reason")
 	siteRoles    = describe("cdcwatch_roles", "Course roles in each system; NaN until this replica has counted them.", "system")
@@ -27,7 +30,8 @@ var (
 	forcedOff    = describe("cdcwatch_forced_off_scopes", "Courses and orgs whose override is Force Off; NaN until counted.")
 	globalFlag   = describe("cdcwatch_global_flag", "1 if the global flag is on; NaN until counted.")
 	step         = describe("cdcwatch_rollout_step", "What to do next: 1 reconcile, 2 switch the rest, 3 close the access gaps, 4 set the global flag, "+
-		"5 clear the org overrides, 6 bring over what is forced off, 7 nothing, 8 clear what keeps roles from moving; NaN until counted.")
+		"5 clear the org overrides, 6 bring over what is forced off, 7 nothing, 8 clear what keeps roles from moving, "+
+		"9 settle the stale roles, 10 mend the roles that cannot move, 11 finish going back; NaN until counted.")
 )
 
 // rollout exports the leader's last count. It is swapped whole, so that no scrape sees parts of two.
@@ -42,7 +46,8 @@ func (m *Metrics) ShowRollout(r status.Rollout) { m.rollout.last.Store(&r) }
 func (m *Metrics) ForgetRollout() { m.rollout.last.Store(nil) }
 
 func (c *rollout) Describe(out chan<- *prometheus.Desc) {
-	out <- orgRoles // has no series yet
+	out <- orgRoles // these two have no series yet
+	out <- orgLockedOut
 	prometheus.DescribeByCollect(c, out)
 }
 
@@ -56,6 +61,13 @@ func (c *rollout) Collect(out chan<- prometheus.Metric) {
 	if r == nil {
 		r = &status.Rollout{}
 		unknown = math.NaN()
+	}
+	gauge(lockedOut, float64(r.LockedOut)+unknown)
+	gauge(keepRevoked, float64(r.KeepRevoked)+unknown)
+	for _, l := range r.LockOuts[:min(len(r.LockOuts), listedOrgs)] {
+		if utf8.ValidString(l.Org) {
+			gauge(orgLockedOut, float64(l.People), l.Org, string(l.Reason))
+		}
 	}
 	gauge(drifted, float64(r.Drifted))
 	for _, reason := range roles.GapReasons() {

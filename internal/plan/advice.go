@@ -23,6 +23,9 @@ const (
 	StageBringOver
 	StageComplete
 	StageBlocked
+	StageSettleStale
+	StageMendStuck
+	StageGoBack
 )
 
 // Advice is a step in words. It holds no username.
@@ -55,9 +58,18 @@ func (s Site) wasTurnedOffWithAll(target scope.Scope) bool {
 	})
 }
 
-// NeedsReconciling reports drift that a run can mend. It comes before the rollout, since it may be locking staff out.
+// NeedsReconciling reports misplaced roles that a run can mend now. They come before the rollout, since they may be locking staff out.
 func (s Site) NeedsReconciling() bool {
-	return s.Total().Movable > 0 && s.Blocker == "" && len(s.ForeignRuns) == 0
+	isBlocked := map[scope.Scope]bool{}
+	for _, run := range s.ForeignRuns {
+		isBlocked[s.Collations.Fold(run.Scope)] = true
+	}
+	for _, org := range s.Orgs {
+		if isBlocked[s.Collations.Fold(org.OnlyDrift)] {
+			isBlocked[s.Collations.Fold(org.Scope)] = true
+		}
+	}
+	return s.Blocker == "" && slices.ContainsFunc(s.Units(), func(unit Unit) bool { return unit.Movable > 0 && !isBlocked[s.Collations.Fold(unit.Scope)] })
 }
 
 // FirstCommand is the one to show a person, who should look before acting.
@@ -139,7 +151,7 @@ func (p *Plan) describe(step Step) Advice {
 	case orgs == 0:
 		return Advice{Stage: StageSwitch, Sentence: "Force off the keys that openedx-authz cannot hold.", Command: command}
 	case p.Goal.Back:
-		return Advice{Stage: StageSwitch, Sentence: "Take the rest back to the legacy table: " + size + readThePlan, Command: command, ManualCommand: command + " --dry-run"}
+		return Advice{Stage: StageGoBack, Sentence: "Take the rest back to the legacy table: " + size + readThePlan, Command: command, ManualCommand: command + " --dry-run"}
 	default:
 		return Advice{Stage: StageSwitch, Sentence: "Switch the rest: " + size + readThePlan, Command: command, ManualCommand: command + " --dry-run"}
 	}
@@ -157,17 +169,17 @@ func (s Step) describeTask(goal Goal) Advice {
 	case AbandonRun:
 		return manual(StageBlocked, fmt.Sprintf("cdcwatch runs abandon %d", s.RunID), "Run %d, which Django started, blocks %s. If its process is dead, abandon it.", s.RunID, s.Scope)
 	case SettleStale:
-		return manual(StageCloseGaps, goal.StaleCommand(), "Settle the %s. %s.", printable.Count(s.Roles, "stale role"), StaleRemedy)
+		return manual(StageSettleStale, goal.StaleCommand(), "Settle the %s. %s.", printable.Count(s.Roles, "stale role"), StaleRemedy)
 	case TurnFlag:
 		return manual(StageSwitch, goal.RolloutCommand(), "The global flag keeps the roles of %s where they are. Turn the flag together with the roles.", printable.Count(s.Roles, "org"))
 	case MendStuck:
-		return manual(StageCloseGaps, goal.VerifyCommand(), "Mend by hand the %s that no run can move; each is listed with its cause.", printable.Count(s.Roles, "role"))
+		return manual(StageMendStuck, goal.VerifyCommand(), "Mend by hand the %s that no run can move; each is listed with its cause.", printable.Count(s.Roles, "role"))
 	case CloseGaps:
 		return manual(StageCloseGaps, goal.VerifyCommand(), "Close the %s; each is listed with its remedy.", printable.Count(s.Roles, "access gap"))
 	case SetGlobal:
 		return manual(StageSetGlobal, "./manage.py lms waffle_flag "+transition.FlagName+" --everyone --create", "Set the global flag's Everyone to Yes, in Django Admin or with this command.")
 	case UnsetGlobal:
-		return manual(StageBringOver, "./manage.py lms waffle_flag "+transition.FlagName+" --deactivate", "To finish going back, set the global flag's Everyone to No, in Django Admin or with this command.")
+		return manual(StageGoBack, "./manage.py lms waffle_flag "+transition.FlagName+" --deactivate", "To finish going back, set the global flag's Everyone to No, in Django Admin or with this command.")
 	}
 	lift := fmt.Sprintf("cdcwatch switch %s %s", s.Setting, printable.Arguments(s.Key))
 	if s.Setting == transition.On {

@@ -192,6 +192,7 @@ func (f *Foresight) compare(p *passage) {
 	change := f.comparer.Compare(before, p.after, flag, p.rollback)
 	o.addLosses(change.Lost)
 	o.addGains(before, change.Gained)
+	o.Unlisted.Add(change.Unlisted...)
 	if len(p.positions) > 1 {
 		// One step may let someone in, and the next shut them out as they were. That is no loss.
 		o.Consent.Losses.Add(before.Lacking()...)

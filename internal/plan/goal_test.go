@@ -99,7 +99,7 @@ func TestEachHarmNeedsItsOwnConsent(t *testing.T) {
 	ana, dean := roles.User{ID: 1, Name: "ana"}, roles.User{ID: 2, Name: "dean"}
 	grant := roles.Grant{V0: "user^ana", V1: "role^course_staff", V2: roles.ScopePrefix + courseA.Key}
 	staleRule := roles.Team{Key: courseA.Key, Rules: []roles.Rule{{ID: 1, Grant: grant, Named: ana, IsStale: true}}}
-	deans := roles.NewOrgWide(roles.Team{Key: "course-v1:Acme+*", Rows: []roles.Row{{ID: 1, User: dean, Org: "Acme", Role: "instructor"}}})
+	deans := roles.NewWideTeam(roles.Team{Key: "course-v1:Acme+*", Rows: []roles.Row{{ID: 1, User: dean, Org: "Acme", Role: "instructor"}}})
 	loss := roles.Standing{Team: roles.Team{Key: courseA.Key}, OrgWide: deans}
 	revival, both := roles.Standing{Team: staleRule}, roles.Standing{Team: staleRule, OrgWide: deans}
 	for name, c := range map[string]struct {

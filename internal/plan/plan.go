@@ -38,6 +38,8 @@ type Outlook struct {
 	Managed roles.People
 	// LimitLifted is the gains of staff whom limited_staff no longer keeps out of Studio.
 	LimitLifted roles.People
+	// Unlisted is the org-wide staff from whose Studio home page a course drops.
+	Unlisted roles.People
 	// Dormant is the roles that only openedx-authz has, under a flag that turns on.
 	Dormant roles.People
 	// RulesAdded is by how many rows casbin_rule grows.

@@ -51,6 +51,7 @@ type planJSON struct {
 	Upstream struct {
 		LimitedStaff   roles.People `json:"limited_staff_who_gain"`
 		Dormant        roles.People `json:"dormant_grants"`
+		Unlisted       roles.People `json:"off_studio_home"`
 		Orgs           []string     `json:"orgs_with_ccx_or_libraries"`
 		RulesPerWorker int64        `json:"rules_per_worker,omitempty"`
 	} `json:"upstream"`
@@ -66,6 +67,7 @@ func documentOf(of *plan.Plan) *planJSON {
 	}
 	document.Upstream.LimitedStaff = o.LimitLifted
 	document.Upstream.Dormant = o.Dormant
+	document.Upstream.Unlisted = o.Unlisted
 	document.Upstream.Orgs = of.OrgsWithCCXOrLibraries()
 	if of.Site.Rules > 0 {
 		document.Upstream.RulesPerWorker = of.Site.Rules + o.RulesAdded

@@ -13,7 +13,7 @@ func (p Printer) outlived(o roles.Outlived, within plan.Selection) {
 	p.named("%v to delete, revoked in the other system during the move:", "role", "revoke", all(o.Revoked))
 	p.named("%v to delete, as you asked:", "stale role", "delete", all(o.Deleted))
 	p.named("%v to keep, as you asked:", "stale role", "keep", all(o.Kept))
-	p.named("Turning the flag would give %v back, from the copy that the revocation left:", "revoked role", "revive", o.Revived)
+	p.named("Turning the flag would give %v back, from the copy that the revocation left:", "revoked role", "regain", o.Revived)
 	p.stale(o.Stale)
 	if o.Stale.Count > 0 {
 		p.Say("  remedy: %v: `%v`", plan.StaleRemedy, within.StaleCommand())

@@ -14,12 +14,12 @@ import (
 )
 
 // tense is the words for a gap that is foreseen, present or past.
-type tense struct{ lacks, unmanaged string }
+type tense struct{ lacks, irrevocable string }
 
 var (
-	foreseen = tense{"would lack access", "would be unmanaged"}
-	present  = tense{"lacks access", "is unmanaged"}
-	past     = tense{"lacked access", "was unmanaged"}
+	foreseen = tense{"would lack access", "could not be revoked"}
+	present  = tense{"lacks access", "cannot be revoked"}
+	past     = tense{"lacked access", "could not be revoked"}
 )
 
 // gapRows names people.
@@ -28,7 +28,7 @@ func (p Printer) gapRows(gaps []roles.Gap, when tense) {
 	for _, gap := range gaps {
 		verb := when.lacks
 		if gap.Reason == roles.UnsupportedKey || gap.IsStranded {
-			verb = when.unmanaged
+			verb = when.irrevocable
 		} else if gap.Reason == roles.PartialFlag && gap.Subject != "" {
 			verb = "may lack access"
 		}
@@ -134,6 +134,7 @@ func (p Printer) gains(of *plan.Plan) {
 	}
 	p.people("", of.Outlook.Gains, what)
 	p.people("", of.Outlook.Managed, "Can be managed again")
+	p.people("", of.Outlook.Unlisted, "Can still open the course, but will not find it on Studio's home page while it is off")
 }
 
 func (p Printer) people(indent string, people roles.People, what string) {
@@ -142,7 +143,11 @@ func (p Printer) people(indent string, people roles.People, what string) {
 	}
 	var names []string
 	for _, e := range firstOf(p, people.List, fewNames) {
-		names = append(names, fmt.Sprintf("%s in %s (%s)", e.Subject, e.Scope, e.Role))
+		role := e.Role
+		if e.Details != "" && e.Details != roles.LimitLifted { // that has a line of its own
+			role += "; " + e.Details
+		}
+		names = append(names, fmt.Sprintf("%s in %s (%s)", e.Subject, e.Scope, role))
 	}
 	if more := people.Count - int64(len(names)); more > 0 {
 		names = append(names, fmt.Sprint("and ", more, " more"))

@@ -17,12 +17,12 @@ const lineInterval = 5 * time.Second
 
 // Progress shows how a command is going: by a bar on a terminal, and otherwise by a line now and then. It is a rollout.Listener.
 type Progress struct {
-	printer       Printer
-	barWriter     io.Writer
-	planning, bar *progressbar.ProgressBar
-	steps, taken  int
-	lastLine      time.Time
-	countdown     *progressbar.ProgressBar
+	printer      Printer
+	barWriter    io.Writer
+	reading, bar *progressbar.ProgressBar
+	steps, taken int
+	lastLine     time.Time
+	countdown    *progressbar.ProgressBar
 }
 
 // NewProgress draws its bars on barWriter.
@@ -42,14 +42,23 @@ func newBar(writer io.Writer, description string, size int64, isVisible bool) *p
 		progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionSetRenderBlankState(true), progressbar.OptionSetVisibility(isVisible))
 }
 
-// Planning shows how the reading of the site is going.
+// Planning shows how the reading of the site for a plan is going.
 func (p *Progress) Planning(done, total int) {
+	p.pages("planning", "Planning: %v of %v pages of roles are read.", done, total)
+}
+
+// Listing is Planning for a list of roles.
+func (p *Progress) Listing(done, total int) {
+	p.pages("reading", "%v of %v pages of roles are read.", done, total)
+}
+
+func (p *Progress) pages(description, layout string, done, total int) {
 	if done == 1 {
-		p.planning = newBar(p.barWriter, "planning", int64(total), total > 1 && p.printer.IsTerminal)
+		p.reading = newBar(p.barWriter, description, int64(total), total > 1 && p.printer.IsTerminal)
 		p.lastLine = time.Now()
 	}
-	_ = p.planning.Set(done) // it is decoration
-	p.nowAndThen("Planning: %v of %v pages of roles are read.", done, total)
+	_ = p.reading.Set(done) // it is decoration
+	p.nowAndThen(layout, done, total)
 }
 
 func (p *Progress) nowAndThen(layout string, done, total int) {

@@ -208,6 +208,7 @@ func someSite() status.Site {
 		Leader: &store.Leader{Since: &noon, Version: "v1", OptIn: true}, QueueSize: store.QueueSize{Retries: 1}, Runs: someRuns(),
 		Retries: []store.Queued{{Scope: scope.OfOrg("Org1"), Kind: store.Retry, Direction: transition.Forward, Attempts: 2, DueAt: noon, RunID: 3}},
 		Rollout: status.Rollout{
+			Harm:     someHarm(),
 			Progress: progress, GapsByReason: map[roles.GapReason]int64{roles.NoPolicy: 1}, ForcedOff: []scope.Scope{scope.OfOrg("Org2")}, ForcedOffCount: 1,
 			Advice: plan.Advice{Sentence: "Move the 2 roles in the wrong system.", Command: "cdcwatch reconcile"}, Orgs: []status.OrgProgress{{Org: "数学", On: true, Progress: progress}},
 		},
@@ -243,7 +244,7 @@ func TestGolden(t *testing.T) {
 		"status": func(p Printer) { p.Site(someSite()) },
 		"status-scope": func(p Printer) {
 			standing := status.Standing{Scope: team("Org1").Scope(), On: true, Gaps: teamGaps()}
-			p.Scope(status.Scope{Standing: standing, Flag: orgOn, LegacyRoles: 2, AuthzRoles: 2, NoEquivalent: 1, Runs: someRuns()})
+			p.Scope(status.Scope{Standing: standing, Harm: someHarm(), Flag: orgOn, LegacyRoles: 2, AuthzRoles: 2, NoEquivalent: 1, Runs: someRuns()})
 		},
 		"run": func(p Printer) { p.Run(someRun()) },
 		"wait": func(p Printer) {
@@ -270,4 +271,10 @@ func TestGolden(t *testing.T) {
 			t.Errorf("%s: %v (-want +got); -update rewrites it:\n%s", path, err, diff)
 		}
 	}
+}
+
+func someHarm() roles.Harm {
+	return roles.Harm{LockedOut: 3, KeepRevoked: 1, Leftovers: 2, LockOuts: []roles.LockOut{
+		{Org: "Org1", Reason: roles.NoPolicy, People: 2}, {Org: "Org1", Course: "course-v1:Org1+A+1", Reason: roles.UnmovableRole, People: 1},
+	}}
 }

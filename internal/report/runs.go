@@ -81,6 +81,6 @@ func (p Printer) Run(run migrator.Record) {
 	p.entries(terminal.Notable("revoked"), run.Outlived().Revoked)
 	p.entries(terminal.Notable("deleted"), run.Outlived().Deleted)
 	p.entries(terminal.Notable("kept"), run.Outlived().Kept)
-	p.entries(terminal.Notable("revived"), run.Outlived().Revived.List)
+	p.entries(terminal.Notable("regained"), run.Outlived().Revived.List)
 	p.gapList(run.Gaps(), past)
 }

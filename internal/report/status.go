@@ -18,9 +18,11 @@ import (
 
 // Site shows the rollout, the installation and the latest runs.
 func (p Printer) Site(s status.Site) {
+	p.headlines(s.Rollout.Headlines(), s.Rollout.Harm)
+	p.Say("")
 	p.standing(s.Rollout)
 	p.outlived(s.Outlived, plan.Selection{})
-	p.orgs(s.Rollout.Orgs)
+	p.orgs(status.TroubleFirst(s.Rollout.Orgs))
 	p.Say("")
 	rows := [][]any{describeSource(s)}
 	if s.Slot != nil && s.Slot.ConfirmedLSN != "" {
@@ -40,12 +42,32 @@ func (p Printer) Site(s status.Site) {
 		rows = slices.Insert(rows, len(rows)-1, []any{"Moves under way", fmt.Sprintf("%d, whose old rows a daemon or the next command will clear up", s.ClearUps)})
 	}
 	for _, queued := range s.Retries {
-		rows = append(rows, []any{"", terminal.Notable(queued.Key + ": " + describeQueued(queued))})
+		rows = append(rows, []any{"", terminal.Notable(queued.Key + ": " + status.DescribeQueued(queued))})
 	}
 	p.Table("", "", rows)
 	p.Say("")
 	p.RunTable(s.Runs)
 	p.deletions(s.Runs)
+}
+
+var styles = map[store.Severity]func(any) terminal.Styled{store.OK: terminal.Good, store.Warning: terminal.Notable, store.Problem: terminal.Bad}
+
+// headlines follows the first, if it sums up several lock-outs, with the largest of them.
+func (p Printer) headlines(lines []status.Statement, harm roles.Harm) {
+	p.Say("%v", styles[lines[0].Severity](lines[0].Text))
+	if len(harm.LockOuts) > 1 && lines[0] != status.Loading {
+		var rows [][]any
+		for _, l := range firstOf(p, harm.LockOuts, largestOrgs) {
+			rows = append(rows, []any{l.People, l.Place(), l.Reason.Why()})
+		}
+		p.Table("  ", "", rows)
+		if more := len(harm.LockOuts) - len(rows); more > 0 {
+			p.Say("  and %v more", more)
+		}
+	}
+	for _, line := range lines[1:] {
+		p.Say("%v", styles[line.Severity](line.Text))
+	}
 }
 
 func describeSource(s status.Site) []any {
@@ -64,19 +86,7 @@ func describeSource(s status.Site) []any {
 }
 
 func (p Printer) standing(r status.Rollout) {
-	global := terminal.Notable("off, and not yet safe to set")
-	switch {
-	case r.GlobalFlag:
-		global = terminal.Good("on")
-	case r.GapsByReason[roles.PartialFlag] > 0:
-		global = terminal.Bad("on for some requests only")
-	case r.Safe:
-		global = terminal.Good("off, and safe to set")
-	}
-	gaps := terminal.Good("none")
-	if r.GapCount > 0 {
-		gaps = terminal.Bad(roles.DescribeGapCounts(r.GapsByReason) + ". To list them: `cdcwatch verify`")
-	}
+	global := r.GlobalFlagAdvice()
 	// CCXs and libraries go last, so that hundreds of them cannot hide a scope that is held back.
 	var forcedOff, unsupported []string
 	for _, s := range r.ForcedOff {
@@ -89,12 +99,13 @@ func (p Printer) standing(r status.Rollout) {
 	forcedOff = append(forcedOff, unsupported...)
 	rows := [][]any{
 		{"Roles in authz", fmt.Sprintf("%s  %d of %d", bar(r.Progress), r.AuthzRoles, r.Roles())},
-		{"Global flag", global},
-		{"Drift", describeDrift(r.Drifted, plan.Selection{})},
-		{"Access gaps", gaps},
-		{"Forced off", cmp.Or(printable.SomeOf(forcedOff, int(r.ForcedOffCount)), "none")},
-		{"Next", r.Sentence},
+		{"Global flag", styles[global.Answer.Severity](global.State)},
+		{"Misplaced", describeDrift(r.Drifted, plan.Selection{})},
 	}
+	if r.GapCount > 0 {
+		rows = append(rows, []any{"Access gaps", terminal.Bad(roles.DescribeGapCounts(r.GapsByReason) + ". To list them: `cdcwatch verify`")})
+	}
+	rows = append(rows, []any{"Forced off", cmp.Or(printable.SomeOf(forcedOff, int(r.ForcedOffCount)), "none")}, []any{"Next", r.Sentence})
 	if command := r.FirstCommand(); command != "" {
 		rows = append(rows, []any{"", terminal.Heading(command)})
 	}
@@ -104,14 +115,14 @@ func (p Printer) standing(r status.Rollout) {
 func (p Printer) orgs(all []status.OrgProgress) {
 	var rows [][]any
 	for _, org := range firstOf(p, all, shortTable) {
-		rows = append(rows, []any{org.Org, onOff(org.On), bar(org.Progress), org.AuthzRoles, org.LegacyRoles, org.Drifted, org.GapCount})
+		rows = append(rows, []any{org.Org, onOff(org.On), bar(org.Progress), org.AuthzRoles, org.LegacyRoles, org.Drifted, org.LockedOut})
 	}
 	if len(rows) > 0 {
 		p.Say("")
-		p.Table("", "ORG FLAG PROGRESS AUTHZ LEGACY DRIFT GAPS", rows)
+		p.Table("", "ORG FLAG PROGRESS AUTHZ LEGACY MISPLACED LOCKED-OUT", rows)
 	}
 	if more := len(all) - len(rows); more > 0 {
-		p.Say("and %v: --json and the status page list them all", printable.Count(more, "smaller org"))
+		p.Say("and %v: --json and the status page list them all", printable.Count(more, "more org"))
 	}
 }
 
@@ -128,17 +139,6 @@ func describeDrift(drifted int64, within plan.Selection) terminal.Styled {
 	return terminal.Good("none")
 }
 
-func describeQueued(q store.Queued) string {
-	switch q.Kind {
-	case store.Exhausted:
-		return fmt.Sprintf("%s given up after %s; see run %d", q.Direction, printable.Count(q.Attempts, "attempt"), q.RunID)
-	case store.Retry:
-		return fmt.Sprintf("%s, attempt %d due at %s; see run %d", q.Direction, q.Attempts+1, timestamp(q.DueAt), q.RunID)
-	default:
-		return fmt.Sprintf("%s due at %s", q.Kind, timestamp(q.DueAt))
-	}
-}
-
 func describeRow(row transition.Row) string {
 	if !row.Exists() {
 		return "none"
@@ -148,6 +148,7 @@ func describeRow(row transition.Row) string {
 
 // Scope explains one course or org.
 func (p Printer) Scope(s status.Scope) {
+	p.headlines(status.Headlines(s.Harm), s.Harm)
 	p.Say("%v: %v by %v, so Open edX reads %v.\n", terminal.Heading(s.Key), onOff(s.On), s.Flag.Source(), roles.Destination(s.Flag.Direction()))
 	var rows [][]any
 	if s.Type == scope.Course {
@@ -157,10 +158,12 @@ func (p Printer) Scope(s status.Scope) {
 		[]any{"Org override", describeRow(s.Flag.Org)},
 		[]any{"Global flag", onOff(s.Flag.Global)},
 		[]any{"Roles", fmt.Sprintf("%d in legacy, %d in authz; %d of them without an equivalent", s.LegacyRoles, s.AuthzRoles, s.NoEquivalent)},
-		[]any{"Drift", describeDrift(s.Drifted, plan.Select(s.Scope))},
-		[]any{"Access gaps", s.GapCount})
+		[]any{"Misplaced", describeDrift(s.Drifted, plan.Select(s.Scope))})
+	if s.GapCount > 0 {
+		rows = append(rows, []any{"Access gaps", s.GapCount})
+	}
 	if s.Queued != nil {
-		rows = append(rows, []any{"Queued", describeQueued(*s.Queued)})
+		rows = append(rows, []any{"Queued", status.DescribeQueued(*s.Queued)})
 	}
 	p.Table("", "", rows)
 	p.outlived(s.Outlived, plan.Select(s.Scope))
@@ -194,7 +197,6 @@ func (p Printer) Settlement(s status.Settlement) {
 
 // Findings lists the doctor's checks.
 func (p Printer) Findings(findings []store.Finding) {
-	styles := map[store.Severity]func(any) terminal.Styled{store.OK: terminal.Good, store.Warning: terminal.Notable, store.Problem: terminal.Bad}
 	var rows [][]any
 	for _, f := range findings {
 		rows = append(rows, []any{styles[f.Severity](f.Severity), f.Check, f.Value})

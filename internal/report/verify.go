@@ -10,6 +10,7 @@ import (
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/spool"
+	"cdcwatch/internal/status"
 	"cdcwatch/internal/survey"
 	"cdcwatch/internal/terminal"
 	"cdcwatch/internal/transition"
@@ -19,6 +20,7 @@ import (
 type Verify struct {
 	Drifted  int64 `json:"drifted_roles"`
 	GapCount int64 `json:"access_gap_count"`
+	roles.Harm
 
 	// Within is what was verified, which the advice keeps to.
 	Within plan.Selection `json:"-"`
@@ -73,6 +75,7 @@ func (p Printer) VerifyJSON(v *Verify) {
 
 // Verify fits a terminal's screen, unless Full is set. Anywhere else it lists everything, for a file or a filter.
 func (p Printer) Verify(v *Verify) {
+	p.headlines(status.Headlines(v.Harm), v.Harm)
 	if p.IsTerminal && !p.Full {
 		p.verifySummary(v)
 		return
@@ -131,10 +134,10 @@ func (p Printer) driftedScope(f survey.Finding, most int) {
 
 func (p Printer) driftTotal(v *Verify) {
 	if v.Drifted == 0 {
-		p.Say("%v every role is where the flag says.", terminal.Good("No drift:"))
+		p.Say("%v", terminal.Good("Every role is where the flag says."))
 		return
 	}
-	p.Say("%v %v in %v.", terminal.Bad("Drift:"), printable.Count(v.Drifted, "role"), printable.Count(v.drift.Len, "scope"))
+	p.Say("%v %v in %v.", terminal.Bad("Misplaced:"), printable.Count(v.Drifted, "role"), printable.Count(v.drift.Len, "scope"))
 	if movable := v.Drifted - v.stale - v.stuck; movable > 0 {
 		p.Say("  A run can mend %v: `%v`", movable, v.Within.ReconcileCommand())
 	}

@@ -3,6 +3,7 @@ package roles
 import (
 	"strings"
 
+	"cdcwatch/internal/scope"
 	"cdcwatch/internal/transition"
 )
 
@@ -10,9 +11,9 @@ import (
 type Standing struct {
 	Team
 	// OrgWide is zero for an org-wide key itself.
-	OrgWide OrgWide
-	Policy  Policy
-	Flag    transition.Flag
+	OrgWide, SiteWide WideTeam
+	Policy            Policy
+	Flag              transition.Flag
 }
 
 // PersonRole is one role of one person, under openedx-authz's name for it if there is one.
@@ -21,42 +22,98 @@ type PersonRole struct {
 	Role string
 }
 
-// Access returns the roles that Studio honours. With the flag on it asks openedx-authz alone, which holds
-// courses only. With the flag off it reads both systems, for the roles that the legacy one knows.
+// Access returns the roles that Studio honours. Plans, runs and every report go by it and by admitsWithoutRole.
 func (s Standing) Access() map[PersonRole]bool {
-	honoured := map[PersonRole]bool{}
-	isOn := s.Flag.IsOn()
-	if isOn && s.Scope().Unsupported() {
-		return honoured
+	if s.Flag.IsOn() {
+		return s.honouredByAuthz()
 	}
-	for _, team := range s.teams() {
-		for _, rule := range team.Rules {
-			counts := isOn && !s.Policy.Lacks(rule.Role()) || !isOn && Equivalent(Authz, rule.Role()) != ""
-			if user := rule.admits(); counts && user.ID != 0 {
-				honoured[PersonRole{user, rule.Role()}] = true
-			}
-		}
-		for _, row := range team.Rows {
-			if role, counts := s.roleOf(row); counts && !isOn {
-				honoured[role] = true
-			}
-		}
-	}
-	for role := range honoured {
-		if !isOn && role.Role == limitedStaff {
-			delete(honoured, PersonRole{role.User, staff})
+	honoured := s.honouredByLegacy()
+	for _, user := range s.ownLimitedStaff() {
+		if !honoured[PersonRole{user, admin}] {
+			delete(honoured, PersonRole{user, staff})
 		}
 	}
 	return honoured
 }
 
-// teams lists those whose roles bear on the key. Nobody has access to one that is malformed.
+// admitsWithoutRole reports someone whom Studio lets in whatever roles they have.
+func (s Standing) admitsWithoutRole(user User) bool {
+	if s.Flag.IsOn() {
+		return user.Is(GlobalStaff|Superuser) && !s.Scope().Unsupported()
+	}
+	return user.passesLegacyChecks()
+}
+
+func (u User) passesLegacyChecks() bool { return u.Is(GlobalStaff) && !u.Is(Inactive) }
+
+// honouredByAuthz asks the rules alone. openedx-authz holds courses only, and does not ask whether an account is active.
+func (s Standing) honouredByAuthz() map[PersonRole]bool {
+	honoured := map[PersonRole]bool{}
+	if s.Scope().Unsupported() {
+		return honoured
+	}
+	for _, team := range s.teams() {
+		for _, rule := range team.Rules {
+			if user := rule.admits(); user.ID != 0 && !s.Policy.Lacks(rule.Role()) {
+				honoured[PersonRole{user, rule.Role()}] = true
+			}
+		}
+	}
+	return honoured
+}
+
+// honouredByLegacy reads both systems, for the roles that the legacy one knows. The LMS does so whatever the flag says.
+func (s Standing) honouredByLegacy() map[PersonRole]bool {
+	honoured := map[PersonRole]bool{}
+	for _, team := range s.teams() {
+		add := func(role PersonRole) {
+			if role.User.ID != 0 && !role.User.Is(Inactive) && team.legacyKnows(role.Role) {
+				honoured[role] = true
+			}
+		}
+		for _, rule := range team.Rules {
+			if Equivalent(Authz, rule.Role()) != "" {
+				add(PersonRole{rule.admits(), rule.Role()})
+			}
+		}
+		for _, row := range team.Rows {
+			if role, counts := s.roleOf(row); counts {
+				add(role)
+			}
+		}
+	}
+	return honoured
+}
+
+// legacyKnows reports whether the legacy checks look for a role under a key as wide as the team's.
+func (t Team) legacyKnows(role string) bool {
+	return t.Key != scope.SiteWideKey && (role != betaTester || t.Scope().Type == scope.Course)
+}
+
+// ownLimitedStaff lists those who are limited staff of the course itself. An org-wide limited_staff limits nobody.
+func (s Standing) ownLimitedStaff() (users []User) {
+	for _, row := range s.Rows {
+		if row.Role == "limited_staff" && row.CourseID != "" && row.Org == s.Scope().Org() {
+			users = append(users, row.User)
+		}
+	}
+	for _, rule := range s.Rules {
+		if rule.Role() == limitedStaff && s.Scope().Type == scope.Course && !s.Scope().Unsupported() {
+			users = append(users, rule.admits())
+		}
+	}
+	return users
+}
+
+// teams lists those whose roles bear on the key, the narrowest first. Nobody has access to one that is malformed.
 func (s Standing) teams() []Team {
 	switch key := s.Scope(); {
+	case s.Key == scope.SiteWideKey:
+		return []Team{s.SiteWide.Team}
 	case key.Unsupported():
 		return []Team{{Key: s.Key, Rows: s.Rows}, s.OrgWide.Team}
 	case key.Validate() == nil:
-		return []Team{s.Team, s.OrgWide.Team}
+		return []Team{s.Team, s.OrgWide.Team, s.SiteWide.Team}
 	default:
 		return nil
 	}
@@ -72,61 +129,4 @@ func (s Standing) roleOf(row Row) (role PersonRole, counts bool) {
 		role.Role = row.Role
 	}
 	return role, role.Role != "" && row.User.ID != 0 && (isOrgWide || row.Org == s.Scope().Org())
-}
-
-// followsItsOrg reports a course to which the org-wide roles give what they give everywhere else in the org.
-func (s Standing) followsItsOrg() bool {
-	return s.Flag.IsOn() == s.Flag.OfOrg().IsOn() && !s.Scope().Unsupported()
-}
-
-// OrgWide is an org's org-wide team, with each person's part of it.
-type OrgWide struct {
-	Team
-	byUser map[int64]Team
-	stale  []Entry
-}
-
-// NewOrgWide files each rule under its holder, and under whomever else it lets in.
-func NewOrgWide(team Team) OrgWide {
-	byUser := map[int64]Team{}
-	for _, row := range team.Rows {
-		part := byUser[row.User.ID]
-		part.Rows = append(part.Rows, row)
-		byUser[row.User.ID] = part
-	}
-	for _, rule := range team.ownedRules() {
-		for id := range (Team{Rules: []Rule{rule}}).people() {
-			part := byUser[id]
-			part.Rules = append(part.Rules, rule)
-			byUser[id] = part
-		}
-	}
-	return OrgWide{team, byUser, team.StaleEntries()}
-}
-
-// amongPeopleOf keeps the roles of those who are on a course's team too.
-func (o OrgWide) amongPeopleOf(team Team) OrgWide {
-	among := OrgWide{Team: Team{Key: o.Key}}
-	if len(o.byUser) == 0 {
-		return among
-	}
-	for id := range team.people() {
-		among.Rows = append(among.Rows, o.byUser[id].Rows...)
-		among.Rules = append(among.Rules, o.byUser[id].Rules...)
-	}
-	return among
-}
-
-// people returns the ids of those who hold the team's roles, or whom its rules let in.
-func (t Team) people() map[int64]bool {
-	ids := map[int64]bool{}
-	for _, row := range t.Rows {
-		ids[row.User.ID] = true
-	}
-	for _, rule := range t.ownedRules() {
-		ids[rule.Holder().ID] = true
-		ids[rule.admits().ID] = true
-	}
-	delete(ids, 0)
-	return ids
 }

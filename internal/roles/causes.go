@@ -25,6 +25,8 @@ var (
 		RenamedUser: "The rule has its user's old name, and lets in whoever has that name now, until it goes back to the legacy table.",
 	}
 	sharedRemedies = map[GapReason]string{
+		NotMoved:       "Move the roles: `cdcwatch reconcile`",
+		StaleRole:      "See what completes each revocation: `cdcwatch verify`",
 		OrgWideRole:    orgWideRemedy + ".",
 		UnmovableRole:  "Keep the flag off there, or remove the cause and then reconcile each scope.",
 		UnsupportedKey: "Save a course override of Force Off for each key.",
@@ -52,9 +54,10 @@ func (c *Causes) Merge(others ...Cause) {
 	}
 }
 
-// isSameAs tells apart the causes of UnmovableRole, which each have their own cure.
+// isSameAs tells apart the causes of one reason that each have their own cure.
 func (c Cause) isSameAs(other Cause) bool {
-	return c.Reason == other.Reason && (c.Reason != UnmovableRole || c.Explanation == other.Explanation)
+	hasSeveral := c.Reason == UnmovableRole || c.Reason == NoLegacyEquivalent
+	return c.Reason == other.Reason && (!hasSeveral || c.Explanation == other.Explanation)
 }
 
 func (c *Cause) absorb(other Cause) {

@@ -15,35 +15,49 @@ type Change struct {
 	Gained []Entry
 	// Revived is the stale roles that the flag turns onto.
 	Revived []Entry
+	// Unlisted is the org-wide staff from whose Studio home page the course drops. They can still open it.
+	Unlisted []Entry
 }
 
-// LimitLifted is the Details of a gain by someone who is both staff and limited staff.
-const LimitLifted = "limited_staff no longer outranks this role."
+// The Details of a gain that no move explains.
+const (
+	LimitLifted    = "limited_staff no longer outranks it"
+	gainOfInactive = "openedx-authz admits inactive accounts"
+	gainOfSiteWide = "site-wide"
+)
 
 // Comparer compares teams before and after some runs. Plans foresee by it, and runs check themselves by it.
 type Comparer struct {
 	// Partial is as for compare.
 	Partial []string
 	// orgWide has the org-wide teams before and after, by key.
-	orgWide map[string][2]OrgWide
+	orgWide map[string][2]WideTeam
 }
 
 // Compare takes a team, and what runs make of it and of its flag. Rollback is the verdicts of the last run back, if any.
 // An org-wide team must come before its org's courses.
 func (c *Comparer) Compare(before Standing, team Team, flag transition.Flag, rollback []Move) Change {
-	after := Standing{Team: team, OrgWide: before.OrgWide, Policy: before.Policy, Flag: flag}
+	after := Standing{Team: team, OrgWide: before.OrgWide, SiteWide: before.SiteWide, Policy: before.Policy, Flag: flag}
 	if orgWide, isKnown := c.orgWide[before.OrgWide.Key]; isKnown {
 		before.OrgWide, after.OrgWide = orgWide[0], orgWide[1]
 	}
 	if team.Scope().Type == scope.Org {
 		if c.orgWide == nil {
-			c.orgWide = map[string][2]OrgWide{}
+			c.orgWide = map[string][2]WideTeam{}
 		}
-		c.orgWide[team.Key] = [2]OrgWide{NewOrgWide(before.Team), NewOrgWide(team)}
+		c.orgWide[team.Key] = [2]WideTeam{NewWideTeam(before.Team), NewWideTeam(team)}
 	}
 	change := compare(before, after, c.Partial)
 	change.Lost = append(change.Lost, stranded(before.Flag, flag, rollback)...)
 	change.Revived = after.Revived(before.Flag)
+	if unlisted := after.offStudioHome(); len(unlisted) > 0 {
+		wasUnlisted := before.offStudioHome()
+		for _, role := range sorted(unlisted) {
+			if !wasUnlisted[role] {
+				change.Unlisted = append(change.Unlisted, Entry{Subject: role.User.Name, Role: role.legacyName(), Scope: team.Key})
+			}
+		}
+	}
 	return change
 }
 
@@ -72,22 +86,25 @@ func compare(before, after Standing, partial []string) (change Change) {
 // difference gives each loss its reason, and each gain its Details.
 func difference(before, after Standing) (map[PersonRole]Gap, map[PersonRole]string) {
 	var hadAnywhere, hasAnywhere map[PersonRole]bool
-	if before.followsItsOrg() && after.followsItsOrg() {
-		before.OrgWide = before.OrgWide.amongPeopleOf(before.Team)
-		after.OrgWide = after.OrgWide.amongPeopleOf(before.Team)
+	if before.Scope().Type == scope.Course && before.followsItsOrg() && after.followsItsOrg() {
+		before, after = before.amongPeopleOf(before.Team), after.amongPeopleOf(before.Team)
 		hadAnywhere = before.withoutTeam().Access()
 		hasAnywhere = after.withoutTeam().Access()
 	}
 	had, has := before.Access(), after.Access()
 	lost, gained := map[PersonRole]bool{}, map[PersonRole]string{}
 	for role := range had {
-		if isLostAnywhere := hadAnywhere[role] && !hasAnywhere[role]; !has[role] && !isLostAnywhere {
+		if isLostAnywhere := hadAnywhere[role] && !hasAnywhere[role]; !has[role] && !isLostAnywhere && !after.admitsWithoutRole(role.User) {
 			lost[role] = true
 		}
 	}
 	for role := range has {
 		switch isGainedAnywhere := hasAnywhere[role] && !hadAnywhere[role]; {
-		case had[role] || isGainedAnywhere:
+		case had[role] || isGainedAnywhere || before.admitsWithoutRole(role.User):
+		case role.User.Is(Inactive):
+			gained[role] = gainOfInactive
+		case slices.ContainsFunc(after.SiteWide.byUser[role.User.ID].Rules, func(rule Rule) bool { return rule.Role() == role.Role }):
+			gained[role] = gainOfSiteWide
 		case role.Role == staff && had[PersonRole{role.User, limitedStaff}] && !before.Flag.IsOn() && after.Flag.IsOn():
 			gained[role] = LimitLifted
 		default:

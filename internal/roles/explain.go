@@ -16,7 +16,7 @@ import (
 func (s Standing) Gaps() (gaps []Gap) {
 	follows := s.followsItsOrg()
 	if follows {
-		s.OrgWide = s.OrgWide.amongPeopleOf(s.Team)
+		s = s.amongPeopleOf(s.Team)
 	}
 	settled := s
 	settled.Team = s.settledUnder(s.Flag)
@@ -25,7 +25,7 @@ func (s Standing) Gaps() (gaps []Gap) {
 	for _, d := range settled.denials() {
 		// The limit is the legacy system's own rule. It takes something away only from a person whose rules are going back.
 		isLegacyRule := d.Reason == LimitedStaff && !slices.ContainsFunc(s.Rules, func(rule Rule) bool { return rule.Holder() == d.role.User })
-		if !isListed[d.Gap] && !isLegacyRule && (!follows || !d.isOrgWide) {
+		if !isListed[d.Gap] && !d.isMeant && !isLegacyRule && (!follows || !d.isWide) {
 			isListed[d.Gap] = true
 			gaps = append(gaps, d.Gap)
 		}
@@ -36,7 +36,10 @@ func (s Standing) Gaps() (gaps []Gap) {
 // OrgWideGaps lists those whom Gaps leaves to the org-wide key, for a report of one course that does not show that key.
 func (s Standing) OrgWideGaps() (gaps []Gap) {
 	for _, d := range s.denials() {
-		if d.isOrgWide && s.followsItsOrg() && d.Reason != LimitedStaff {
+		if d.Reason == NotMoved { // no report of this course alone would show the org's misplaced role
+			d.Reason, d.Cause = OrgWideRole, "The role is org-wide, and has not followed its org to openedx-authz."
+		}
+		if d.isWide && !d.isMeant && s.followsItsOrg() && d.Reason != LimitedStaff {
 			gaps = append(gaps, d.Gap)
 		}
 	}
@@ -62,7 +65,7 @@ func (s Standing) explainLosses(before Standing, lost map[PersonRole]bool) map[P
 		return explained
 	}
 	for _, d := range s.denials() {
-		if lost[d.role] {
+		if lost[d.role] && d.Reason != StaleRole {
 			explained[d.role] = cmp.Or(explained[d.role], d.Gap)
 		}
 	}
@@ -80,53 +83,76 @@ func (s Standing) explainLosses(before Standing, lost map[PersonRole]bool) map[P
 // denial is a role that someone holds and Studio does not honour.
 type denial struct {
 	Gap
-	role      PersonRole
-	isOrgWide bool
+	role   PersonRole
+	isWide bool
+	// isMeant means that nothing is amiss: the role was revoked, or the legacy checks would not have honoured it either.
+	isMeant bool
 }
 
 // denials also has each rule in force that bears an old name, since that may let in someone else.
 func (s Standing) denials() (all []denial) {
 	honoured := s.Access()
+	isDenied := func(role PersonRole) bool {
+		return role.User.ID != 0 && !honoured[role] && !s.admitsWithoutRole(role.User)
+	}
 	readsRules := s.Flag.IsOn() && !s.Scope().Unsupported()
 	for _, team := range s.teams() {
-		isOrgWide := team.Key != s.Key
+		deny := func(role PersonRole, gap Gap) {
+			isMeant := gap.Reason == StaleRole || (role.User.Is(Inactive) || !team.legacyKnows(role.Role)) && gap.Reason != RenamedUser
+			all = append(all, denial{Gap: gap, role: role, isWide: team.Key != s.Key, isMeant: isMeant || team.Key == scope.SiteWideKey})
+		}
 		for _, rule := range team.ownedRules() {
 			role := PersonRole{rule.Holder(), rule.Role()}
 			isForAKeyOfItsKind := !s.Scope().Unsupported() || Equivalent(Authz, role.Role) != ""
-			if role.User.ID != 0 && !honoured[role] && isForAKeyOfItsKind || readsRules && role.User != rule.admits() {
-				all = append(all, denial{s.explainRule(rule), role, isOrgWide})
+			if isDenied(role) && isForAKeyOfItsKind || readsRules && role.User != rule.admits() {
+				deny(role, s.explainRule(team, rule))
 			}
 		}
 		verdicts := sync.OnceValue(func() []Move { return team.forward(false) })
 		for i, row := range team.Rows {
-			if role, counts := s.roleOf(row); counts && !honoured[role] && verdicts()[i].Obstacle != Stale {
-				all = append(all, denial{s.naming(row.User.Name, row.Role, s.explainRow(verdicts()[i])), role, isOrgWide})
+			if role, counts := s.roleOf(row); counts && isDenied(role) {
+				deny(role, s.naming(row.User.Name, row.Role, s.explainRow(team, verdicts()[i])))
 			}
 		}
 	}
 	return all
 }
 
-func (s Standing) explainRule(rule Rule) Gap {
+func (s Standing) explainRule(team Team, rule Rule) Gap {
 	holder := rule.Holder()
-	switch {
-	case s.Flag.IsOn() && s.Scope().Unsupported():
+	switch isOn := s.Flag.IsOn(); {
+	case isOn && s.Scope().Unsupported():
 		return s.naming(holder.Name, Equivalent(Authz, rule.Role()), s.unsupportedGap())
-	case !s.Flag.IsOn() && Equivalent(Authz, rule.Role()) == "":
+	case !isOn && team.Key == scope.SiteWideKey:
+		return s.naming(holder.Name, rule.Role(), siteWideGap)
+	case !isOn && Equivalent(Authz, rule.Role()) == "":
 		return s.naming(holder.Name, rule.Role(), noEquivalentGap)
 	case holder != rule.admits():
 		return s.naming(cmp.Or(holder.Name, rule.admits().Name), rule.Role(), rule.renamedGap())
-	case s.Flag.IsOn():
+	case isOn:
 		return s.naming(holder.Name, rule.Role(), noPolicyGap)
 	default:
-		return s.naming(holder.Name, Equivalent(Authz, rule.Role()), limitedStaffGap)
+		return s.naming(holder.Name, Equivalent(Authz, rule.Role()), team.explainLegacyCheck(PersonRole{holder, rule.Role()}))
 	}
 }
 
-func (s Standing) explainRow(verdict Move) Gap {
+func (t Team) explainLegacyCheck(role PersonRole) Gap {
+	switch {
+	case role.User.Is(Inactive):
+		return inactiveGap
+	case !t.legacyKnows(role.Role):
+		return orgWideBetaGap
+	default:
+		return limitedStaffGap
+	}
+}
+
+func (s Standing) explainRow(team Team, verdict Move) Gap {
 	switch {
 	case !s.Flag.IsOn():
-		return limitedStaffGap
+		return team.explainLegacyCheck(PersonRole{verdict.Row.User, verdict.Rule.Role()})
+	case verdict.Obstacle == Stale:
+		return staleGap(verdict.Scope)
 	case s.Scope().Unsupported():
 		return s.unsupportedGap()
 	case verdict.Row.CourseID == "" && !s.Flag.OfOrg().IsOn():
@@ -139,13 +165,20 @@ func (s Standing) explainRow(verdict Move) Gap {
 			Reason: UnmovableRole, Cause: verdict.Obstacle.Details,
 			Remedy: "Keep the flag off here, or remove the cause and then move the role: `cdcwatch reconcile " + printable.Arguments(scope.OfKey(verdict.Scope).Key) + "`",
 		}
-	case verdict.Row.CourseID == "":
-		return Gap{
-			Reason: OrgWideRole, Cause: "The role is org-wide, and has not followed its org to openedx-authz.",
-			Remedy: "Move the org's roles: `cdcwatch reconcile " + printable.Arguments(verdict.Row.Org) + "`",
-		}
+	case verdict.Held:
+		return noPolicyGap
 	default:
-		return otherGap
+		return Gap{
+			Reason: NotMoved, Cause: "The flag is on, and the role is still in the legacy table.",
+			Remedy: "Move the roles: `cdcwatch reconcile " + printable.Arguments(scope.OfKey(verdict.Scope).Key) + "`",
+		}
+	}
+}
+
+func staleGap(key string) Gap {
+	return Gap{
+		Reason: StaleRole, Cause: Stale.Details,
+		Remedy: "Complete the revocation: `cdcwatch reconcile " + printable.Arguments(scope.OfKey(key).Key) + " --stale=delete`",
 	}
 }
 
@@ -168,6 +201,18 @@ var (
 	limitedStaffGap = Gap{
 		Reason: LimitedStaff, Cause: "This person is limited staff too, and with the flag off that keeps staff out of Studio.",
 		Remedy: "Revoke the limited_staff role, or keep the flag on.",
+	}
+	orgWideBetaGap = Gap{
+		Reason: NoLegacyEquivalent, Cause: "With the flag off, beta testers count course by course, and not for a whole org.",
+		Remedy: "Add this person to the beta testers of each course, or turn the flag on.",
+	}
+	siteWideGap = Gap{
+		Reason: SiteWideRole, Cause: "The role is site-wide, and so counts only where the flag is on.",
+		Remedy: "Grant the role in each org or course, or keep the flag on.",
+	}
+	inactiveGap = Gap{
+		Reason: InactiveUser, Cause: "The account is inactive. The legacy checks deny it, and openedx-authz does not.",
+		Remedy: "Revoke the role, or activate the account.",
 	}
 	namesakeGap = Gap{
 		Reason: RenamedUser, Cause: "This person gets in by the rule of an earlier user of the name, which goes back to that user.",

@@ -8,7 +8,7 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-// GapReason is a kind of access gap.
+// GapReason is why Studio does not honour a role.
 type GapReason string
 
 // The reasons.
@@ -22,9 +22,17 @@ const (
 	PartialFlag        GapReason = "partial_flag"
 	LimitedStaff       GapReason = "limited_staff"
 	OtherReason        GapReason = "other"
+
+	// These are losses that a plan can foresee. Once they have happened, the site is as Open edX means it to be.
+	SiteWideRole GapReason = "site_wide_role"
+	InactiveUser GapReason = "inactive_user"
+
+	// A run can cure NotMoved, and a person must settle a StaleRole. Neither is an access gap.
+	NotMoved  GapReason = "not_moved"
+	StaleRole GapReason = "stale"
 )
 
-// GapReasons lists them all.
+// GapReasons lists those that an access gap can have.
 func GapReasons() []GapReason {
 	return []GapReason{OrgWideRole, NoPolicy, UnsupportedKey, RenamedUser, UnmovableRole, NoLegacyEquivalent, PartialFlag, LimitedStaff, OtherReason}
 }

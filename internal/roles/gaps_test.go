@@ -48,7 +48,7 @@ func TestGaps(t *testing.T) {
 		"a library that is forced off":             {team: rows(library, "staff", ana), flag: keptOff},
 		"a renamed user":                           {team: rules("old", "course_staff", ana), flag: orgOn, want: []string{"renamed_user ana"}},
 		"a renamed user, whom a rollback brings":   {team: rules("old", "course_staff", ana)},
-		"a name that Casbin cannot hold":           {team: rows(courseA, "staff", User{1, "a,b"}), flag: orgOn, want: []string{"unmovable_role a,b"}},
+		"a name that Casbin cannot hold":           {team: rows(courseA, "staff", User{ID: 1, Name: "a,b"}), flag: orgOn, want: []string{"unmovable_role a,b"}},
 		"an auditor, with the flag off":            {team: rules("ana", "course_auditor", ana), want: []string{"no_legacy_equivalent ana"}},
 		"limited staff who are staff, as ever":     {team: Team{Key: courseA, Rows: []Row{row(ana, "Acme", courseA, "staff"), row(ana, "Acme", courseA, "limited_staff")}}},
 		"limited staff whose staff goes back":      {team: Team{Key: courseA, Rows: rows(courseA, "limited_staff", ana).Rows, Rules: rules("ana", "course_staff", ana).Rules}, want: []string{"limited_staff ana"}},
@@ -59,7 +59,7 @@ func TestGaps(t *testing.T) {
 			policy[role] = !c.noPolicy
 		}
 		var got []string
-		for _, gap := range (Standing{Team: c.team, Flag: c.flag, Policy: policy, OrgWide: NewOrgWide(c.orgWide)}).Gaps() {
+		for _, gap := range (Standing{Team: c.team, Flag: c.flag, Policy: policy, OrgWide: NewWideTeam(c.orgWide)}).Gaps() {
 			if got = append(got, string(gap.Reason)+" "+gap.Subject); gap.Scope != c.team.Key || gap.Cause == "" || gap.Remedy == "" {
 				t.Errorf("%s: %+v lacks its scope, cause or remedy", name, gap)
 			}

@@ -13,7 +13,7 @@ import (
 
 const courseA, acmeWide = "course-v1:Acme+A+1", "course-v1:Acme+*"
 
-var ana, bo = User{1, "ana"}, User{2, "bo"}
+var ana, bo = User{ID: 1, Name: "ana"}, User{ID: 2, Name: "bo"}
 
 func row(user User, org, course, role string) Row {
 	return Row{ID: 10 + user.ID, User: user, Org: org, CourseID: course, Role: role}
@@ -45,8 +45,8 @@ func TestForward(t *testing.T) {
 		"a site-wide role":               {row: row(ana, "", "", "staff"), want: BadKey},
 		"an org that a glob cannot name": {row: row(ana, "Äcme", "", "staff"), want: BadOrg},
 		"no user":                        {row: row(User{}, "Acme", courseA, "staff"), want: NoUser},
-		"a comma in the name":            {row: row(User{1, "a,b"}, "Acme", courseA, "staff"), want: BadUsername},
-		"a name that Casbin would trim":  {row: row(User{1, "ana\u00a0"}, "Acme", courseA, "staff"), want: BadUsername},
+		"a comma in the name":            {row: row(User{ID: 1, Name: "a,b"}, "Acme", courseA, "staff"), want: BadUsername},
+		"a name that Casbin would trim":  {row: row(User{ID: 1, Name: "ana\u00a0"}, "Acme", courseA, "staff"), want: BadUsername},
 		"too long a line":                {row: row(ana, "Acme", longKey, "staff"), want: LongKey},
 	} {
 		m := Team{Key: c.row.Key(), Rows: []Row{c.row}}.Judge(transition.Forward, c.spared)[0]
@@ -76,7 +76,7 @@ func TestEveryRoleComesBackAsItWas(t *testing.T) {
 }
 
 func TestWhoseARuleIs(t *testing.T) {
-	anna, stranger := User{1, "anna"}, User{3, "ana"}
+	anna, stranger := User{ID: 1, Name: "anna"}, User{ID: 3, Name: "ana"}
 	with := func(r Rule, change func(*Rule)) Rule { change(&r); return r }
 	granted := rule("ana", ana, "course_staff", courseA)
 	for name, c := range map[string]struct {
@@ -141,7 +141,7 @@ func TestATallyCountsExactlyBeyondItsLists(t *testing.T) {
 }
 
 func TestANameThatChangedHandsGivesNobodyAnothersRole(t *testing.T) {
-	anna, newAna := User{1, "anna"}, User{3, "ana"}
+	anna, newAna := User{ID: 1, Name: "anna"}, User{ID: 3, Name: "ana"}
 	stale := rule("ana", anna, "course_staff", courseA)
 	stale.Named = newAna
 	team := Team{Key: courseA, Rules: []Rule{{ID: 5, Grant: stale.Grant, Named: newAna}, stale}}

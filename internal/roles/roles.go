@@ -1,5 +1,5 @@
 // Package roles is the rule book: which role may move, what it becomes, why it
-// stays, what is drift and who lacks access. Everything here is a pure function.
+// stays, what is misplaced and who has access. Everything here is a pure function.
 package roles
 
 import (
@@ -37,7 +37,10 @@ const (
 	ScopePrefix = "course-v1^"
 )
 
-const staff, limitedStaff = "course_staff", "course_limited_staff"
+const (
+	admin, staff, limitedStaff    = "course_admin", "course_staff", "course_limited_staff"
+	researcher, betaTester, coach = "course_data_researcher", "course_beta_tester", "ccx_coach"
+)
 
 // names is openedx-authz's role map, the same from 1.12.0 to 1.35.0.
 var names = []struct {
@@ -45,12 +48,12 @@ var names = []struct {
 	// needsPolicy is false for a role that has no permission by design.
 	needsPolicy bool
 }{
-	{"instructor", "course_admin", true},
+	{"instructor", admin, true},
 	{"staff", staff, true},
 	{"limited_staff", limitedStaff, true},
-	{"data_researcher", "course_data_researcher", true},
-	{"beta_testers", "course_beta_tester", true},
-	{"ccx_coach", "ccx_coach", false},
+	{"data_researcher", researcher, true},
+	{"beta_testers", betaTester, true},
+	{"ccx_coach", coach, false},
 }
 
 // Equivalent returns the other system's name for a role, or "" if it has none.
@@ -67,9 +70,23 @@ func Equivalent(in System, role string) string {
 
 // User is an account under its present name. The zero User stands for none.
 type User struct {
-	ID   int64
-	Name string
+	ID      int64
+	Name    string
+	Account Account
 }
+
+// Account is what auth_user says of a user, as bits. The zero Account is an ordinary, active one.
+type Account int32
+
+// The queries that read users give these values.
+const (
+	Inactive Account = 1 << iota
+	GlobalStaff
+	Superuser
+)
+
+// Is reports whether the user's account has a bit.
+func (u User) Is(bit Account) bool { return u.Account&bit != 0 }
 
 // Row is a row of the legacy table.
 type Row struct {

@@ -40,6 +40,9 @@ func OfOrg(org string) Scope { return Scope{Type: Org, Key: org} }
 // OrgWideKey is the key under which openedx-authz holds an org's org-wide roles.
 func OrgWideKey(org string) string { return CoursePrefix + org + "+*" }
 
+// SiteWideKey is the key under which openedx-authz holds roles in every course of the site.
+const SiteWideKey = CoursePrefix + "*"
+
 // OfKey returns the scope whose flag governs the roles under a key: the org for an org-wide key, else the course.
 func OfKey(key string) Scope {
 	course := OfCourse(key)

@@ -15,43 +15,11 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-// Progress counts the roles that take part in the rollout, by the system that holds them.
-type Progress struct {
-	LegacyRoles int64 `json:"legacy_roles"`
-	AuthzRoles  int64 `json:"authz_roles"`
-	// AuthzShare is from 0 to 1.
-	AuthzShare float64 `json:"authz_share"`
-	Drifted    int64   `json:"drifted_roles"`
-	GapCount   int64   `json:"access_gap_count"`
-}
-
-// Roles counts both systems.
-func (p Progress) Roles() int64 { return p.LegacyRoles + p.AuthzRoles }
-
-// Percent is AuthzShare, rounded so that 0 and 100 mean none and all.
-func (p Progress) Percent() int {
-	if p.AuthzRoles > 0 {
-		return max(1, int(100*p.AuthzRoles/p.Roles()))
-	}
-	return 0
-}
-
-func (p *Progress) add(key survey.Key) {
-	p.LegacyRoles += int64(key.Legacy.Counting)
-	p.AuthzRoles += int64(key.Authz.Counting)
-	p.AuthzShare = float64(p.AuthzRoles) / float64(max(p.Roles(), 1))
-}
-
-// OrgProgress is one org's part.
-type OrgProgress struct {
-	Org string `json:"org"`
-	On  bool   `json:"flag_on"`
-	Progress
-}
-
 // Rollout is how far along the site is. It shows no username.
 type Rollout struct {
+	roles.Harm
 	Progress
+	GoingBack    bool                      `json:"going_back"`
 	GlobalFlag   bool                      `json:"global_flag"`
 	GapsByReason map[roles.GapReason]int64 `json:"access_gaps_by_reason"`
 	// BeforeGlobalFlag counts the roles that turning the global flag on would strand, and BeforeGlobalOff those that turning it off would.
@@ -59,6 +27,8 @@ type Rollout struct {
 	BeforeGlobalOff  int64 `json:"roles_before_global_off"`
 	// Safe means that with the global flag on, every role would be where it is read, and nobody would lack access.
 	Safe bool `json:"safe_to_set_global_flag"`
+	// SafeToUnset is the same for turning it off.
+	SafeToUnset bool `json:"safe_to_unset_global_flag"`
 	plan.Advice
 	// ForcedOff lists the newest, up to roles.ListLimit.
 	ForcedOffCount int64         `json:"forced_off_count"`
@@ -66,49 +36,52 @@ type Rollout struct {
 	// Orgs is largest first.
 	Orgs []OrgProgress `json:"orgs"`
 
-	// standings has every scope with an override row, newest first.
+	// standings has every scope with an override row: those in trouble, and then the newest, first.
 	standings []Standing
 	site      plan.Site
 	outlived  roles.Outlived
 }
 
+// IsLoading reports whether a dump seemed to be loading while the site was read.
+func (r Rollout) IsLoading() bool { return r.site.Blocker == plan.FinishRestore }
+
+// Blocker is what kept every role from moving while the site was read, if anything did.
+func (r Rollout) Blocker() plan.Task { return r.site.Blocker }
+
 // OfRollout reads the whole site, from one snapshot.
 func OfRollout(ctx context.Context, db store.Store) (Rollout, error) {
-	collations := db.Collations()
-	found := map[scope.Scope]Progress{} // by folded scope
-	addFinding := func(s scope.Scope, f survey.Finding) {
-		progress := found[collations.Fold(s)]
-		progress.Drifted += int64(len(f.Drifted))
-		progress.GapCount += int64(len(f.Gaps))
-		found[collations.Fold(s)] = progress
-	}
-	visit := func(f survey.Finding) {
-		addFinding(scope.OfOrg(f.Scope.Org()), f)
-		if f.Flag.Course.Exists() {
-			addFinding(f.Scope, f)
-		}
-	}
-	blocker, err := findBlocker(ctx, db)
+	blockerBefore, err := FindBlocker(ctx, db)
 	if err != nil {
 		return Rollout{}, err
 	}
-	summary, err := rollout.Summarize(ctx, db, visit)
+	tally := scopeTally{collations: db.Collations(), byFold: map[scope.Scope]scopeCounts{}}
+	summary, err := rollout.Summarize(ctx, db, tally.addFinding)
+	if err != nil {
+		return Rollout{}, err
+	}
+	// A load may have begun since the first look.
+	blockerAfter, err := FindBlocker(ctx, db)
 	if err != nil {
 		return Rollout{}, err
 	}
 	site, walk := summary.Site, summary.Walk
-	site.Blocker = blocker
+	site.Blocker = cmp.Or(blockerAfter, blockerBefore)
+	goal := plan.GoalOf(site)
 	r := Rollout{
-		Progress: Progress{Drifted: walk.Drifted, GapCount: walk.Gaps.GapCount}, GlobalFlag: site.Flags.Global, GapsByReason: walk.GapsByReason(),
-		Advice: plan.For(site, plan.GoalOf(site)).Advise(), ForcedOff: []scope.Scope{}, Orgs: []OrgProgress{}, site: site, outlived: walk.Outlived,
+		Harm: walk.Harm, Progress: tally.site, GoingBack: goal.Back, GlobalFlag: site.Flags.Global, GapsByReason: walk.GapsByReason(),
+		Advice: plan.For(site, goal).Advise(), ForcedOff: []scope.Scope{}, Orgs: []OrgProgress{}, site: site, outlived: walk.Outlived,
 	}
-	r.countRoles(walk.Inventory, collations, found)
-	r.listOverrides(site.Flags, collations, found)
-	r.Safe = r.BeforeGlobalFlag == 0 && r.Drifted == 0 && site.Gaps == 0
+	tally.addLockOuts(walk.Harm)
+	r.countRoles(walk.Inventory, &tally)
+	r.listOverrides(site.Flags, &tally)
+	isInOrder := r.Drifted == 0 && site.Gaps == 0 && site.Blocker == "" && r.Stage != plan.StageBlocked
+	r.Safe = isInOrder && r.BeforeGlobalFlag == 0 && !r.GoingBack
+	r.SafeToUnset = isInOrder && r.BeforeGlobalOff == 0
 	return r, nil
 }
 
-func findBlocker(ctx context.Context, db store.Store) (plan.Task, error) {
+// FindBlocker returns the task, if any, until which no role can move. It is cheap.
+func FindBlocker(ctx context.Context, db store.Store) (plan.Task, error) {
 	err := doctor.Doctor{DB: db}.RequireWhole(ctx)
 	switch store.Classify(err).Kind {
 	case store.Restore:
@@ -120,11 +93,43 @@ func findBlocker(ctx context.Context, db store.Store) (plan.Task, error) {
 	}
 }
 
-func (r *Rollout) listOverrides(flags *transition.Flags, collations scope.Collations, found map[scope.Scope]Progress) {
+func (r *Rollout) countRoles(inventory survey.Inventory, tally *scopeTally) {
+	for _, key := range inventory.Keys {
+		target := scope.OfKey(key.Name)
+		flag, org := inventory.Flags.Of(target), scope.OfOrg(target.Org())
+		switch {
+		case !flag.FollowsGlobal():
+		case flag.IsOn():
+			r.BeforeGlobalOff += int64(key.Authz.Counting)
+		case target.Unsupported():
+			r.BeforeGlobalFlag += int64(key.Legacy.All)
+		default:
+			r.BeforeGlobalFlag += int64(key.Legacy.Counting)
+		}
+		if key.Legacy.All+key.Authz.All == 0 || org.Validate() != nil {
+			continue
+		}
+		if !tally.of(org).hasRoles {
+			r.Orgs = append(r.Orgs, OrgProgress{Org: org.Key, On: flag.OfOrg().IsOn()})
+		}
+		counted := Progress{LegacyRoles: int64(key.Legacy.Counting), AuthzRoles: int64(key.Authz.Counting)}
+		r.Progress = r.plus(counted)
+		tally.add(org, scopeCounts{Progress: counted, hasRoles: true})
+		if flag.Course.Exists() {
+			tally.add(target, scopeCounts{hasRoles: true})
+		}
+	}
+	for i, org := range r.Orgs {
+		counts := tally.of(scope.OfOrg(org.Org))
+		r.Orgs[i].Progress, r.Orgs[i].LockedOut = counts.Progress, counts.lockedOut
+	}
+	slices.SortStableFunc(r.Orgs, func(a, b OrgProgress) int { return cmp.Compare(b.Roles(), a.Roles()) })
+}
+
+func (r *Rollout) listOverrides(flags *transition.Flags, tally *scopeTally) {
 	for _, saved := range flags.InForce() {
-		s := standing(saved.Scope, flags.Of(saved.Scope))
-		s.Drifted = found[collations.Fold(saved.Scope)].Drifted
-		s.GapCount = found[collations.Fold(saved.Scope)].GapCount
+		s, counts := standing(saved.Scope, flags.Of(saved.Scope)), tally.of(saved.Scope)
+		s.LockedOut, s.Drifted, s.GapCount, s.HasRoles = counts.lockedOut, counts.Drifted, counts.GapCount, counts.hasRoles
 		r.standings = append(r.standings, s)
 		if saved.Setting != transition.Off {
 			continue
@@ -134,35 +139,9 @@ func (r *Rollout) listOverrides(flags *transition.Flags, collations scope.Collat
 			r.ForcedOff = append(r.ForcedOff, saved.Scope)
 		}
 	}
-}
-
-func (r *Rollout) countRoles(inventory survey.Inventory, collations scope.Collations, found map[scope.Scope]Progress) {
-	positions := map[scope.Scope]int{}
-	for _, key := range inventory.Keys {
-		target := scope.OfKey(key.Name)
-		if on, level := inventory.Flags.Of(target).Effective(); level == transition.GlobalLevel {
-			switch {
-			case on:
-				r.BeforeGlobalOff += int64(key.Authz.Counting)
-			case target.Unsupported():
-				r.BeforeGlobalFlag += int64(key.Legacy.All)
-			default:
-				r.BeforeGlobalFlag += int64(key.Legacy.Counting)
-			}
-		}
-		if key.Legacy.Counting+key.Authz.Counting == 0 {
-			continue
-		}
-		org := scope.OfOrg(target.Org())
-		folded := collations.Fold(org)
-		if _, listed := positions[folded]; !listed {
-			positions[folded] = len(r.Orgs)
-			r.Orgs = append(r.Orgs, OrgProgress{Org: org.Key, On: inventory.Flags.Of(org).IsOn(), Progress: found[folded]})
-		}
-		r.add(key)
-		r.Orgs[positions[folded]].add(key)
-	}
-	slices.SortStableFunc(r.Orgs, func(a, b OrgProgress) int { return cmp.Compare(b.Roles(), a.Roles()) })
+	slices.SortStableFunc(r.standings, func(a, b Standing) int {
+		return cmp.Or(cmp.Compare(b.LockedOut, a.LockedOut), cmp.Compare(min(b.Drifted+b.GapCount, 1), min(a.Drifted+a.GapCount, 1)))
+	})
 }
 
 // StrayLegacyRoles lists the scopes whose legacy roles a daemon may move by itself.
@@ -178,14 +157,26 @@ func (r Rollout) StrayLegacyRoles(ctx context.Context, db store.Store) ([]scope.
 
 // Overridden is the scopes that have an override row.
 type Overridden struct {
-	// Scopes lists those saved most recently, and More says that there are others.
-	Scopes []Standing `json:"scopes"`
-	More   bool       `json:"more_scopes"`
+	// Scopes lists those in trouble and then those saved most recently. More says that there are others, and Unlisted how many.
+	Scopes   []Standing `json:"scopes"`
+	More     bool       `json:"more_scopes"`
+	Unlisted int64      `json:"unlisted_scopes"`
 	// Drifted counts the whole site.
 	Drifted int64 `json:"drifted_roles"`
 }
 
-// Overridden returns the standing of the scopes saved most recently.
-func (r Rollout) Overridden(limit int) Overridden {
-	return Overridden{Scopes: append([]Standing{}, r.standings[:min(len(r.standings), limit)]...), More: len(r.standings) > limit, Drifted: r.Drifted}
+// Overridden returns the standing of the first scopes whose key is wanted.
+func (r Rollout) Overridden(limit int, isWanted func(key string) bool) Overridden {
+	o := Overridden{Scopes: []Standing{}, Drifted: r.Drifted}
+	for _, s := range r.standings {
+		switch {
+		case !isWanted(s.Key):
+		case len(o.Scopes) < limit:
+			o.Scopes = append(o.Scopes, s)
+		default:
+			o.More = true
+			o.Unlisted++
+		}
+	}
+	return o
 }

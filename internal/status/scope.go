@@ -16,6 +16,8 @@ type Standing struct {
 	scope.Scope
 	On        bool             `json:"flag_on"`
 	DecidedBy transition.Level `json:"decided_by"`
+	HasRoles  bool             `json:"has_roles"`
+	LockedOut int64            `json:"locked_out_people"`
 	// Drifted counts roles in the wrong system or in both; for an org, in all its courses.
 	Drifted int64 `json:"drifted_roles"`
 	// Gaps has its list only where usernames may be shown.
@@ -30,6 +32,7 @@ func standing(s scope.Scope, flag transition.Flag) Standing {
 // Scope explains one course or org.
 type Scope struct {
 	Standing
+	Harm         roles.Harm      `json:"harm"`
 	Flag         transition.Flag `json:"flag"`
 	LegacyRoles  int64           `json:"legacy_roles"`
 	AuthzRoles   int64           `json:"authz_roles"`
@@ -53,6 +56,7 @@ func OfScope(ctx context.Context, db store.Store, target scope.Scope, runs int) 
 	}
 	flag := sum.Flags.Of(target)
 	s := Scope{Standing: standing(target, flag), Flag: flag, Runs: Summarize(records...), NoEquivalent: sum.WithoutEquivalent, Outlived: sum.Outlived}
+	s.Harm, s.LockedOut = sum.Harm, sum.Harm.LockedOut
 	s.Drifted = sum.Drifted
 	s.Gaps = sum.Gaps
 	if queued.Kind != "" {
@@ -64,5 +68,6 @@ func OfScope(ctx context.Context, db store.Store, target scope.Scope, runs int) 
 			s.AuthzRoles += int64(key.Authz.All)
 		}
 	}
+	s.HasRoles = s.LegacyRoles+s.AuthzRoles > 0
 	return s, nil
 }

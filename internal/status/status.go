@@ -124,6 +124,7 @@ func OfSite(ctx context.Context, db store.Store, name store.SlotName, runs int) 
 		}
 	}
 	s.Rollout, err = OfRollout(ctx, db)
+	s.Rollout.Advice = afterFailure(s.Rollout.Advice, s.Retries)
 	s.GlobalFlag = s.Rollout.GlobalFlag
 	s.Outlived = s.Rollout.outlived
 	return s, err

@@ -120,7 +120,7 @@ func ReadAccount(into *string) Query { return Named("account").Scan(into) }
 func SiteTables() []Table {
 	const overrideColumns = "id change_date enabled waffle_flag override_choice note "
 	return []Table{
-		{Name: "auth_user", Privileges: "SELECT", Columns: "id username"},
+		{Name: "auth_user", Privileges: "SELECT", Columns: "id username is_active is_staff is_superuser"},
 		{Name: "course_overviews_courseoverview", Privileges: "SELECT", Columns: "id"},
 		{Name: "waffle_flag", Privileges: "SELECT", Columns: "name everyone created modified"},
 		{Name: scope.Course.OverrideTable(), Privileges: "SELECT", Columns: overrideColumns + scope.Course.KeyColumn()},

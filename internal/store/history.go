@@ -8,9 +8,7 @@ import (
 
 // ReadHistory visits, oldest first, what has happened to the legacy roles with these course ids.
 func ReadHistory(courseIDs []string, visit func(roles.HistoryRow)) Query {
-	return each(Named("history", courseIDs), func(h *roles.HistoryRow) []any {
-		return []any{&h.Row.User.ID, &h.Row.Org, &h.Row.CourseID, &h.Row.Role, &h.Deleted, &h.HasActor, &h.ByMove, &h.At}
-	}, visit)
+	return each(Named("history", courseIDs), historyFields, visit)
 }
 
 // ReadGrantTimes reads when each of these rules was granted, if it has an extension.
@@ -25,9 +23,7 @@ func ReadGrantTimes(ruleIDs []int64, into map[int64]time.Time) Query {
 
 // ReadAudit visits, oldest first, what has happened to the rules under some keys. It may visit other spellings too.
 func ReadAudit(keys []string, visit func(roles.AuditRow)) Query {
-	return each(Named("audit", ruleScopes(keys)), func(a *roles.AuditRow) []any {
-		return []any{&a.V0, &a.V1, &a.V2, &a.Deleted, &a.HasActor, &a.At}
-	}, visit)
+	return each(Named("audit", ruleScopes(keys)), auditFields, visit)
 }
 
 // ReadHasSubject reads, for each of these names that a user has, whether that user has ever had a rule.
@@ -45,4 +41,22 @@ func ReadPastRuns(scopeKeys []string, visit func(roles.PastRun)) Query {
 	return each(Named("past runs", scopeKeys, len(scopeKeys) == 0), func(r *roles.PastRun) []any {
 		return []any{&r.Scope.Type, &r.Scope.Key, &r.Direction, &r.ByDjango, &r.Began, &r.Ended}
 	}, visit)
+}
+
+// ReadHistoryOfUser visits, oldest first, what has happened to a user's legacy roles.
+func ReadHistoryOfUser(user roles.User, visit func(roles.HistoryRow)) Query {
+	return each(Named("history of a user", user.ID), historyFields, visit)
+}
+
+// ReadAuditOfUser visits, oldest first, what has happened to the rules under a user's present name. It may visit other spellings too.
+func ReadAuditOfUser(user roles.User, visit func(roles.AuditRow)) Query {
+	return each(Named("audit of a user", roles.UserPrefix+user.Name), auditFields, visit)
+}
+
+func historyFields(h *roles.HistoryRow) []any {
+	return []any{&h.Row.User.ID, &h.Row.Org, &h.Row.CourseID, &h.Row.Role, &h.Deleted, &h.HasActor, &h.ByMove, &h.At}
+}
+
+func auditFields(a *roles.AuditRow) []any {
+	return []any{&a.V0, &a.V1, &a.V2, &a.Deleted, &a.HasActor, &a.At}
 }

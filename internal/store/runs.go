@@ -63,7 +63,8 @@ func CloseRun(id int64, message string, closed *bool) Query {
 
 // RunFilter selects runs. A zero field selects all.
 type RunFilter struct {
-	ID           int64
+	ID int64
+	// Scope also selects, for a course, the runs of its org.
 	Scope        scope.Scope
 	Status       string
 	Since, Until *time.Time
@@ -78,5 +79,5 @@ func ReadRuns(f RunFilter, visit func(Run)) Query {
 	if f.Limit == 0 {
 		f.Limit = 1 << 30
 	}
-	return each(Named("runs", f.ID, f.Scope.Type, f.Scope.Key, f.Status, f.Since, f.Until, f.Limit, f.WithRoles, f.ByDjango), (*Run).fields, visit)
+	return each(Named("runs", f.ID, f.Scope.Type, f.Scope.Key, f.Status, f.Since, f.Until, f.Limit, f.WithRoles, f.ByDjango, f.Scope.Org()), (*Run).fields, visit)
 }

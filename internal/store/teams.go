@@ -42,7 +42,7 @@ func ReadMisnamed(org string, visit func(roles.Grant)) Query {
 // ReadRows visits the legacy rows under some keys. It may visit other spellings too.
 func ReadRows(keys []string, visit func(roles.Row)) Query {
 	return each(Named("rows", keys, orgsOfOrgWide(keys)), func(r *roles.Row) []any {
-		return []any{&r.ID, &r.User.ID, &r.User.Name, &r.Org, &r.CourseID, &r.Role, &r.SubjectID}
+		return []any{&r.ID, &r.User.ID, &r.User.Name, (*int32)(&r.User.Account), &r.Org, &r.CourseID, &r.Role, &r.SubjectID}
 	}, visit)
 }
 
@@ -62,7 +62,10 @@ func ruleScopes(keys []string) []string {
 // ReadRules visits the rules under some keys. It may visit other spellings too.
 func ReadRules(keys []string, visit func(roles.Rule)) Query {
 	return each(Named("rules", ruleScopes(keys)), func(r *roles.Rule) []any {
-		return []any{&r.ID, &r.V0, &r.V1, &r.V2, &r.ExtensionKey, &r.SubjectID, &r.Owner.ID, &r.Owner.Name, &r.Named.ID, &r.Named.Name}
+		return []any{
+			&r.ID, &r.V0, &r.V1, &r.V2, &r.ExtensionKey, &r.SubjectID,
+			&r.Owner.ID, &r.Owner.Name, (*int32)(&r.Owner.Account), &r.Named.ID, &r.Named.Name, (*int32)(&r.Named.Account),
+		}
 	}, visit)
 }
 
@@ -97,7 +100,12 @@ func ReadUnsupportedCourses(visit func(key string)) Query {
 
 // ReadUser reads the user that the site finds under a name.
 func ReadUser(name string, into *roles.User) Query {
-	return Named("user", name).Scan(&into.ID, &into.Name)
+	return Named("user", name).Scan(&into.ID, &into.Name, (*int32)(&into.Account))
+}
+
+// ReadKeysOfUser visits each key under which a user has a row, a rule, or a rule that bears their name.
+func ReadKeysOfUser(user roles.User, visit func(key string)) Query {
+	return each(Named("keys of a user", user.ID, roles.UserPrefix+user.Name), func(key *string) []any { return []any{key} }, visit)
 }
 
 // ReadDoubledSubjects lists some of the users that have two subjects.

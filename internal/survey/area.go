@@ -5,7 +5,7 @@
 //
 //	RunReader   a run's pages, with both systems and who would lack access
 //	PairReader  a clear-up's pages
-//	Snapshot    the drift and the access gaps of a scope or the site, and the teams that a plan meets
+//	Snapshot    what is wrong in a scope or the site, the teams that a plan meets, and those that are listed
 package survey
 
 import (

@@ -15,7 +15,8 @@ type comparison struct {
 	Inventory
 	Policy roles.Policy
 	// orgWide has an entry, by folded org, for each org with org-wide roles: their teams, once read.
-	orgWide map[string][]roles.OrgWide
+	orgWide  map[string][]roles.WideTeam
+	siteWide roles.WideTeam
 	// onlyPage is set for courses, which are small enough to be counted by reading them.
 	onlyPage *Page
 }
@@ -24,19 +25,22 @@ type comparison struct {
 func compare(read Read, area Area, shape store.Shape) (*comparison, error) {
 	c := &comparison{
 		Inventory: Inventory{Area: area, Flags: transition.NewFlags(area.collations), shape: shape},
-		Policy:    roles.Policy{}, orgWide: map[string][]roles.OrgWide{},
+		Policy:    roles.Policy{}, orgWide: map[string][]roles.WideTeam{},
 	}
 	count := c.countOrgs
 	if area.isFewCourses {
 		count = c.countCourses
 	}
+	siteWide := &Page{keys: []string{scope.SiteWideKey}}
 	counter, err := count(func(counting ...store.Query) error {
 		// The policy comes first, since each role is compared with it as it is counted.
-		return read(slices.Concat([]store.Query{store.ReadPolicy(c.Policy)}, counting, area.readFlags(c.Flags))...)
+		return read(slices.Concat([]store.Query{store.ReadPolicy(c.Policy), store.ReadRules(siteWide.keys, store.AppendTo(&siteWide.rules))}, counting, area.readFlags(c.Flags))...)
 	})
 	if err != nil {
 		return nil, err
 	}
+	teams, _ := siteWide.takeTeams()
+	c.siteWide = roles.NewWideTeam(teams[0])
 	c.Keys = counter.sorted(keyOrderOf(area.collations))
 	for _, key := range c.Keys {
 		if org := scope.OfKey(key.Name); org.Type == scope.Org {
@@ -112,6 +116,26 @@ func overriddenCourses(flags *transition.Flags) (keys []string) {
 	return keys
 }
 
+// addOverridden adds the keys that have no role but a flag of their own, where wider roles count.
+func (c *comparison) addOverridden(flags *transition.Flags) {
+	keys := overriddenCourses(flags)
+	for _, override := range flags.InForce() {
+		if override.Scope.Type == scope.Org && !c.siteWide.IsEmpty() {
+			keys = append(keys, scope.OrgWideKey(override.Scope.Key))
+		}
+	}
+	counter := newCounter(c.Contains)
+	counter.keys = slices.Clip(c.Keys)
+	counter.addEmpty(keys, c.collations.Course)
+	c.Keys = counter.sorted(keyOrderOf(c.collations))
+}
+
+// hasWideRoles reports whether any org-wide or site-wide role bears on a scope.
+func (c *comparison) hasWideRoles(target scope.Scope) bool {
+	_, hasOrgWideRoles := c.orgWide[c.collations.Org.Fold(target.Org())]
+	return hasOrgWideRoles || !c.siteWide.IsEmpty() && !target.Unsupported()
+}
+
 // pages divides up the keys that are wanted.
 func (c *comparison) pages(wanted func(*Key) bool) []*Page {
 	if c.onlyPage == nil {
@@ -129,7 +153,7 @@ func (c *comparison) teams(page fetched) []Team {
 	for _, team := range page.teams {
 		if org := team.Scope(); org.Type == scope.Org {
 			folded := c.collations.Org.Fold(org.Key)
-			c.orgWide[folded] = append(c.orgWide[folded], roles.NewOrgWide(team))
+			c.orgWide[folded] = append(c.orgWide[folded], roles.NewWideTeam(team))
 		}
 	}
 	return c.complete(page)
@@ -140,12 +164,13 @@ func (c *comparison) complete(page fetched) []Team {
 	teams := c.inside(page)
 	for i, team := range teams {
 		teams[i].Policy = c.Policy
+		teams[i].SiteWide = c.siteWide
 		teams[i].OrgWide = c.orgWideOf(team.Team)
 	}
 	return teams
 }
 
-func (c *comparison) orgWideOf(team roles.Team) (found roles.OrgWide) {
+func (c *comparison) orgWideOf(team roles.Team) (found roles.WideTeam) {
 	target := team.Scope()
 	// A team with no role has only its override's spelling to go by.
 	takesAnySpelling := team.IsEmpty()

@@ -164,6 +164,20 @@ func (t Team) Verdicts(level scope.Type, d transition.Direction) []roles.Move {
 	return t.LegacyKeys.Judge(t.Team, d, t.Flag.IsSpared(level, d))
 }
 
+// UntilClearUp returns the standing with the revoked roles that a clear-up has yet to delete, as stale ones: they still give access.
+func (t Team) UntilClearUp() roles.Standing {
+	s := t.Standing
+	for _, row := range t.Pairs.Revoked.Rows {
+		row.IsStale = true
+		s.Rows = append(slices.Clip(s.Rows), row)
+	}
+	for _, rule := range t.Pairs.Revoked.Rules {
+		rule.IsStale = true
+		s.Rules = append(slices.Clip(s.Rules), rule)
+	}
+	return s
+}
+
 // inside places the teams of a page that are within the area.
 func (inv *Inventory) inside(page fetched) []Team {
 	legacyKeys := roles.NewLegacyKeys(page.allRows, inv.collations.Legacy)

@@ -24,6 +24,9 @@ func OpenRun(read Read, area Area, shape store.Shape, afterwards func(*transitio
 	}
 	after := afterwards(c.Flags)
 	c.underWay.flags = after
+	if !c.siteWide.IsEmpty() {
+		c.addOverridden(after)
+	}
 	if err := c.markMisnamedRules(read); err != nil {
 		return nil, err
 	}

@@ -16,14 +16,14 @@ import (
 func (c *comparison) isInOrder(key *Key, flags *transition.Flags) bool {
 	target := scope.OfKey(key.Name)
 	flag := flags.Of(target)
-	_, hasOrgWideRoles := c.orgWide[c.collations.Org.Fold(target.Org())]
+	hasWideRoles := c.hasWideRoles(target)
 	switch {
-	case target.Type == scope.Org, c.paired[key.Name], hasOrgWideRoles && flag.IsOn() != flag.OfOrg().IsOn():
+	case target.Type == scope.Org, c.paired[key.Name], hasWideRoles && flag.IsOn() != flag.OfOrg().IsOn():
 		return false
 	case !flag.IsOn():
 		return key.Authz.All == 0
 	case target.Unsupported():
-		return key.Legacy.All == 0 && !hasOrgWideRoles
+		return key.Legacy.All == 0 && !hasWideRoles
 	default:
 		return key.Legacy.Counting == 0 && !key.isOdd
 	}
@@ -33,11 +33,11 @@ func (c *comparison) isInOrder(key *Key, flags *transition.Flags) bool {
 // IsPartial means that the global flag is on for some requests only.
 func (c *comparison) isTouched(key *Key, source roles.System, after *transition.Flags, isPartial bool) bool {
 	target := scope.OfKey(key.Name)
-	_, hasOrgWideRoles := c.orgWide[c.collations.Org.Fold(target.Org())]
+	hasWideRoles := c.hasWideRoles(target)
 	switch {
-	case isPartial && (hasOrgWideRoles || c.Flags.Of(target).FollowsGlobal() != after.Of(target).FollowsGlobal()):
+	case isPartial && (hasWideRoles || c.Flags.Of(target).FollowsGlobal() != after.Of(target).FollowsGlobal()):
 		return true
-	case hasOrgWideRoles && (key.hasLimitedStaff || target.Unsupported()): // an org-wide role that moves does not count here as it does elsewhere
+	case hasWideRoles && (key.hasLimitedStaff || target.Unsupported()): // an org-wide role that moves does not count here as it does elsewhere
 		return true
 	default:
 		return key.In(source).All > 0 || !c.isInOrder(key, c.Flags) || !c.isInOrder(key, after)

@@ -40,14 +40,17 @@ func randomTeam(random *rand.Rand, key string) roles.Team {
 
 // randomStanding is a team, and its key as an inventory would have counted and marked it.
 func randomStanding(random *rand.Rand) (*comparison, *Key, Team) {
-	c := &comparison{Policy: roles.Policy{}, orgWide: map[string][]roles.OrgWide{}}
+	c := &comparison{Policy: roles.Policy{}, orgWide: map[string][]roles.WideTeam{}}
 	for _, role := range roles.PolicyRoles() {
 		c.Policy[role] = random.IntN(8) > 0
 	}
 	long := func(length int) string { return "course-v1:Acme+" + strings.Repeat("A", length) + "+1" }
 	team := randomTeam(random, pick(random, long(1), long(1), long(100), long(220), "library-v1:Acme+L"))
 	if orgWide := randomTeam(random, "course-v1:Acme+*"); len(orgWide.Rows)+len(orgWide.Rules) > 0 {
-		c.orgWide["Acme"] = []roles.OrgWide{roles.NewOrgWide(orgWide)}
+		c.orgWide["Acme"] = []roles.WideTeam{roles.NewWideTeam(orgWide)}
+	}
+	if random.IntN(4) == 0 {
+		c.siteWide = roles.NewWideTeam(roles.Team{Key: scope.SiteWideKey, Rules: randomTeam(random, scope.SiteWideKey).Rules})
 	}
 	c.Flags = transition.NewFlags(scope.Collations{})
 	c.Flags.Global = random.IntN(3) == 0
@@ -63,7 +66,7 @@ func randomStanding(random *rand.Rand) (*comparison, *Key, Team) {
 		c.countInto(counter)(rule.Holding())
 		key.isOdd = key.isOdd || rule.Owner != rule.Named && c.Flags.Of(team.Scope()).IsOn()
 	}
-	standing := roles.Standing{Team: team, OrgWide: c.orgWideOf(team), Policy: c.Policy, Flag: c.Flags.Of(team.Scope())}
+	standing := roles.Standing{Team: team, OrgWide: c.orgWideOf(team), SiteWide: c.siteWide, Policy: c.Policy, Flag: c.Flags.Of(team.Scope())}
 	return c, key, Team{Standing: standing, LegacyKeys: roles.NewLegacyKeys(nil, nil)}
 }
 
@@ -94,7 +97,7 @@ func outlookOf(c *comparison, course scope.Scope, goal plan.Goal, partial []stri
 		f.Add(roles.NewLegacyKeys(nil, nil), plan.Team{Standing: team})
 	}
 	o := p.Outlook
-	return p, f, []any{o.Roles.Total, p.Moving(), o.Outlived, o.LossCount, o.Gains, o.Managed, o.LimitLifted, o.Dormant, o.RulesAdded}
+	return p, f, []any{o.Roles.Total, p.Moving(), o.Outlived, o.LossCount, o.Gains, o.Managed, o.LimitLifted, o.Unlisted, o.Dormant, o.RulesAdded}
 }
 
 func TestATeamThatAPlanPassesOverWouldHaveAddedNothingToIt(t *testing.T) {
@@ -113,11 +116,10 @@ func TestATeamThatAPlanPassesOverWouldHaveAddedNothingToIt(t *testing.T) {
 		}
 		var others []roles.Standing
 		if team.OrgWide.Key != "" {
-			others = append(others, roles.Standing{Team: team.OrgWide.Team, Policy: c.Policy, Flag: team.Flag.OfOrg()})
+			others = append(others, roles.Standing{Team: team.OrgWide.Team, SiteWide: c.siteWide, Policy: c.Policy, Flag: team.Flag.OfOrg()})
 		}
 		p, f, without := outlookOf(c, team.Scope(), goal, partial, others...)
-		c.Area, c.Keys = NewArea(scope.Collations{}, scope.Scope{}), []Key{*key}
-		if pages, _ := (&Snapshot{comparison: c, Partial: partial}).Touched(p.Flags, f.SourceOf); pages > 0 {
+		if (&Snapshot{comparison: c, Moment: Moment{Partial: partial}}).isMet(key, p.Flags, f.SourceOf) {
 			continue
 		}
 		passedOver++

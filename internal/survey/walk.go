@@ -3,8 +3,6 @@ package survey
 import (
 	"cmp"
 	"context"
-	"fmt"
-	"iter"
 	"slices"
 
 	"cdcwatch/internal/roles"
@@ -16,10 +14,25 @@ import (
 // Finding is what is wrong under one key.
 type Finding struct {
 	// Scope is the course, or the org for its org-wide roles. It is zero for a gap of the whole site.
-	Scope   scope.Scope
-	Flag    transition.Flag
-	Drifted []DriftedRole
-	Gaps    []roles.Gap
+	Scope     scope.Scope
+	Flag      transition.Flag
+	Drifted   []DriftedRole
+	Gaps      []roles.Gap
+	LockedOut []roles.Denied
+}
+
+// leftovers counts the misplaced roles that are not revoked, and whose holders are not locked out.
+func (f Finding) leftovers() (count int64) {
+	isLockedOut := map[string]bool{}
+	for _, denied := range f.LockedOut {
+		isLockedOut[denied.User.Name] = true
+	}
+	for _, role := range f.Drifted {
+		if !role.Stale && !role.Revoked && !isLockedOut[role.Subject] {
+			count++
+		}
+	}
+	return count
 }
 
 // DriftedRole is a role in the system that Open edX does not read, or one that outlives its revocation.
@@ -43,6 +56,7 @@ type Summary struct {
 	Drifted  int64
 	Gaps     roles.Gaps
 	Outlived roles.Outlived
+	Harm     roles.Harm
 }
 
 // GapsByReason has an entry for every reason.
@@ -57,39 +71,6 @@ func (s Summary) GapsByReason() map[roles.GapReason]int64 {
 	return counts
 }
 
-// Snapshot is an area's inventory, and a transaction in which its teams are as they were counted.
-type Snapshot struct {
-	*comparison
-	// Partial lists the ways, if any, in which the global flag is on for some requests only.
-	Partial []string
-
-	read Read
-}
-
-// Open lends a snapshot of some scopes, which are as for NewArea.
-func Open(ctx context.Context, db store.Store, scopes []scope.Scope, use func(*Snapshot) error) error {
-	partial, _, err := PartialFlag(ctx, db)
-	if err != nil {
-		return fmt.Errorf("read the global flag: %w", err)
-	}
-	err = store.WithLiveSession(ctx, db, func(session store.Session) error {
-		var shape store.Shape
-		if err := session.Begin(ctx, store.Limits{Timeout: store.Report.Timeout, Snapshot: true}, store.ReadShape(&shape)); err != nil {
-			return err
-		}
-		read := func(queries ...store.Query) error { return session.Continue(ctx, queries...) }
-		c, err := compare(read, NewArea(db.Collations(), scopes...), shape)
-		if err != nil {
-			return err
-		}
-		return use(&Snapshot{c, partial, read})
-	})
-	if err != nil {
-		return fmt.Errorf("compare roles with the flag: %w", err)
-	}
-	return nil
-}
-
 // Walk is Snapshot.Walk for a scope, or the site if that is zero.
 func Walk(ctx context.Context, db store.Store, within scope.Scope, visit func(Finding)) (sum Summary, err error) {
 	err = Open(ctx, db, []scope.Scope{within}, func(s *Snapshot) error {
@@ -102,6 +83,7 @@ func Walk(ctx context.Context, db store.Store, within scope.Scope, visit func(Fi
 // Walk visits the drift and the gaps of the snapshot's scopes. Visit may be nil.
 func (s *Snapshot) Walk(visit func(Finding)) (Summary, error) {
 	sum := Summary{Inventory: s.Inventory, Policy: s.Policy, Gaps: roles.NoGaps()}
+	var harm roles.HarmCounter
 	add := func(f Finding) {
 		sum.Drifted += int64(len(f.Drifted))
 		sum.Gaps.Add(f.Gaps...)
@@ -109,7 +91,7 @@ func (s *Snapshot) Walk(visit func(Finding)) (Summary, error) {
 			visit(f)
 		}
 	}
-	if err := s.markMisnamedRules(s.read); err != nil {
+	if err := s.markMisnamedRules(s.Read); err != nil {
 		return Summary{}, err
 	}
 	for teams, err := range s.readPages(s.pages(func(key *Key) bool { return !s.isInOrder(key, s.Flags) })) {
@@ -118,53 +100,29 @@ func (s *Snapshot) Walk(visit func(Finding)) (Summary, error) {
 		}
 		for _, team := range teams {
 			gaps := team.Gaps()
-			if !s.Contains(team.OrgWide.Key) {
+			isAlone := team.OrgWide.Key != "" && !s.Contains(team.OrgWide.Key)
+			if isAlone {
 				gaps = append(gaps, team.OrgWideGaps()...)
 			}
-			add(Finding{Scope: team.Scope(), Flag: team.Flag, Drifted: driftOf(team), Gaps: gaps})
+			found := Finding{Scope: team.Scope(), Flag: team.Flag, Drifted: driftOf(team), Gaps: gaps}
+			if len(found.Drifted)+len(gaps) == 0 {
+				continue
+			}
+			found.LockedOut = team.LockedOut(isAlone)
+			add(found)
+			harm.AddLockedOut(team.Scope(), found.LockedOut)
+			harm.AddRevoked(team.Team, team.Pairs.Revoked)
+			harm.Leftovers += found.leftovers()
 			sum.Outlived.Revoked = append(sum.Outlived.Revoked, team.Pairs.Revoked.Entries()...)
 			sum.Outlived.Stale.Add(team.StaleEntries()...)
 		}
 	}
+	sum.Harm = harm.Harm()
 	if slices.ContainsFunc(s.scopes, func(within scope.Scope) bool { return s.Flags.Of(within).FollowsGlobal() }) {
 		add(Finding{Gaps: roles.GlobalGaps(transition.Flag{}, s.Partial)})
+		sum.Harm.IsPartial = len(s.Partial) > 0
 	}
 	return sum, nil
-}
-
-// Touched reads, after a Walk, the teams that are out of order or that some runs may change, a page at a time. After is the flags as they will leave them.
-// SourceOf returns the system that they empty of a scope's roles, or "" if none meets it.
-func (s *Snapshot) Touched(after *transition.Flags, sourceOf func(scope.Scope) roles.System) (pages int, teams iter.Seq2[[]Team, error]) {
-	// A course with no team counts too, for its org's org-wide roles.
-	counter := newCounter(s.Contains)
-	counter.keys = slices.Clip(s.Keys)
-	counter.addEmpty(overriddenCourses(after), s.collations.Course)
-	s.Keys = counter.sorted(keyOrderOf(s.collations))
-	all := s.pages(func(key *Key) bool {
-		target := scope.OfKey(key.Name)
-		source := sourceOf(target)
-		return !s.isInOrder(key, s.Flags) || source != "" && s.isTouched(key, source, after, len(s.Partial) > 0)
-	})
-	return len(all), s.readPages(all)
-}
-
-// AreSpellings reports whether the legacy table takes two keys for one. Such teams are neighbours on one page.
-func (s *Snapshot) AreSpellings(a, b string) bool {
-	return keyOrderOf(s.collations).compareLoosely(a, b) == 0
-}
-
-// readPages has the server find the next page while this one is judged.
-func (s *Snapshot) readPages(pages []*Page) iter.Seq2[[]Team, error] {
-	return func(yield func([]Team, error) bool) {
-		for org := range s.orgWide {
-			s.orgWide[org] = nil
-		}
-		for page, err := range Prefetch(pages, func(page *Page) (fetched, error) { return s.fetch(s.read, page) }) {
-			if !yield(s.teams(page), err) {
-				return
-			}
-		}
-	}
 }
 
 func driftOf(team Team) (found []DriftedRole) {
@@ -175,7 +133,7 @@ func driftOf(team Team) (found []DriftedRole) {
 		}
 		role := DriftedRole{Subject: move.Subject, Role: move.Rule.Role(), FoundIn: string(roles.Source(direction))}
 		if move.Held {
-			role.FoundIn = "both"
+			role.FoundIn = string(roles.Both)
 		}
 		if move.Obstacle != nil {
 			role.Stuck = move.Obstacle.Details

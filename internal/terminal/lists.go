@@ -38,3 +38,30 @@ func (o *Output) JSONWithLists(object any, lists ...List) {
 	fmt.Fprint(out, "\n}\n")
 	o.keep(buffered.Flush()) // it keeps the first error of any write
 }
+
+// LongTable is a table that may be too long to hold in memory. Its columns are aligned a thousand rows at a time.
+type LongTable struct {
+	output         *Output
+	indent, header string
+	rows           [][]any
+}
+
+// LongTable takes what Table takes. With no row, it writes nothing.
+func (o *Output) LongTable(indent, header string) *LongTable {
+	return &LongTable{output: o, indent: indent, header: header}
+}
+
+// Add takes a row.
+func (t *LongTable) Add(cells ...any) {
+	if t.rows = append(t.rows, cells); len(t.rows) == 1000 {
+		t.Flush()
+	}
+}
+
+// Flush writes the rows so far.
+func (t *LongTable) Flush() {
+	if len(t.rows) > 0 {
+		t.output.Table(t.indent, t.header, t.rows)
+		t.header, t.rows = "", t.rows[:0]
+	}
+}

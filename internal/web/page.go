@@ -5,31 +5,27 @@ import (
 	"embed"
 	"html/template"
 	"net/http"
+	"regexp"
 	"strconv"
+	"time"
 
 	"cdcwatch/internal/printable"
+	"cdcwatch/internal/scope"
+	"cdcwatch/internal/status"
+	"cdcwatch/internal/store"
 )
 
-//go:embed page.html page.css rollout.html
+//go:embed page.html page.css page.js rollout.html
 var pageFiles embed.FS
 
 var page = template.Must(template.New("page.html").Funcs(template.FuncMap{
 	"bytes": printable.Bytes, "seconds": printable.Seconds, "line": printable.Line, "count": printable.Count[int64],
-	"number": number, "plot": newPlot, "explain": explain,
-}).ParseFS(pageFiles, "*"))
-
-// view is what the page shows.
-type view struct {
-	Status
-	// All lists every org. It is in the address, so that it outlasts the page's refresh with no script.
-	All bool
-}
-
-// Glance needs the database to have been read.
-func (v view) Glance() glance { return newGlance(v.Database.Rollout, v.All) }
+	"number": number, "plot": newPlot, "text": text, "colour": colour, "describeQueued": status.DescribeQueued,
+}).ParseFS(pageFiles, "*.html", "*.css"))
 
 func renderPage(body *bytes.Buffer, st Status, r *http.Request) error {
-	return page.Execute(body, view{st, r.URL.Query().Has("all")})
+	query := r.URL.Query()
+	return page.Execute(body, view{Status: st, All: query.Has("all"), Search: scope.Trim(query.Get("org")), Now: time.Now()})
 }
 
 // number puts commas in a count.
@@ -39,4 +35,15 @@ func number(n int64) string {
 		digits = digits[:at] + "," + digits[at:]
 	}
 	return digits
+}
+
+var rightToLeftPart = regexp.MustCompile(`[^\s:+/,;&]*[\p{Arabic}\p{Hebrew}\p{Syriac}\p{Thaana}\p{Nko}][^\s:+/,;&]*`)
+
+// text escapes a key, or a sentence with keys in it. It isolates each part in a right-to-left script, which a browser would reorder with its neighbours.
+func text(plain string) template.HTML {
+	return template.HTML(rightToLeftPart.ReplaceAllString(template.HTMLEscapeString(printable.Line(plain)), "<bdi>$0</bdi>"))
+}
+
+func colour(severity store.Severity) string {
+	return map[store.Severity]string{store.OK: "good", store.Warning: "warn", store.Problem: "bad"}[severity]
 }

@@ -6,10 +6,10 @@ import (
 	"net/http/httptest"
 	"strings"
 	"testing"
+	"time"
 
 	"cdcwatch/internal/daemon"
 	"cdcwatch/internal/roles"
-	"cdcwatch/internal/scope"
 	"cdcwatch/internal/status"
 	"cdcwatch/internal/store"
 )
@@ -21,16 +21,14 @@ func TestThePageInTrouble(t *testing.T) {
 		change     func(*Status)
 		has, lacks string
 	}{
-		"no database": {func(s *Status) { s.Database = nil }, "cannot be read", "global flag"},
-		"no leader":   {func(s *Status) { s.Database.Led = false }, "no daemon leads", allWell},
+		"no database": {func(s *Status) { s.Database, s.Unread = nil, Unreachable }, "cannot be read", "global flag"},
+		"no leader":   {func(s *Status) { s.Database.Led = false }, "No daemon leads", allWell},
 		"blocked":     {func(s *Status) { s.Replica.Blocked = store.ReadOnly }, `class="bad">read_only`, allWell},
 		"stalled":     {func(s *Status) { s.Replica.StreamStalled = true }, `class="warn">stalled`, "Cannot work"},
 		"slot lost":   {func(s *Status) { s.Database.Slot = &status.Slot{State: "missing"} }, `class="bad">missing`, "0 B"},
-		"a library that is forced off, as it should be": {
-			func(s *Status) { s.Database.Scopes = []status.Standing{{Scope: scope.OfCourse("library-v1:Acme+L")}} }, "agree", "cannot be migrated",
-		},
+		"old figures": {func(s *Status) { s.Database.ReadAt = time.Now().Add(-time.Minute) }, "may no longer hold", allWell},
 	} {
-		st := Status{Replica: daemon.Health{State: daemon.Polling, Ready: true}, Database: &Database{Site: status.Site{Led: true}}}
+		st := Status{Replica: daemon.Health{State: daemon.Polling, Ready: true}, Database: &Database{ReadAt: time.Now(), Site: status.Site{Led: true}}}
 		c.change(&st)
 		var body bytes.Buffer
 		err := renderPage(&body, st, httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/", nil))
@@ -42,7 +40,7 @@ func TestThePageInTrouble(t *testing.T) {
 
 func TestEveryKindOfGapIsExplained(t *testing.T) {
 	for _, reason := range roles.GapReasons() {
-		if explain(reason) == "" {
+		if reason.Why() == "" {
 			t.Errorf("%s has no explanation", reason)
 		}
 	}

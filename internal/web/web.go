@@ -9,12 +9,14 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"sync"
+	"strings"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
 
 	"cdcwatch/internal/daemon"
+	"cdcwatch/internal/plan"
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/status"
 	"cdcwatch/internal/store"
@@ -34,18 +36,16 @@ type Server struct {
 	Metrics http.Handler
 	Log     *zap.Logger
 
-	mu      sync.Mutex
-	db      store.Store
-	cached  *Database
-	expires time.Time
+	readings atomic.Pointer[readings]
 }
 
 // Status is the body of /api/v1/status.
 type Status struct {
 	Version string        `json:"version"`
 	Replica daemon.Health `json:"replica"`
-	// Database is null while it cannot be read.
+	// Database is null while it cannot be read, and Unread then says why.
 	Database *Database `json:"database"`
+	Unread   Unread    `json:"unread,omitempty"`
 }
 
 // Database is the part of Status that all replicas share.
@@ -57,9 +57,11 @@ type Database struct {
 
 // Use gives the server its database. Until then, the status has none.
 func (s *Server) Use(db store.Store) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.db = db
+	s.readings.Store(&readings{
+		log:         s.Log,
+		findBlocker: func(ctx context.Context) (plan.Task, error) { return status.FindBlocker(ctx, db) },
+		read:        func(ctx context.Context) (status.Site, error) { return status.OfSite(ctx, db, s.Slot, listedRuns) },
+	})
 }
 
 // Handler returns the routes. Reads of the database end when ctx does.
@@ -68,11 +70,17 @@ func (s *Server) Handler(ctx context.Context) http.Handler {
 	mux.Handle("GET /metrics", s.Metrics)
 	mux.HandleFunc("GET /healthz", s.probe(func(h daemon.Health) bool { return h.Alive }))
 	mux.HandleFunc("GET /readyz", s.probe(func(h daemon.Health) bool { return h.Ready }))
-	mux.HandleFunc("GET /api/v1/status", s.report(ctx, "application/json", s.Speller.JSON, func(body *bytes.Buffer, st Status, _ *http.Request) error {
+	mux.HandleFunc("GET /api/v1/status", s.report(ctx, "application/json", s.respellJSON, func(body *bytes.Buffer, st Status, _ *http.Request) error {
 		return json.NewEncoder(body).Encode(st)
 	}))
+	mux.HandleFunc("GET /page.js", func(w http.ResponseWriter, r *http.Request) { http.ServeFileFS(w, r, pageFiles, "page.js") })
 	mux.HandleFunc("GET /{$}", s.report(ctx, "text/html; charset=utf-8", s.Speller.HTML, renderPage))
 	return mux
+}
+
+// respellJSON also escapes the characters that would act on the terminal of someone who uses curl.
+func (s *Server) respellJSON(encoded string) string {
+	return printable.Line(strings.TrimSuffix(s.Speller.JSON(encoded), "\n")) + "\n"
 }
 
 func (s *Server) probe(passes func(daemon.Health) bool) http.HandlerFunc {
@@ -90,7 +98,11 @@ func (s *Server) probe(passes func(daemon.Health) bool) http.HandlerFunc {
 
 func (s *Server) report(ctx context.Context, contentType string, respell func(string) string, render func(*bytes.Buffer, Status, *http.Request) error) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		st := Status{Version: s.Version, Database: s.database(ctx), Replica: s.Health()}
+		st := Status{Version: s.Version, Unread: Unreachable}
+		if readings := s.readings.Load(); readings != nil {
+			st.Database, st.Unread = readings.latest(ctx)
+		}
+		st.Replica = s.Health()
 		var body bytes.Buffer
 		if err := render(&body, st, r); err != nil {
 			s.Log.Error("cannot render the status", zap.Error(err))
@@ -98,7 +110,7 @@ func (s *Server) report(ctx context.Context, contentType string, respell func(st
 			return
 		}
 		w.Header().Set("Content-Type", contentType)
-		w.Header().Set("Content-Security-Policy", "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'")
+		w.Header().Set("Content-Security-Policy", "default-src 'none'; script-src 'self'; connect-src 'self'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
 		if st.Database == nil {
@@ -106,26 +118,4 @@ func (s *Server) report(ctx context.Context, contentType string, respell func(st
 		}
 		_, _ = io.WriteString(w, respell(body.String())) // the client has gone
 	}
-}
-
-// database keeps a reading for ten times as long as it took, so that no number
-// of viewers costs the site more than a tenth of one connection.
-func (s *Server) database(ctx context.Context) *Database {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	began := time.Now()
-	if s.db == nil || began.Before(s.expires) {
-		return s.cached
-	}
-	ctx, cancel := context.WithTimeout(ctx, time.Minute)
-	defer cancel()
-	site, err := status.OfSite(ctx, s.db, s.Slot, listedRuns)
-	s.cached = &Database{ReadAt: began.UTC(), Site: site.WithoutNames(), Overridden: site.Rollout.Overridden(listedScopes)}
-	s.expires = time.Now().Add(max(time.Second, 10*time.Since(began)))
-	if err != nil {
-		s.Log.Warn("cannot read the status", zap.Error(err))
-		s.cached = nil
-		s.expires = time.Now().Add(5 * time.Second)
-	}
-	return s.cached
 }

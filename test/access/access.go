@@ -35,6 +35,9 @@ func Org(key string) string {
 // OrgWide returns the scope of a role in every course of a key's org.
 func OrgWide(key string) string { return "course-v1:" + Org(key) + "+*" }
 
+// SiteWide is the scope of a role in every course.
+const SiteWide = "course-v1:*"
+
 // Flags is the state of the flag at every level.
 type Flags struct {
 	Global bool
@@ -68,17 +71,24 @@ func (f *Flags) On(key string) bool {
 	return f.Global
 }
 
-// Legacy is the check of a course whose flag is off. It reads both systems: the
-// account's rows, whose org must match exactly, and the rules under its present name.
+// Legacy is the check of a course whose flag is off, and the LMS's always. It denies an inactive account, and reads both systems:
+// the account's rows, whose org must match exactly, and the rules under its present name. It knows no org-wide beta tester and no site-wide role.
 func (t Tables) Legacy(q Question) bool {
-	return t.hasRule(q, q.Key, OrgWide(q.Key), "course-v1:*") || slices.ContainsFunc(t.rows, func(r row) bool {
-		return r.account == q.Account && r.role == q.Role.Legacy && r.org == Org(q.Key) && (r.key == q.Key || r.key == "")
-	})
+	return !t.Accounts[q.Account].IsInactive && (t.hasOwn(q) || q.Role.Legacy != "beta_testers" && (t.hasRule(q, OrgWide(q.Key)) || t.hasRow(q, "")))
+}
+
+// hasOwn reports a row or rule of the course itself.
+func (t Tables) hasOwn(q Question) bool {
+	return t.hasRow(q, q.Key) || strings.HasPrefix(q.Key, "course-v1:") && t.hasRule(q, q.Key)
+}
+
+func (t Tables) hasRow(q Question, courseID string) bool {
+	return slices.Contains(t.rows, row{q.Account, q.Role.Legacy, Org(q.Key), courseID})
 }
 
 // Enforcer stands in for openedx-authz where there is no Django. The interop tests compare the two.
 func (t Tables) Enforcer(q Question) bool {
-	return strings.HasPrefix(q.Key, "course-v1:") && slices.Contains(t.policy, "role^"+q.Role.Authz) && t.hasRule(q, q.Key, OrgWide(q.Key), "course-v1:*")
+	return strings.HasPrefix(q.Key, "course-v1:") && slices.Contains(t.policy, "role^"+q.Role.Authz) && t.hasRule(q, q.Key, OrgWide(q.Key), SiteWide)
 }
 
 func (t Tables) hasRule(q Question, scopes ...string) bool {

@@ -27,11 +27,12 @@ func (t Tables) Studio(flags *Flags, keys []string) map[Holding]bool {
 	honoured := map[Holding]bool{}
 	for _, q := range t.Questions(append([]Role{coach, auditor}, Roles...), keys) {
 		var isHonoured bool
-		switch limited := (Question{q.Account, Roles[3], q.Key}); {
+		instructor, limited := Question{q.Account, Roles[1], q.Key}, Question{q.Account, Roles[3], q.Key}
+		switch {
 		case !flags.On(q.Key):
-			isHonoured = q.Role != auditor && t.Legacy(q) && (q.Role.Legacy != "staff" || !t.Legacy(limited))
+			isHonoured = q.Role != auditor && t.Legacy(q) && (q.Role.Legacy != "staff" || !t.hasOwn(limited) || t.Legacy(instructor))
 		case q.Role == coach:
-			isHonoured = strings.HasPrefix(q.Key, "course-v1:") && t.hasRule(q, q.Key, OrgWide(q.Key))
+			isHonoured = strings.HasPrefix(q.Key, "course-v1:") && t.hasRule(q, q.Key, OrgWide(q.Key), SiteWide)
 		default:
 			isHonoured = t.Enforcer(q)
 		}
@@ -40,6 +41,20 @@ func (t Tables) Studio(flags *Flags, keys []string) map[Holding]bool {
 		}
 	}
 	return honoured
+}
+
+// NeedsNoRole reports a person, by username, whom Studio admits under a key whatever their roles.
+func (t Tables) NeedsNoRole(flags *Flags, user, key string) bool {
+	var account Account
+	for id, name := range t.Names {
+		if name == user {
+			account = t.Accounts[id]
+		}
+	}
+	if flags.On(key) {
+		return (account.IsGlobalStaff || account.IsSuperuser) && strings.HasPrefix(key, "course-v1:")
+	}
+	return account.IsGlobalStaff && !account.IsInactive
 }
 
 // Keys lists the course keys that have a role, as they are spelled.

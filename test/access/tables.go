@@ -12,25 +12,33 @@ type row struct{ account, role, org, key string }
 
 type rule struct{ subject, role, scope string }
 
+// Account is the rest of a row of auth_user.
+type Account struct{ IsInactive, IsGlobalStaff, IsSuperuser bool }
+
 // Tables is what the checks read.
 type Tables struct {
 	// Names is each account's present username, by id.
-	Names  map[string]string
-	rows   []row
-	rules  map[rule]bool
-	policy []string
+	Names    map[string]string
+	Accounts map[string]Account
+	rows     []row
+	rules    map[rule]bool
+	policy   []string
 }
 
 // Read reads the tables of a site at rest. No value may hold a space.
 func Read(s *harness.Site) Tables {
 	s.T.Helper()
-	t := Tables{Names: map[string]string{}, rules: map[rule]bool{}, policy: s.Lines("SELECT DISTINCT v0 FROM casbin_rule WHERE ptype = 'p'")}
+	t := Tables{Names: map[string]string{}, Accounts: map[string]Account{}, rules: map[rule]bool{}, policy: s.Lines("SELECT DISTINCT v0 FROM casbin_rule WHERE ptype = 'p'")}
 	each := func(sql string, use func(values []string)) {
 		for _, line := range s.Lines(sql) {
 			use(strings.Split(line, " "))
 		}
 	}
-	each("SELECT id, username FROM auth_user", func(v []string) { t.Names[v[0]] = v[1] })
+	each(`SELECT id, username, CASE WHEN is_active THEN 1 ELSE 0 END, CASE WHEN is_staff THEN 1 ELSE 0 END, CASE WHEN is_superuser THEN 1 ELSE 0 END
+		FROM auth_user`, func(v []string) {
+		t.Names[v[0]] = v[1]
+		t.Accounts[v[0]] = Account{IsInactive: v[2] == "0", IsGlobalStaff: v[3] == "1", IsSuperuser: v[4] == "1"}
+	})
 	each("SELECT user_id, role, org, course_id FROM student_courseaccessrole", func(v []string) { t.rows = append(t.rows, row{v[0], v[1], v[2], v[3]}) })
 	each("SELECT v0, v1, v2 FROM casbin_rule WHERE ptype = 'g'", func(v []string) { t.rules[rule{v[0], v[1], v[2]}] = true })
 	return t

@@ -34,6 +34,7 @@ func BenchmarkTargets(b *testing.B) {
 		{"org-25000", true, func() { r.largeOrg(25_000, 3) }},
 		{"org-250000", true, func() { r.largeOrg(250_000, 1) }},
 		{"million", true, r.wholeSite},
+		{"access", true, r.accessList},
 		{"release-org", true, r.orgBesideTheRelease},
 		{"release-backlog", true, r.backlogBesideTheRelease},
 		{"release-million", true, r.siteBesideTheRelease},

@@ -65,6 +65,30 @@ func (r *rig) switchAll(orgs int, withCourses bool) siteResults {
 	return s
 }
 
+// accessList lists a site of a million roles, before its rollout.
+func (r *rig) accessList() {
+	s := shape{orgs: max(200 / *scale, 1), courses: 1000}
+	s.people = s.roles() / 20
+	r.reset(s)
+	size := thousands(s.roles()) + " roles"
+	planning, _ := r.command(0, "rollout", "--dry-run")
+	listing, listingMiB := r.command(0, "access", "--csv")
+	r.report.within("`access --csv`, "+size, listing, "`rollout --dry-run`", planning, 1)
+	r.report.memory("`access --csv`, "+size+", memory", listingMiB)
+
+	file, err := os.Create(filepath.Join(r.T.TempDir(), "before.csv"))
+	harness.Must(r.T, err)
+	defer file.Close()
+	export := r.Command("access", "--csv")
+	export.Stdout = file
+	harness.Must(r.T, export.Run())
+	comparing, comparingMiB := r.command(0, "access", "--compare", file.Name())
+	r.report.within("`access --compare`, "+size, comparing, "`rollout --dry-run`", planning, 0)
+	r.report.memory("`access --compare`, "+size+", memory", comparingMiB)
+	r.report.under("`access --user`, "+size, r.medianTime("access", "--user", "user7"), 1)
+	r.report.under("`access COURSE`, "+size, r.medianTime("access", courseKey(0, 7)), 1)
+}
+
 // rollOut moves the same site again, with one command that also plans and verifies.
 func (r *rig) rollOut(s *siteResults) {
 	r.reset(s.shape)

@@ -151,7 +151,9 @@ func TestTheDashboard(t *testing.T) {
 	s.Save("Birch", "on")
 	north.await(safe, "Yes. Set it in Django Admin.")
 	s.Grant("eli", "staff", "course-v1:Birch+B+1") // in the system that is no longer read
-	north.await(safe, "Roles have drifted. Run: cdcwatch reconcile")
+	north.await(safe, "Roles are misplaced. Run: cdcwatch reconcile")
+	north.await("People locked out", "1")
+	north.await("Where, and why", "Birch not_moved 1")
 	s.Run("reconcile", "--yes").WantExit(0)
 	s.SetGlobal(true)
 	north.await(safe, "It is on. Run: cdcwatch rollout")
@@ -160,12 +162,12 @@ func TestTheDashboard(t *testing.T) {
 	s.Save("course-v1:Acme+B+1", "inherit")
 	north.await(safe, "It is on, and the rollout is complete.")
 	s.Exec("UPDATE auth_user SET username = 'anna' WHERE username = 'ana'")
-	north.await(safe, "There are access gaps, or would be. Run: cdcwatch status")
+	north.await(safe, "Not yet: there are access gaps. Run: cdcwatch status")
 	north.await("Access gaps", "limited_staff 0, no_legacy_equivalent 0, no_policy 0, org_wide_role 0, other 0, partial_flag 0, renamed_user 1, unmovable_role 0, unsupported_key 0")
 
 	// A site that does not count, and one whose replicas are gone, show no zero and nothing of their neighbour's.
 	south.await("Leaders", "1")
-	for _, title := range []string{safe, "Share of roles", "Roles left to move", "Forced-off scopes", "Global flag", "Org by org", "Access gaps", "Drifted roles"} {
+	for _, title := range []string{safe, "Share of roles", "Roles left to move", "Forced-off scopes", "Global flag", "Org by org", "Access gaps", "Misplaced roles", "People locked out", "Where, and why"} {
 		south.await(title, "not counted")
 	}
 	standby.Stop()

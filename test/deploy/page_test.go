@@ -74,7 +74,7 @@ func TestThePageFollowsARollout(t *testing.T) {
 			s.Grant(fmt.Sprint("person", n), "staff", fmt.Sprintf("course-v1:%s+C%d+2026", org, n%4))
 		}
 	}
-	s.Grant("person0", "instructor", "course-v1:Cedar+*")
+	s.Grant("person99", "instructor", "course-v1:Cedar+*")
 	save := func(pairs ...string) {
 		for ; len(pairs) > 0; pairs = pairs[2:] {
 			s.Save(pairs[0], pairs[1])
@@ -83,22 +83,23 @@ func TestThePageFollowsARollout(t *testing.T) {
 	}
 	save("course-v1:Acme+C0+2026", "on", "Acme", "on", "course-v1:Acme+C1+2026", "off", "Birch", "on", "course-v1:Cedar+C0+2026", "on", "Elm", "on", "Elm", "inherit")
 	p.reload(desktop)
-	p.picture("status-page", "all('h2').at(-2)")
+	p.picture("status-page", "all('h2').at(-4)")
 	p.want("document.title", "cdcwatch: "+harness.BySource("streaming", "polling"))
-	p.wantText("#verdict.warn", "Every role is where the flag says, but there are access gaps.")
-	p.wantText("#share b, #safe h2 span, #next", "64%,Not yet.,cdcwatch rollout --dry-run")
-	p.wantText("#orgs tr:has(td)", "Acme 48 75% on,Birch 24 100% on,Cedar 1 gap 17 23% off,Dunmore 8 0% off,Elm 3 0% off")
-	p.want("all('progress').map(bar => bar.position)", "0.64,0.75,1,0.23,0,0")
+	p.wantText("#verdict.bad", "1 person is locked out of course-v1:Cedar+C0+2026: a course is on while their org-wide roles stay in the legacy table.")
+	p.wantText("#share b, #safe h2 span, #next", "Not yet.,cdcwatch rollout --dry-run,64%")
+	p.wantText("#orgs tr:has(td)", "Cedar 1 locked out 17 23% off,Acme 48 75% on,Birch 24 100% on,Dunmore 8 0% off,Elm 3 0% off")
+	p.want("all('progress').map(bar => bar.position)", "0.64,0.23,0.75,1,0,0")
 	p.wantText("#gaps b, #gaps li code, #forced-off li", "1,org_wide_role,course-v1:Acme+C1+2026")
 	p.want("all('circle').length", "7")
 	p.want("/Lag|WAL|Slot/.test(document.body.innerText)", fmt.Sprint(harness.Streaming))
 	p.want(`/person\d|\/\//.test(document.documentElement.outerHTML)`, "false") // no username, and nothing from elsewhere
 	p.show("", phone)
 	p.picture("phone", "all('footer')[0]")
+	p.want("all('#runs tr:nth-child(2) [data-label], #orgs tr:nth-child(2) td:last-child').map(e => e.checkVisibility())", "true,true,true,true")
 
 	save("Cedar", "on", "Dunmore", "on", "Elm", "on")
 	p.reload(phone)
-	p.wantText("#verdict.good, #safe h2 .good, #gaps h2", "Every role is where the flag says.,Yes.,Access gaps: none")
+	p.wantText("#verdict.good, #safe h2 .good, #gaps, #locked-out", "Nobody is locked out.,Yes.")
 	p.wantText("#next", "./manage.py lms waffle_flag authz.enable_course_authoring --everyone --create")
 
 	const hostile = `<img src=x onerror="document.title='run'">`
@@ -107,8 +108,8 @@ func TestThePageFollowsARollout(t *testing.T) {
 	s.Grant("late", "staff", "course-v1:Birch+C1+2026")
 	p.reload(phone)
 	p.picture("trouble-phone", "all('footer')[0]")
-	p.wantText("#verdict.bad, #safe h2 .warn, #next", "Roles in the wrong system or in both: 1. cdcwatch verify lists them.,It is on.,cdcwatch reconcile")
-	p.wantText("#orgs .bad, #forced-off li:first-child, #scopes .warn, img", hostile+",1 misplaced,key cannot be migrated")
+	p.wantText("#verdict.bad, #safe h2 .warn, #next", "1 person is locked out of course-v1:Birch+C1+2026: the flag is on, and their roles are still in the legacy table.,It is on.,cdcwatch reconcile")
+	p.wantText("#orgs .bad, #forced-off li:first-child, #scopes .warn, img", hostile+",1 locked out,1 misplaced,key cannot be migrated")
 }
 
 func TestThePageWithAThousandOrgs(t *testing.T) {
@@ -132,11 +133,14 @@ func TestThePageWithAThousandOrgs(t *testing.T) {
 
 	p.reload(phone)
 	p.picture("thousand-phone", "all('footer')[0]")
-	p.wantText("#orgs tr:nth-child(2), #orgs tr:nth-child(n+14)", "Org1000 11 100%,Org5 1 gap 2 50%") // a small org in trouble is not hidden
-	p.wantText("#unlisted, #forced-off a", "2 more,989 more orgs: 1 done, 0 under way, 988 not begun.")
+	p.wantText("#orgs tr:nth-child(2), #orgs tr:nth-child(3)", "Org5 1 locked out 2 50% off,Org1000 11 100% on")
+	p.wantText("#scopes tr:nth-child(2) .key", "course-v1:Org5+C0+1") // the oldest but two
+	p.wantText("#unlisted, #forced-off a", "2 more,982 more orgs: 1 done, 0 under way, 981 not begun.")
 	p.show(p.eval("all('#unlisted a')[0].search"), phone)
 	p.want("[all('#orgs progress').length, all('#forced-off li').length, all('#unlisted').length]", "1002,7,0")
-	p.want("all('#orgs td:nth-child(2)').map(e => +e.innerText).every((n, i, sizes) => i == 0 || n <= sizes[i - 1])", "true")
+	p.want("all('#orgs td:nth-child(2)').map(e => +e.innerText).every((n, i, sizes) => i < 2 || n <= sizes[i - 1])", "true")
+	p.show("?org=org13", phone)
+	p.want("[all('#orgs .key').length, all('#scopes .key').map(e => e.innerText)]", "11,Org13")
 	p.show("", desktop)
 	p.picture("thousand", "all('footer')[0]")
 

@@ -78,7 +78,7 @@ func TestEveryPreviewShowsADeletionApartFromTheMoves(t *testing.T) {
 		"migrate --all --delete --dry-run": onlyDeletes,
 		"replay --since 1h --dry-run":      onlyDeletes,
 		"status":                           "Delete the 1 role revoked during their move.",
-		"status " + courseA:                "Drift 1 role",
+		"status " + courseA:                "1 person still has access by a role that was revoked",
 	} {
 		if output := s.Run(strings.Fields(line)...).WantExit(0, moves, "1 role to delete", "revoke "+anasRule).Output(); strings.Contains(output, "Nobody loses") {
 			t.Errorf("%s says that nobody loses access", line)
@@ -107,7 +107,7 @@ func TestBetweenTheHalvesAPairIsAMoveUnderWay(t *testing.T) {
 		s.WantRoles(ana.in(w.from), ana.in(w.to), dean.in(w.from), dean.in(w.to))
 		wantNoWrite(s, func() {
 			for _, line := range []string{"verify --strict", "verify --strict Acme", "verify --strict " + courseA} {
-				runLine(s, line).WantExit(0, "No drift")
+				runLine(s, line).WantExit(0, "Every role is where the flag says")
 			}
 			runLine(s, "reconcile --dry-run").WantExit(0, "Nothing to move")
 			runLine(s, "wait Acme --timeout=100ms").WantExit(1, "yet to be cleared up")

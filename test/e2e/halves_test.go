@@ -200,8 +200,8 @@ func TestALateClearUpClearsWholePairsAndHoldsTheRest(t *testing.T) {
 		s := w.site(t, ana, bo, dean)
 		cutOver(s, "switch "+w.setting+" Acme")
 		s.LetTimePass(2 * time.Hour)
-		runLine(s, "verify").WantExit(1, "Drift") // nobody seems to be clearing up
-		bo.revoke(s, w.from)                      // or was it tidied?
+		runLine(s, "verify").WantExit(1, "Misplaced") // nobody seems to be clearing up
+		bo.revoke(s, w.from)                          // or was it tidied?
 		dean.revoke(s, w.to)
 		daemon := s.Daemon()
 		clearUp(s)

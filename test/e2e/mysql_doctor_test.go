@@ -52,7 +52,7 @@ func TestEveryGrantIsNeededAndItsLackIsNamed_mysql(t *testing.T) {
 		s.Run("doctor").WantExit(1, "lacks "+privilege+" on "+table, "setup --grant-to")
 		s.Exec(fmt.Sprintf("GRANT %s ON %s TO %s", privilege, table, s.User))
 	}
-	s.Want("SELECT column_name FROM information_schema.column_privileges WHERE table_schema = database() AND table_name = 'auth_user' ORDER BY 1", "id", "username")
+	s.Want("SELECT column_name FROM information_schema.column_privileges WHERE table_schema = database() AND table_name = 'auth_user' ORDER BY 1", "id", "is_active", "is_staff", "is_superuser", "username")
 	s.Exec("REVOKE DELETE ON casbin_rule FROM " + s.User)
 	s.StartDaemon().WantExit(1, "lacks DELETE on casbin_rule")
 }

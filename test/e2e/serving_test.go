@@ -23,7 +23,7 @@ func TestMetricsExistFromStartUpAreDocumentedAndCount(t *testing.T) {
 	series := func() []string {
 		_, body := daemon.Get("/metrics")
 		all := regexp.MustCompile(`(?m)^cdcwatch_\S+`).FindAllString(body, -1)
-		return slices.DeleteFunc(all, func(name string) bool { return strings.HasPrefix(name, "cdcwatch_org_roles") }) // it names the site's orgs
+		return slices.DeleteFunc(all, func(name string) bool { return strings.HasPrefix(name, "cdcwatch_org_") }) // these name the site's orgs
 	}
 	before := series()
 	saveAndSettle(s, courseA, "on")
@@ -62,7 +62,7 @@ func TestTheStatusShowsNoUsernameOrErrorText(t *testing.T) {
 	daemon := s.Setup().Daemon("--retry-delay=1h")
 	s.Save(courseA, "on")
 	saveAndSettle(s, courseB, "on")
-	for path, want := range map[string]string{"/": "1 misplaced", "/api/v1/status": `"flag_on":true,"decided_by":"course","drifted_roles":1`} {
+	for path, want := range map[string]string{"/": "1 misplaced", "/api/v1/status": `"flag_on":true,"decided_by":"course","has_roles":true,"locked_out_people":1,"drifted_roles":1`} {
 		status, body := daemon.Get(path)
 		if status != http.StatusOK || !strings.Contains(body, want) || strings.Contains(body, "incognito") || strings.Contains(body, "poisoned") {
 			t.Errorf("%s gives %d:\n%s", path, status, body)

@@ -67,7 +67,7 @@ func TestNoCommandTurnsAFlagOntoAStaleRole(t *testing.T) {
 		wantRevivalRefused := func(lines ...string) {
 			wantNoWrite(s, func() {
 				for _, line := range lines {
-					runLine(s, line+" --dry-run").WantExit(1, "Refused", "2 revoked roles back", "revive "+ana.named(d.stale), "revive dean", "--stale=delete", "--stale=keep")
+					runLine(s, line+" --dry-run").WantExit(1, "Refused", "2 revoked roles back", "regain "+ana.named(d.stale), "regain dean", "--stale=delete", "--stale=keep")
 					runLine(s, line+" --yes --accept-gaps").WantExit(1, "Refused", "give 2 revoked roles back", "Nothing was written")
 				}
 			})
@@ -97,10 +97,10 @@ func TestACourseDoesNotTurnAloneOntoItsOrgsStaleRole(t *testing.T) {
 			for _, course := range []string{courseA, courseB} {
 				// The org is outside the command's scope, so --stale does not reach its role.
 				for _, choice := range []string{"", "--stale=delete", "--stale=keep"} {
-					runLine(s, "switch "+d.onto+" "+course+" --yes --accept-gaps "+choice).WantExit(1, "Refused", "revive "+dean.named(d.stale), "would count in "+course, remedy)
+					runLine(s, "switch "+d.onto+" "+course+" --yes --accept-gaps "+choice).WantExit(1, "Refused", "regain "+dean.named(d.stale), "would count in "+course, remedy)
 				}
 				if d == staleRow {
-					runLine(s, "rollout --yes --accept-gaps --except "+course).WantExit(1, "Refused", "revive "+dean.named(d.stale))
+					runLine(s, "rollout --yes --accept-gaps --except "+course).WantExit(1, "Refused", "regain "+dean.named(d.stale))
 				}
 			}
 		})

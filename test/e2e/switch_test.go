@@ -104,7 +104,7 @@ func TestASwitchOutranksAClockThatRanAheadButNotASaveMadeMeanwhile(t *testing.T)
 	s.Save(courseA, "off")
 	s.Exec("UPDATE " + courseRows + " SET change_date = now() + interval '1 hour'")
 	s.Run("switch", "on", courseA, "--yes").WantExit(0)
-	s.Run("status", courseA).WantExit(0, "on by course override row 2", "Drift none")
+	s.Run("status", courseA).WantExit(0, "on by course override row 2", "Misplaced none")
 
 	s.Grant("fay", "staff", "course-v1:Birch+P+1")
 	lift := s.Inject(harness.Stall, "course-v1:Birch")

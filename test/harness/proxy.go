@@ -15,6 +15,7 @@ type Proxy struct {
 	// fatal is the texts after which a connection is cut, and cuts counts the times.
 	fatal []string
 	cuts  int
+	listener net.Listener
 }
 
 type link struct {
@@ -30,7 +31,7 @@ func (s *Site) Proxy() *Proxy {
 	listener, err := new(net.ListenConfig).Listen(s.T.Context(), "tcp", Loopback(0))
 	Must(s.T, err)
 	s.URL = s.URLVia(listener.Addr().String())
-	p := &Proxy{}
+	p := &Proxy{listener: listener}
 	var accepting, copying sync.WaitGroup
 	accepting.Go(func() {
 		for client, err := listener.Accept(); err == nil; client, err = listener.Accept() {
@@ -113,6 +114,12 @@ func (p *Proxy) HalfOpen() { p.each(func(l *link) { l.halfOpen.Store(true) }) }
 
 // Cut closes the present connections.
 func (p *Proxy) Cut() { p.each(func(l *link) { l.client.Close(); l.server.Close() }) }
+
+// Close also refuses new connections, as a server that is gone does.
+func (p *Proxy) Close() {
+	p.listener.Close()
+	p.Cut()
+}
 
 func (p *Proxy) each(do func(*link)) {
 	p.mu.Lock()

@@ -80,7 +80,7 @@ func TestSomeoneWhoWasRemovedFromTheTeamStaysOut(t *testing.T) {
 			s.Daemon()
 			s.Settle()
 			wantBothOut()
-			s.Run("rollout", "--back", "--yes").WantExit(1, "Refused", "revive ana staff "+courseA, "revive di staff")
+			s.Run("rollout", "--back", "--yes").WantExit(1, "Refused", "regain ana staff "+courseA, "regain di staff")
 
 			django.Call("as_admin", "delete_legacy_rows", "ana")
 			django.Want("True", "as_admin", "grant", "di", "course_staff", "course-v1:Acme+*")

@@ -28,7 +28,7 @@ func TestARuleThatOutlivedARevocationUnderAFlagThatIsOffIsNeverAdopted(t *testin
 			s.Run("reconcile", "--yes").WantExit(1, "stale ana course_staff "+courseA, "stale di course_staff "+allAcme, "still has access")
 			s.Run("verify", "--strict").WantExit(1)
 			for _, line := range []string{"switch on Acme", "switch on " + courseA, "switch on --all", "rollout"} {
-				s.Run(strings.Fields(line+" --yes --accept-gaps")...).WantExit(1, "Refused", "revive ana", "revive di")
+				s.Run(strings.Fields(line+" --yes --accept-gaps")...).WantExit(1, "Refused", "regain ana", "regain di")
 			}
 			s.WantRoles("authz ana course_staff "+courseA, "legacy bo instructor "+courseB, "legacy cy staff "+courseX, "authz di course_staff "+allAcme)
 

@@ -38,7 +38,11 @@ func TestNoCommandDoesHarmAndThePlanIsWhatHappens(t *testing.T) {
 			for n := database; n < *sites; n += databases {
 				s.begin(*firstSeed + n)
 				for i := 0; i < commandsPerSite && !s.hasFailed; i++ {
-					s.try(s.someCommand())
+					if i < commandsPerSite-1 || *safetyOnly {
+						s.try(s.someCommand())
+					} else {
+						s.checkListsAround(func() { s.try(s.someCommand()) })
+					}
 					s.wait()
 					for range s.random.IntN(3) {
 						s.act()
@@ -289,7 +293,7 @@ func (s *site) wantSame(verb string, named []person, actual map[access.Holding]b
 		holding := access.Holding{User: p.Subject, Role: access.LegacyName(p.Role), Key: strings.Replace(p.Scope, "*", anyCourse, 1)}
 		isNamed[holding] = true
 		if !actual[holding] && !actual[respelled(holding)] {
-			s.fail("the plan says that %v %s access, which is not so", holding, verb)
+			s.fail("cdcwatch says that %v %s access, which is not so", holding, verb)
 		}
 		isNamed[respelled(holding)] = true
 	}
@@ -297,7 +301,7 @@ func (s *site) wantSame(verb string, named []person, actual map[access.Holding]b
 		orgWide := holding
 		orgWide.Key = strings.Replace(access.OrgWide(holding.Key), "*", anyCourse, 1)
 		if !isNamed[holding] && (!isNamed[orgWide] || holding.Key == ccx) {
-			s.fail("%v %s access, and the plan does not say so", holding, verb)
+			s.fail("%v %s access, and cdcwatch does not say so", holding, verb)
 		}
 	}
 }

@@ -20,7 +20,7 @@ var (
 	teamless = "course-v1:Acme+Empty+1"
 	users    = []string{"ana", "bo", "cy", "d,i"}
 
-	legacyRoles = []string{"staff", "staff", "instructor", "limited_staff", "finance_admin", "ccx_coach"}
+	legacyRoles = []string{"staff", "staff", "instructor", "limited_staff", "finance_admin", "ccx_coach", "beta_testers"}
 	authzRoles  = []string{"course_staff", "course_staff", "course_admin", "course_limited_staff", "course_auditor"}
 )
 
@@ -68,7 +68,7 @@ func (s *site) begin(seed uint64) {
 
 // act is something that staff, an admin or a plugin does, with no daemon to follow it.
 func (s *site) act() {
-	s.do(pick(s, s.grantLegacy, s.grantLegacy, s.grantAuthz, s.grantAuthz, s.grantAuthz, s.grantLookalike, s.revoke, s.revoke, s.tidy, s.rename,
+	s.do(pick(s, s.grantLegacy, s.grantLegacy, s.grantAuthz, s.grantAuthz, s.grantAuthz, s.grantLookalike, s.revoke, s.revoke, s.tidy, s.rename, s.changeAccount, s.grantSiteWide,
 		s.saveOverride, s.saveOverride, s.setGlobal, s.dropPolicy, s.copySomeOrg, s.copyAndRevoke, s.copyAndRevoke, s.copyAndRevoke))
 }
 
@@ -143,6 +143,16 @@ func (s *site) grantLookalike() {
 
 func (s *site) grantAuthz() {
 	s.grant(stored{role: role{key: s.someTeam()}, isRule: true, user: pick(s, users[:3]...), spelled: pick(s, authzRoles...)})
+}
+
+func (s *site) grantSiteWide() {
+	s.grant(stored{role: role{key: access.SiteWide}, isRule: true, user: pick(s, users[:3]...), spelled: pick(s, authzRoles...)})
+}
+
+func (s *site) changeAccount() {
+	user, change := pick(s, users[:3]...), pick(s, "is_active = false", "is_staff = true", "is_superuser = true")
+	s.tell("set %s for %s", change, user)
+	s.Exec("UPDATE auth_user SET "+change+" WHERE username = $1", user)
 }
 
 // rename frees a name, which the next grant to it gives to a new account.

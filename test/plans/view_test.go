@@ -85,7 +85,7 @@ func (v *view) revoke(p person) {
 
 // respelled undoes the other letter case in which an override may name a course.
 func respelled(h access.Holding) access.Holding {
-	h.Key = strings.Replace(h.Key, "+a+", "+A+", 1)
+	h.Key = strings.NewReplacer("+a+", "+A+", "BIRCH", "Birch").Replace(h.Key)
 	return h
 }
 
@@ -110,15 +110,16 @@ func compare(before, after view) (lost, gained map[access.Holding]bool) {
 	for _, global := range before.globals {
 		before.flags.Global, after.flags.Global = global, global
 		had, has := before.tables.Studio(&before.flags, keys), after.tables.Studio(&after.flags, keys)
-		addMissing(lost, had, has)
-		addMissing(gained, has, had)
+		after.addMissing(lost, had, has)
+		before.addMissing(gained, has, had)
 	}
 	return lost, gained
 }
 
-func addMissing(into, all, from map[access.Holding]bool) {
+// addMissing adds what the view lacks, given that it honours some holdings.
+func (v *view) addMissing(into, all, honoured map[access.Holding]bool) {
 	for holding := range all {
-		if !from[holding] {
+		if !honoured[holding] && !v.tables.NeedsNoRole(&v.flags, holding.User, holding.Key) {
 			into[holding] = true
 		}
 	}

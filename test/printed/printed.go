@@ -20,7 +20,7 @@ import (
 // Blank stands for a value that is filled in when a command is printed.
 const Blank = "…"
 
-const start = `(?:\./manage\.py lms|cdcwatch (?:setup|runs?|resume|rollout|switch|migrate|rollback|reconcile|replay|doctor|status|verify|wait)\b)`
+const start = `(?:\./manage\.py lms|cdcwatch (?:setup|runs?|resume|rollout|switch|migrate|rollback|reconcile|replay|doctor|status|access|verify|wait)\b)`
 
 var (
 	mention = regexp.MustCompile(start)

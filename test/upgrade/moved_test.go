@@ -60,8 +60,8 @@ func TestTheReleasesCopiesAreHeldWhereARevocationFollowed(t *testing.T) {
 		"legacy ana staff " + exhausted, "legacy ana staff " + partial, "legacy bo finance_admin " + partial,
 	}
 	s.WantRoles(held...)
-	today(s).run("rollout", "--yes").WantExit(1, "Refused:", "revive ana course_staff "+inOther)
-	today(s).run("rollout", "--back", "--yes").WantExit(1, "Refused:", "revive ana staff "+moved)
+	today(s).run("rollout", "--yes").WantExit(1, "Refused:", "regain ana course_staff "+inOther)
+	today(s).run("rollout", "--back", "--yes").WantExit(1, "Refused:", "regain ana staff "+moved)
 	s.WantRoles(held...)
 
 	today(s).run("reconcile", "--stale=delete", "--yes").WantExit(0, "Deleted 2 stale roles")

@@ -135,7 +135,7 @@ func (d Demo) saveAndWatch(ctx context.Context, s scope.Scope, choice transition
 		err = d.Site.Save(ctx, s, choice)
 	}
 	var runs []migrator.Record
-	for err == nil && (len(runs) == 0 || runs[0].Status == migrator.Running) {
+	for err == nil && (len(runs) == 0 || runs[0].Scope != s || runs[0].Status == migrator.Running) {
 		runs = nil
 		store.Sleep(ctx, 20*time.Millisecond)
 		err = store.Do(ctx, d.DB, store.Short, migrator.ReadRecords(store.RunFilter{Scope: s, Limit: 1, WithRoles: true}, &runs))

@@ -62,9 +62,6 @@ func (s *session) describe(ctx context.Context, table store.Table, present map[s
 			state.MissingColumns = append(state.MissingColumns, column)
 		}
 	}
-	if len(state.MissingColumns) > 0 {
-		return state, nil
-	}
 	for privilege := range strings.FieldsSeq(table.Privileges) {
 		statement, err := s.conn.PrepareContext(ctx, map[string]string{
 			"SELECT": fmt.Sprintf("SELECT %s FROM %s", strings.Join(columns, ", "), nameOf(table)),
@@ -77,6 +74,11 @@ func (s *session) describe(ctx context.Context, table store.Table, present map[s
 			_ = statement.Close()
 		case kind == store.Privilege:
 			state.MissingPrivileges = append(state.MissingPrivileges, privilege)
+			if privilege == "SELECT" {
+				state.MissingColumns = nil // the catalog hides the columns that an account may not read
+			}
+		case len(state.MissingColumns) > 0:
+			return state, nil
 		case kind != store.LockTimeout && kind != store.ReadOnly: // privileges are checked before either
 			return state, err
 		}

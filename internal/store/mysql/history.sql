@@ -4,6 +4,14 @@
 SELECT user_id, org, course_id, role, action_type = 'deleted', changed_by_id IS NOT NULL, modified < created, created
 FROM student_courseaccessrolehistory WHERE course_id IN ($1) ORDER BY id + 0;
 
+-- name: history of a user
+SELECT user_id, org, course_id, role, action_type = 'deleted', changed_by_id IS NOT NULL, modified < created, created
+FROM student_courseaccessrolehistory WHERE user_id = $1 ORDER BY id + 0;
+
+-- name: audit of a user
+SELECT subject, role, scope, operation = 'deleted', actor_id IS NOT NULL, `timestamp`
+FROM openedx_authz_roleassignmentaudit WHERE subject = $1 ORDER BY id + 0;
+
 -- name: grant times
 SELECT casbin_rule_id, created_at FROM openedx_authz_extendedcasbinrule WHERE casbin_rule_id IN ($1);
 

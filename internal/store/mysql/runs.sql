@@ -49,7 +49,7 @@ SELECT id, migration_type, scope_type, scope_key, status, created_at, completed_
     CAST(IF($8, metadata, JSON_REMOVE(metadata, '$.successes', '$.errors', '$.cdcwatch.access_gaps')) AS CHAR)
 FROM openedx_authz_authzcourseauthoringmigrationrun FORCE INDEX (PRIMARY)
 WHERE ($1 = 0 OR id = $1)
-    AND ($2 = '' OR scope_type = $2 AND scope_key = $3)
+    AND ($2 = '' OR scope_type = $2 AND scope_key = $3 OR scope_type = 'org' AND scope_key = $10)
     AND ($4 = '' OR status = $4)
     AND ($5 IS NULL OR created_at >= $5) AND ($6 IS NULL OR created_at < $6)
     AND NOT ($9 AND JSON_CONTAINS_PATH(metadata, 'one', '$.cdcwatch'))

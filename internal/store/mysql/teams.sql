@@ -1,4 +1,5 @@
 -- Reading roles. A look-up finds every spelling that its column takes for the same.
+-- An account's three flags come as the bits of roles.Account.
 
 -- name: holdings of the site in legacy
 SELECT org, course_id, role FROM student_courseaccessrole;
@@ -38,14 +39,15 @@ WHERE ptype = 'g' AND v2 LIKE CONCAT('course-v1^course-v1:', REPLACE($1, '_', '\
     AND NOT CAST(CONVERT(v0 USING utf8mb4) AS BINARY) <=> CAST(CONVERT(CONCAT('user^', username) USING utf8mb4) AS BINARY);
 
 -- name: rows
-SELECT legacy.id, COALESCE(auth_user.id, 0), COALESCE(username, ''), org, course_id, role,
+SELECT legacy.id, COALESCE(auth_user.id, 0), COALESCE(username, ''), COALESCE((NOT is_active) + 2 * is_staff + 4 * is_superuser, 0), org, course_id, role,
     COALESCE((SELECT subject_ptr_id FROM openedx_authz_usersubject WHERE user_id = legacy.user_id LIMIT 1), 0)
 FROM student_courseaccessrole AS legacy LEFT JOIN auth_user ON auth_user.id = legacy.user_id
 WHERE course_id IN ($1) OR course_id = '' AND (org IN ($2)) IS TRUE;
 
 -- name: rules
 SELECT rule.id, v0, v1, v2, COALESCE(casbin_rule_key, ''), COALESCE(subject_ptr_id, 0),
-    COALESCE(owner.id, 0), COALESCE(owner.username, ''), COALESCE(named.id, 0), COALESCE(named.username, '')
+    COALESCE(owner.id, 0), COALESCE(owner.username, ''), COALESCE((NOT owner.is_active) + 2 * owner.is_staff + 4 * owner.is_superuser, 0),
+    COALESCE(named.id, 0), COALESCE(named.username, ''), COALESCE((NOT named.is_active) + 2 * named.is_staff + 4 * named.is_superuser, 0)
 FROM casbin_rule AS rule
 LEFT JOIN openedx_authz_extendedcasbinrule ON casbin_rule_id = rule.id
 LEFT JOIN openedx_authz_usersubject ON subject_ptr_id = subject_id
@@ -84,7 +86,17 @@ SELECT id FROM course_overviews_courseoverview;
 SELECT id FROM course_overviews_courseoverview WHERE id < 'course-v1:' OR id >= 'course-v2';
 
 -- name: user
-SELECT id, username FROM auth_user WHERE username = $1;
+SELECT id, username, (NOT is_active) + 2 * is_staff + 4 * is_superuser FROM auth_user WHERE username = $1;
+
+-- name: keys of a user
+SELECT IF(course_id = '', CONVERT(CONCAT('course-v1:', org, '+*') USING utf8mb4), CONVERT(course_id USING utf8mb4)) FROM student_courseaccessrole WHERE user_id = $1
+UNION ALL
+SELECT CONVERT(SUBSTR(v2, 11) USING utf8mb4) FROM openedx_authz_usersubject
+STRAIGHT_JOIN openedx_authz_extendedcasbinrule ON subject_id = subject_ptr_id
+STRAIGHT_JOIN casbin_rule AS rule ON rule.id = casbin_rule_id
+WHERE user_id = $1 AND ptype = 'g' AND v2 LIKE 'course-v1^%'
+UNION ALL
+SELECT CONVERT(SUBSTR(v2, 11) USING utf8mb4) FROM casbin_rule WHERE v0 = $2 AND (ptype = 'g' AND v2 LIKE 'course-v1^%') IS TRUE;
 
 -- name: doubled subjects
 SELECT user_id FROM openedx_authz_usersubject WHERE user_id IS NOT NULL GROUP BY user_id HAVING COUNT(*) > 1 ORDER BY 1 LIMIT 20;

@@ -4,6 +4,14 @@
 SELECT user_id::bigint, org::text, course_id::text, role::text, action_type = 'deleted', changed_by_id IS NOT NULL, modified < created, created
 FROM student_courseaccessrolehistory WHERE course_id = ANY ($1::text[]) ORDER BY id + 0;
 
+-- name: history of a user
+SELECT user_id::bigint, org::text, course_id::text, role::text, action_type = 'deleted', changed_by_id IS NOT NULL, modified < created, created
+FROM student_courseaccessrolehistory WHERE user_id = $1::bigint ORDER BY id + 0;
+
+-- name: audit of a user
+SELECT subject::text, role::text, scope::text, operation = 'deleted', actor_id IS NOT NULL, "timestamp"
+FROM openedx_authz_roleassignmentaudit WHERE subject = $1::text ORDER BY id + 0;
+
 -- name: grant times
 SELECT casbin_rule_id::bigint, created_at FROM openedx_authz_extendedcasbinrule WHERE casbin_rule_id = ANY ($1::bigint[]);
 

@@ -47,7 +47,7 @@ SELECT id::bigint, migration_type::text, scope_type::text, scope_key::text, stat
     (CASE WHEN $8::boolean OR jsonb_typeof(metadata) <> 'object' THEN metadata ELSE (metadata - 'successes' - 'errors') #- '{cdcwatch,access_gaps}' END)::text
 FROM openedx_authz_authzcourseauthoringmigrationrun
 WHERE ($1::bigint = 0 OR id = $1)
-    AND ($2::text = '' OR scope_type = $2 AND scope_key = $3::text)
+    AND ($2::text = '' OR scope_type = $2 AND scope_key = $3::text OR scope_type = 'org' AND scope_key = $10::text)
     AND ($4::text = '' OR status = $4)
     AND ($5::timestamptz IS NULL OR created_at >= $5) AND ($6::timestamptz IS NULL OR created_at < $6)
     AND NOT ($9::boolean AND metadata ? 'cdcwatch')

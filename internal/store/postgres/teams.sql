@@ -1,4 +1,5 @@
 -- Reading roles. An org's keys are a range that a cached plan can use: "," follows "+".
+-- An account's three flags come as the bits of roles.Account.
 
 -- name: holdings of the site in legacy (scan)
 SELECT org::text, course_id::text, role::text FROM student_courseaccessrole;
@@ -37,24 +38,25 @@ WHERE ptype = 'g' AND v2 ~>=~ ('course-v1^course-v1:' || $1::text || '+') AND v2
         FROM openedx_authz_extendedcasbinrule WHERE casbin_rule_id = rule.id);
 
 -- name: rows
-SELECT legacy.id::bigint, coalesce(auth_user.id, 0)::bigint, coalesce(username, '')::text, org::text, course_id::text, role::text,
+SELECT legacy.id::bigint, coalesce(auth_user.id, 0)::bigint, coalesce(username, '')::text, coalesce(account, 0), org::text, course_id::text, role::text,
     coalesce((SELECT subject_ptr_id FROM openedx_authz_usersubject WHERE user_id = legacy.user_id LIMIT 1), 0)::bigint
 FROM (
     SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE course_id = ANY ($1::text[])
     UNION ALL
     SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE course_id = '' AND (org = ANY ($2::text[])) IS TRUE AND cardinality($2) > 0
 ) AS legacy
-LEFT JOIN LATERAL (SELECT id, username FROM auth_user WHERE id = user_id LIMIT 1) AS auth_user ON true;
+LEFT JOIN LATERAL (SELECT id, username, (NOT is_active)::int + 2 * is_staff::int + 4 * is_superuser::int AS account FROM auth_user WHERE id = user_id LIMIT 1) AS auth_user ON true;
 
 -- name: rules
 -- Each LIMIT keeps its look-up one probe of an index. The name is looked up only where it is not the owner's.
 SELECT rule.id::bigint, v0::text, v1::text, v2::text, coalesce(casbin_rule_key, '')::text, coalesce(subject_ptr_id, 0)::bigint,
-    coalesce(owner.id, 0)::bigint, coalesce(owner.username, '')::text, coalesce(named.id, 0)::bigint, coalesce(named.username, '')::text
+    coalesce(owner.id, 0)::bigint, coalesce(owner.username, '')::text, coalesce(owner.account, 0),
+    coalesce(named.id, 0)::bigint, coalesce(named.username, '')::text, coalesce(named.account, 0)
 FROM casbin_rule AS rule
 LEFT JOIN LATERAL (SELECT casbin_rule_key, subject_id FROM openedx_authz_extendedcasbinrule WHERE casbin_rule_id = rule.id LIMIT 1) AS extension ON true
 LEFT JOIN LATERAL (SELECT subject_ptr_id, user_id FROM openedx_authz_usersubject WHERE subject_ptr_id = subject_id LIMIT 1) AS subject ON true
-LEFT JOIN LATERAL (SELECT id, username FROM auth_user WHERE id = user_id LIMIT 1) AS owner ON true
-LEFT JOIN LATERAL (SELECT id, username FROM auth_user WHERE username = substr(v0, 6) AND owner.username IS DISTINCT FROM substr(v0, 6) LIMIT 1) AS named ON true
+LEFT JOIN LATERAL (SELECT id, username, (NOT is_active)::int + 2 * is_staff::int + 4 * is_superuser::int AS account FROM auth_user WHERE id = user_id LIMIT 1) AS owner ON true
+LEFT JOIN LATERAL (SELECT id, username, (NOT is_active)::int + 2 * is_staff::int + 4 * is_superuser::int AS account FROM auth_user WHERE username = substr(v0, 6) AND owner.username IS DISTINCT FROM substr(v0, 6) LIMIT 1) AS named ON true
 WHERE ptype = 'g' AND v2 = ANY ($1::text[]);
 
 -- name: policy
@@ -88,7 +90,17 @@ SELECT id::text FROM course_overviews_courseoverview;
 SELECT id::text FROM course_overviews_courseoverview WHERE id ~<~ 'course-v1:' OR id ~>=~ 'course-v2';
 
 -- name: user
-SELECT id::bigint, username::text FROM auth_user WHERE username = $1::text;
+SELECT id::bigint, username::text, (NOT is_active)::int + 2 * is_staff::int + 4 * is_superuser::int FROM auth_user WHERE username = $1::text;
+
+-- name: keys of a user (scan)
+SELECT CASE course_id WHEN '' THEN 'course-v1:' || org || '+*' ELSE course_id::text END FROM student_courseaccessrole WHERE user_id = $1::bigint
+UNION ALL
+SELECT substr(v2, 11) FROM openedx_authz_usersubject
+JOIN openedx_authz_extendedcasbinrule ON subject_id = subject_ptr_id
+JOIN casbin_rule AS rule ON rule.id = casbin_rule_id
+WHERE user_id = $1::bigint AND ptype = 'g' AND starts_with(v2, 'course-v1^') IS TRUE
+UNION ALL
+SELECT substr(v2, 11) FROM casbin_rule WHERE v0 = $2::text AND ptype = 'g' AND starts_with(v2, 'course-v1^') IS TRUE;
 
 -- name: doubled subjects (scan)
 SELECT user_id::bigint FROM openedx_authz_usersubject WHERE user_id IS NOT NULL GROUP BY user_id HAVING count(*) > 1 ORDER BY 1 LIMIT 20;

@@ -1,0 +1,104 @@
+package roles
+
+import (
+	"slices"
+
+	"cdcwatch/internal/scope"
+	"cdcwatch/internal/transition"
+)
+
+// WideTeam is an org's org-wide team or the site-wide one, with each person's part of it.
+type WideTeam struct {
+	Team
+	byUser map[int64]Team
+	stale  []Entry
+}
+
+// NewWideTeam files each rule under its holder, and under whomever else it lets in.
+func NewWideTeam(team Team) WideTeam {
+	byUser := map[int64]Team{}
+	for _, row := range team.Rows {
+		part := byUser[row.User.ID]
+		part.Rows = append(part.Rows, row)
+		byUser[row.User.ID] = part
+	}
+	for _, rule := range team.ownedRules() {
+		for id := range (Team{Rules: []Rule{rule}}).people() {
+			part := byUser[id]
+			part.Rules = append(part.Rules, rule)
+			byUser[id] = part
+		}
+	}
+	return WideTeam{team, byUser, team.StaleEntries()}
+}
+
+// amongPeopleOf keeps the roles of those who are on a course's team too.
+func (w WideTeam) amongPeopleOf(team Team) WideTeam {
+	among := WideTeam{Team: Team{Key: w.Key}}
+	if len(w.byUser) == 0 {
+		return among
+	}
+	for id := range team.people() {
+		among.Rows = append(among.Rows, w.byUser[id].Rows...)
+		among.Rules = append(among.Rules, w.byUser[id].Rules...)
+	}
+	return among
+}
+
+// people returns the ids of those who hold the team's roles, or whom its rules let in.
+func (t Team) people() map[int64]bool {
+	ids := map[int64]bool{}
+	for _, row := range t.Rows {
+		ids[row.User.ID] = true
+	}
+	for _, rule := range t.ownedRules() {
+		ids[rule.Holder().ID] = true
+		ids[rule.admits().ID] = true
+	}
+	delete(ids, 0)
+	return ids
+}
+
+// followsItsOrg reports a course to which the wide roles give what they give everywhere else in the org.
+func (s Standing) followsItsOrg() bool {
+	return s.Flag.IsOn() == s.Flag.OfOrg().IsOn() && !s.Scope().Unsupported()
+}
+
+// amongPeopleOf leaves out the wide roles of those who are not on a team.
+func (s Standing) amongPeopleOf(team Team) Standing {
+	s.OrgWide = s.OrgWide.amongPeopleOf(team)
+	s.SiteWide = s.SiteWide.amongPeopleOf(team)
+	return s
+}
+
+// Around returns the next wider place: for a course the rest of its org, and for an org the rest of the site.
+func (s Standing) Around() Standing {
+	around := Standing{Team: Team{Key: scope.SiteWideKey}, SiteWide: s.SiteWide, Policy: s.Policy, Flag: transition.Flag{Global: s.Flag.Global}}
+	if s.Scope().Type == scope.Course {
+		around.Team = Team{Key: scope.OrgWideKey(s.Scope().Org()), Rows: s.OrgWide.Rows, Rules: s.OrgWide.Rules}
+		around.Flag = s.Flag.OfOrg()
+	}
+	return around
+}
+
+// offStudioHome returns the org-wide staff who can open a course, and do not find it on Studio's home page.
+// While the flag is off, that page goes by legacy rows alone.
+func (s Standing) offStudioHome() map[PersonRole]bool {
+	if s.Flag.IsOn() || !s.Flag.OfOrg().IsOn() || s.Scope().Unsupported() {
+		return nil
+	}
+	isListed := map[User]bool{}
+	for _, row := range slices.Concat(s.Rows, s.OrgWide.Rows) {
+		if role, counts := s.roleOf(row); counts && (role.Role == admin || role.Role == staff) {
+			isListed[row.User] = true
+		}
+	}
+	unlisted, honoured := map[PersonRole]bool{}, s.Access()
+	for _, rule := range s.OrgWide.Rules {
+		role := PersonRole{rule.admits(), rule.Role()}
+		if honoured[role] && (role.Role == admin || role.Role == staff) && !isListed[role.User] && !role.User.Is(GlobalStaff) {
+			unlisted[role] = true
+		}
+	}
+	return unlisted
+}

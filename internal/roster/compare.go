@@ -1,0 +1,138 @@
+package roster
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"cdcwatch/internal/roles"
+	"cdcwatch/internal/scope"
+	"cdcwatch/internal/spool"
+)
+
+// Difference is access that a person has lost or gained.
+type Difference struct {
+	// Change is "lost" or "gained".
+	Change   string `json:"change"`
+	UserID   int64  `json:"user_id"`
+	Username string `json:"username"`
+	Scope    string `json:"scope"`
+	Role     string `json:"role"`
+	InStudio bool   `json:"in_studio"`
+	InLMS    bool   `json:"in_lms"`
+	// Reason is set for a role that the person still holds, and that is not honoured.
+	Reason roles.GapReason `json:"reason,omitempty"`
+}
+
+// Comparison is how a list differs from an earlier one.
+type Comparison struct {
+	LostCount   int64 `json:"lost_count"`
+	GainedCount int64 `json:"gained_count"`
+	// Compared counts the lines of the earlier list.
+	Compared int64 `json:"compared_roles"`
+	// OnlyOrg is set if the earlier list has roles of that org alone, and the question was of the whole site.
+	OnlyOrg      string                  `json:"-"`
+	Lost, Gained spool.Spool[Difference] `json:"-"`
+
+	before, after *index
+}
+
+// IsSame reports that nobody has lost or gained anything.
+func (c *Comparison) IsSame() bool { return c.LostCount+c.GainedCount == 0 }
+
+// CompareWith compares the list with the part of an earlier one that answers the same question.
+func (l *List) CompareWith(export *Export) *Comparison {
+	earlier := func(yield func(Line) bool) {
+		for line := range linesOf(export.pages.All()) {
+			if l.covers(line.Scope) && l.isAskedAbout(roles.User{ID: line.UserID}) && !yield(l.narrow(line)) {
+				return
+			}
+		}
+	}
+	c := &Comparison{before: newIndex(earlier), after: newIndex(l.Lines())}
+	for line := range l.Lines() {
+		c.compare(line)
+	}
+	orgs := map[string]bool{}
+	for line := range earlier {
+		c.Compared++
+		if org := scope.OfKey(line.Scope).Org(); line.Scope != scope.SiteWideKey && len(orgs) < 2 {
+			orgs[org], c.OnlyOrg = true, org
+		}
+		if _, isStillListed := c.after.own(line.identity()); !isStillListed {
+			c.compare(line)
+		}
+	}
+	if len(orgs) != 1 || l.Within.Type != "" {
+		c.OnlyOrg = ""
+	}
+	return c
+}
+
+// narrow gives a wide line of the whole site's list as the question's scope would have had it.
+func (l *List) narrow(line Line) Line {
+	if l.Within.Type == "" || !line.isWide() || line.ExceptIn == "" {
+		return line
+	}
+	key := l.Within.Key
+	if l.Within.Type == scope.Org {
+		key = scope.OrgWideKey(key)
+	}
+	exceptions := line.ExceptIn.List()
+	line.Studio = line.studioIn(key, func(key string) bool {
+		return slices.ContainsFunc(exceptions, func(other string) bool {
+			return l.collations.Fold(scope.OfKey(other)) == l.collations.Fold(scope.OfKey(key))
+		})
+	})
+	line.ExceptIn = Keys(strings.Join(slices.DeleteFunc(exceptions, func(other string) bool {
+		return l.Within.Type == scope.Course || scope.OfKey(other).Type == scope.Org || !l.covers(other)
+	}), " "))
+	return line
+}
+
+// compare takes a line of either list.
+func (c *Comparison) compare(line Line) {
+	id := line.identity()
+	then, now := c.before.of(id), c.after.of(id)
+	c.add(line, then, now)
+	if !line.isWide() {
+		return
+	}
+	// A wide role's own difference stands for every key under which it has changed in the same way.
+	before, after := c.before.wideLine(id, then), c.after.wideLine(id, now)
+	if before.ExceptIn == after.ExceptIn && then.studio == now.studio {
+		return
+	}
+	wasException, isException := setOf(before.ExceptIn), setOf(after.ExceptIn)
+	for _, key := range slices.Compact(slices.Sorted(slices.Values(append(before.ExceptIn.List(), after.ExceptIn.List()...)))) {
+		there := identity{id.userID, key, id.role}
+		had, has := accessOf(before.studioIn(key, wasException), roles.No), accessOf(after.studioIn(key, isException), roles.No)
+		_, hadOwn := c.before.own(there)
+		_, hasOwn := c.after.own(there)
+		if !hadOwn && !hasOwn && cmp.Compare(had.studio, has.studio) != cmp.Compare(then.studio, now.studio) {
+			c.add(Line{UserID: line.UserID, Username: line.Username, Scope: key, Role: line.Role}, had, has)
+		}
+	}
+}
+
+func setOf(keys Keys) func(key string) bool {
+	set := map[string]bool{}
+	for _, key := range keys.List() {
+		set[key] = true
+	}
+	return func(key string) bool { return set[key] }
+}
+
+func (c *Comparison) add(line Line, then, now access) {
+	d := Difference{UserID: line.UserID, Username: line.Username, Scope: line.Scope, Role: line.Role}
+	if now.studio > then.studio || now.lms > then.lms {
+		d.Change, d.InStudio, d.InLMS = "gained", now.studio > then.studio, now.lms > then.lms
+		c.GainedCount++
+		c.Gained.Add(d)
+	}
+	if now.studio < then.studio || now.lms < then.lms {
+		d.Change, d.InStudio, d.InLMS, d.Reason = "lost", now.studio < then.studio, now.lms < then.lms, line.Reason
+		c.LostCount++
+		c.Lost.Add(d)
+	}
+}

@@ -1,0 +1,162 @@
+package roster
+
+import (
+	"context"
+	"iter"
+	"strings"
+	"unique"
+
+	"cdcwatch/internal/roles"
+	"cdcwatch/internal/scope"
+	"cdcwatch/internal/spool"
+	"cdcwatch/internal/store"
+	"cdcwatch/internal/survey"
+)
+
+// Question says whose roles to list. Zero fields select all.
+type Question struct {
+	Within   scope.Scope
+	Username string
+}
+
+// List is the answer, from one snapshot. It is by key, with each wide key before the narrower ones, and then by name and role.
+type List struct {
+	Question
+	// Person is set if the question names one.
+	Person *Person
+	// Count counts the lines, and Denied those that Studio does not always honour.
+	Count, Denied int64
+
+	collations scope.Collations
+	// wider is the roles from outside the question's scope that count within it.
+	wider []Line
+	pages spool.Spool[[]Line]
+	// exceptions has positions in exceptedKeys.
+	exceptions   map[identity][]int32
+	exceptedKeys []string
+}
+
+// Read lists roles. Progress hears of each page.
+func Read(ctx context.Context, db store.Store, q Question, progress func(done, total int)) (*List, error) {
+	l := &List{Question: q, collations: db.Collations(), exceptions: map[identity][]int32{}}
+	if q.Username != "" {
+		return l, l.readPerson(ctx, db)
+	}
+	return l, survey.Open(ctx, db, []scope.Scope{q.Within}, func(snapshot *survey.Snapshot) error {
+		return l.read(snapshot, func(string) bool { return true }, progress)
+	})
+}
+
+func (l *List) read(snapshot *survey.Snapshot, isWanted func(key string) bool, progress func(done, total int)) error {
+	site := snapshot.Site()
+	wider := site.Holders(site.SiteWide.Team, snapshot.Partial)
+	total, pages := snapshot.Teams(isWanted)
+	done := 0
+	for teams, err := range pages {
+		if err != nil {
+			return err
+		}
+		var page []Line
+		for _, team := range teams {
+			standing := team.UntilClearUp()
+			if l.collations.Fold(team.Scope()) == l.collations.Fold(l.Within) {
+				wider = standing.WideHolders(snapshot.Partial)
+			} else {
+				l.addExceptions(standing)
+			}
+			if standing.Key == scope.SiteWideKey {
+				standing.Rules = nil // they are among the wider ones
+			}
+			page = l.appendLines(page, standing.OwnHolders(snapshot.Partial))
+		}
+		if len(page) > 0 {
+			l.pages.Add(page)
+		}
+		done++
+		progress(done, total)
+	}
+	l.wider = l.appendLines(l.wider, wider)
+	return nil
+}
+
+func (l *List) isAskedAbout(user roles.User) bool { return l.Person == nil || user.ID == l.Person.ID }
+
+func (l *List) appendLines(lines []Line, holders []roles.Holder) []Line {
+	for _, h := range holders {
+		if !l.isAskedAbout(h.User) {
+			continue
+		}
+		lines = append(lines, lineOf(h))
+		l.Count++
+		if h.Studio != roles.Yes {
+			l.Denied++
+		}
+	}
+	return lines
+}
+
+func (l *List) addExceptions(standing roles.Standing) {
+	position := int32(len(l.exceptedKeys))
+	for _, h := range standing.Exceptions() {
+		if l.isAskedAbout(h.User) {
+			id := lineOf(h).identity()
+			l.exceptions[id] = append(l.exceptions[id], position)
+			l.exceptedKeys = append(l.exceptedKeys[:position], standing.Key)
+		}
+	}
+}
+
+// HasExceptions reports whether any line has an ExceptIn.
+func (l *List) HasExceptions() bool { return len(l.exceptions) > 0 }
+
+func (l *List) allPages() iter.Seq[[]Line] {
+	return func(yield func([]Line) bool) {
+		if len(l.wider) > 0 && !yield(l.withExceptions(l.wider)) {
+			return
+		}
+		for page := range l.pages.All() {
+			if !yield(l.withExceptions(page)) {
+				return
+			}
+		}
+	}
+}
+
+// Lines gives the list back.
+func (l *List) Lines() iter.Seq[Line] { return linesOf(l.allPages()) }
+
+func linesOf(pages iter.Seq[[]Line]) iter.Seq[Line] {
+	return func(yield func(Line) bool) {
+		for page := range pages {
+			for _, line := range page {
+				if !yield(line) {
+					return
+				}
+			}
+		}
+	}
+}
+
+func (l *List) withExceptions(page []Line) []Line {
+	for i, line := range page {
+		if !line.isWide() {
+			continue
+		}
+		var keys []string
+		for _, position := range l.exceptions[line.identity()] {
+			keys = append(keys, l.exceptedKeys[position])
+		}
+		page[i].ExceptIn = shared(strings.Join(keys, " "))
+	}
+	return page
+}
+
+// shared keeps one copy of equal lists.
+func shared(keys string) Keys { return Keys(unique.Make(keys).Value()) }
+
+// covers reports a key that is within the question's scope, or whose roles count there.
+func (l *List) covers(key string) bool {
+	target := scope.OfKey(key)
+	return l.Within.Type == "" || key == scope.SiteWideKey && !l.Within.Unsupported() ||
+		l.collations.Covers(l.Within, target) || l.collations.Covers(target, l.Within)
+}

@@ -1,0 +1,107 @@
+package status
+
+import (
+	"cmp"
+	"slices"
+
+	"cdcwatch/internal/roles"
+	"cdcwatch/internal/scope"
+	"cdcwatch/internal/survey"
+)
+
+// Progress counts the roles that take part in the rollout, by the system that holds them. A role in both counts where its flag says.
+type Progress struct {
+	LegacyRoles int64 `json:"legacy_roles"`
+	AuthzRoles  int64 `json:"authz_roles"`
+	// AuthzShare is from 0 to 1.
+	AuthzShare float64 `json:"authz_share"`
+	Drifted    int64   `json:"drifted_roles"`
+	GapCount   int64   `json:"access_gap_count"`
+}
+
+// Roles counts both systems.
+func (p Progress) Roles() int64 { return p.LegacyRoles + p.AuthzRoles }
+
+// Percent is AuthzShare, rounded so that 0 and 100 mean none and all.
+func (p Progress) Percent() int {
+	if p.AuthzRoles > 0 {
+		return max(1, int(100*p.AuthzRoles/p.Roles()))
+	}
+	return 0
+}
+
+// plus returns the sum of two parts of the site.
+func (p Progress) plus(other Progress) Progress {
+	p.LegacyRoles += other.LegacyRoles
+	p.AuthzRoles += other.AuthzRoles
+	p.Drifted += other.Drifted
+	p.GapCount += other.GapCount
+	p.AuthzShare = float64(p.AuthzRoles) / float64(max(p.Roles(), 1))
+	return p
+}
+
+// ofFinding has the finding's counts, and takes its copies off those of the inventory.
+func ofFinding(f survey.Finding) Progress {
+	p := Progress{Drifted: int64(len(f.Drifted)), GapCount: int64(len(f.Gaps))}
+	for _, role := range f.Drifted {
+		switch {
+		case role.FoundIn != string(roles.Both):
+		case f.Flag.IsOn():
+			p.LegacyRoles--
+		default:
+			p.AuthzRoles--
+		}
+	}
+	return p
+}
+
+// OrgProgress is one org's part.
+type OrgProgress struct {
+	Org       string `json:"org"`
+	On        bool   `json:"flag_on"`
+	LockedOut int64  `json:"locked_out_people"`
+	Progress
+}
+
+// TroubleFirst returns the orgs with the most people locked out, then those with anything else amiss, and then the rest as they were.
+func TroubleFirst(orgs []OrgProgress) []OrgProgress {
+	return slices.SortedStableFunc(slices.Values(orgs), func(a, b OrgProgress) int {
+		return cmp.Or(cmp.Compare(b.LockedOut, a.LockedOut), cmp.Compare(min(b.Drifted+b.GapCount, 1), min(a.Drifted+a.GapCount, 1)))
+	})
+}
+
+// scopeTally has the counts of the site, of each org, and of each course that has an override.
+type scopeTally struct {
+	collations scope.Collations
+	site       Progress
+	byFold     map[scope.Scope]scopeCounts
+}
+
+type scopeCounts struct {
+	Progress
+	lockedOut int64
+	hasRoles  bool
+}
+
+func (t *scopeTally) of(s scope.Scope) scopeCounts { return t.byFold[t.collations.Fold(s)] }
+
+func (t *scopeTally) add(s scope.Scope, more scopeCounts) {
+	sum := t.of(s)
+	t.byFold[t.collations.Fold(s)] = scopeCounts{sum.plus(more.Progress), sum.lockedOut + more.lockedOut, sum.hasRoles || more.hasRoles}
+}
+
+func (t *scopeTally) addFinding(f survey.Finding) {
+	progress := ofFinding(f)
+	t.site = t.site.plus(progress)
+	t.add(scope.OfOrg(f.Scope.Org()), scopeCounts{Progress: progress})
+	if f.Flag.Course.Exists() {
+		t.add(f.Scope, scopeCounts{Progress: progress, lockedOut: int64(len(f.LockedOut))})
+	}
+}
+
+// addLockOuts gives each org its people, who are fewer than the sum of its courses'.
+func (t *scopeTally) addLockOuts(harm roles.Harm) {
+	for org, people := range harm.LockedOutByOrg {
+		t.add(scope.OfOrg(org), scopeCounts{lockedOut: people})
+	}
+}
