@@ -157,7 +157,11 @@ func (f *Foresight) deleteOutlived(p *passage, step *Step, isSpared bool) {
 	if isSpared || f.isLeftOut(p.Scope()) {
 		return
 	}
-	left, settled := p.after.SettleStale(choice, func(roles.Entry) bool { return true })
+	var unmovable map[roles.Entry]bool
+	if choice == roles.KeepStale { // to keep such a role would change nothing, and so be due again in every plan
+		unmovable = p.after.Unmovable(step.Direction)
+	}
+	left, settled := p.after.SettleStale(choice, func(role roles.Entry) bool { return !unmovable[role] })
 	if named := settled.StaleEntries(); named != nil {
 		o.RulesAdded += int64(len(left.Rules) - len(p.after.Rules))
 		p.Team.Team, p.after = left, left

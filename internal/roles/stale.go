@@ -82,6 +82,20 @@ func (t Team) SettleStale(choice StaleChoice, covers func(Entry) bool) (left, se
 	return left, settled
 }
 
+// Unmovable names the stale roles that a run would have to leave even if they were kept.
+func (t Team) Unmovable(d transition.Direction) map[Entry]bool {
+	kept, settled := t.SettleStale(KeepStale, func(Entry) bool { return true })
+	if settled.IsEmpty() {
+		return nil
+	}
+	unmovable := map[Entry]bool{}
+	for _, m := range kept.Judge(d, false) {
+		m.FoundIn = Source(d)
+		unmovable[m.Entry] = m.Obstacle != nil
+	}
+	return unmovable
+}
+
 // Revived names the stale roles that are in the way, if the flag turns from what it was to s.Flag.
 func (s Standing) Revived(was transition.Flag) []Entry {
 	direction := s.Flag.Direction()

@@ -94,7 +94,9 @@ func (l *List) narrow(line Line) Line {
 func (c *Comparison) compare(line Line) {
 	id := line.identity()
 	then, now := c.before.of(id), c.after.of(id)
-	c.add(line, then, now)
+	if c.isOwnLineInPlay(id) {
+		c.add(line, then, now)
+	}
 	if !line.isWide() {
 		return
 	}
@@ -107,12 +109,15 @@ func (c *Comparison) compare(line Line) {
 	for _, key := range slices.Compact(slices.Sorted(slices.Values(append(before.ExceptIn.List(), after.ExceptIn.List()...)))) {
 		there := identity{id.userID, key, id.role}
 		had, has := accessOf(before.studioIn(key, wasException), roles.No), accessOf(after.studioIn(key, isException), roles.No)
-		_, hadOwn := c.before.own(there)
-		_, hasOwn := c.after.own(there)
-		if !hadOwn && !hasOwn && cmp.Compare(had.studio, has.studio) != cmp.Compare(then.studio, now.studio) {
+		if !c.isOwnLineInPlay(there) && cmp.Compare(had.studio, has.studio) != cmp.Compare(then.studio, now.studio) {
 			c.add(Line{UserID: line.UserID, Username: line.Username, Scope: key, Role: line.Role}, had, has)
 		}
 	}
+}
+
+// isOwnLineInPlay reports a role whose own line gives anything in either list. Otherwise its difference is a wider line's.
+func (c *Comparison) isOwnLineInPlay(id identity) bool {
+	return c.before.gives(id) || c.after.gives(id)
 }
 
 func setOf(keys Keys) func(key string) bool {

@@ -55,6 +55,8 @@ func TestWhatCountsAsADifference(t *testing.T) {
 	const yes, no = roles.Yes, roles.No
 	moved := staff(1, "anna", courseA, yes)
 	moved.System = roles.Authz
+	dead := staff(1, "dean", courseA, no)
+	dead.LMS = no
 	siteWide := func(studio roles.Answer, exceptIn ...string) Line {
 		line := staff(1, "sam", scope.SiteWideKey, studio, exceptIn...)
 		line.LMS = no
@@ -72,6 +74,9 @@ func TestWhatCountsAsADifference(t *testing.T) {
 		"the dean is put on the pilot's team":    {before: []Line{staff(1, "dean", acme, yes)}, after: []Line{staff(1, "dean", acme, yes), staff(1, "dean", courseA, yes)}},
 		"an org-wide role is revoked":            {before: []Line{staff(1, "dean", acme, yes, courseA)}, after: []Line{staff(2, "x", courseB, yes)}, want: []string{"lost dean " + acme, "gained x " + courseB}},
 		"a site-wide role follows its orgs":      {before: []Line{siteWide(no, courseA)}, after: []Line{siteWide(no, acme)}, want: []string{"gained sam " + acme}},
+		"a row that grants nothing, beside an org-wide role": {
+			before: []Line{staff(1, "dean", acme, yes), dead}, after: []Line{staff(1, "dean", acme, yes, courseA), dead}, want: []string{"lost dean " + courseA},
+		},
 		"one course of the site's file": {
 			before: []Line{staff(1, "dean", acme, yes, courseA), staff(2, "bo", courseB, yes)}, within: scope.OfCourse(courseA), after: []Line{staff(1, "dean", acme, no)},
 		},

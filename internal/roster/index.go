@@ -62,6 +62,12 @@ func (x *index) own(id identity) (given access, exists bool) {
 	return access{int(x.entries[after-1] >> 2 & 3), int(x.entries[after-1] & 3)}, true
 }
 
+// gives reports a role whose own line gives anything.
+func (x *index) gives(id identity) bool {
+	given, _ := x.own(id)
+	return given != access{}
+}
+
 // wideLine returns a wide role's line, or else one with no exceptions that gives as much.
 func (x *index) wideLine(id identity, given access) Line {
 	if line, exists := x.wide[id.asInAFile()]; exists {
@@ -72,8 +78,8 @@ func (x *index) wideLine(id identity, given access) Line {
 
 // of returns what a person has under a key by a role: by its own line, or else by a wider one.
 func (x *index) of(id identity) access {
-	given, exists := x.own(id)
-	if exists || id.scope == wholeSite {
+	given, _ := x.own(id)
+	if given != (access{}) || id.isWide() && x.wide[id.asInAFile()].ExceptIn != "" || id.scope == wholeSite {
 		return given
 	}
 	target := scope.OfKey(id.scope)

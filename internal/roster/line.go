@@ -59,7 +59,9 @@ type identity struct {
 
 func (l Line) identity() identity { return identity{l.UserID, l.Scope, l.Role} }
 
-func (l Line) isWide() bool { return strings.HasSuffix(l.Scope, "*") }
+func (id identity) isWide() bool { return strings.HasSuffix(id.scope, "*") }
+
+func (l Line) isWide() bool { return l.identity().isWide() }
 
 func (l Line) givesNothing() bool {
 	return l.Studio == roles.No && l.LMS == roles.No && l.ExceptIn == ""

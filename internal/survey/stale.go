@@ -180,6 +180,7 @@ func (inv *Inventory) addFlags(read Read, suspects []*suspect) error {
 }
 
 // dropNamesInUse keeps the names that nobody has now, and those that have passed to someone who never had a rule.
+// For an inactive user it keeps all: retirement gives up a name, which anyone may then take.
 func dropNamesInUse(read Read, suspects []*suspect) error {
 	names := map[string]bool{}
 	for _, s := range suspects {
@@ -195,7 +196,7 @@ func dropNamesInUse(read Read, suspects []*suspect) error {
 	for _, s := range suspects {
 		s.oldNames = slices.DeleteFunc(s.oldNames, func(old oldName) bool {
 			holderHasSubject, isTaken := hasSubject[old.name]
-			return isTaken && (holderHasSubject || s.Row.SubjectID == 0)
+			return isTaken && (holderHasSubject || s.Row.SubjectID == 0) && !s.Row.User.Is(roles.Inactive)
 		})
 	}
 	return err

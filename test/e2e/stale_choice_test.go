@@ -174,3 +174,15 @@ func TestStaleRolesAreHeldAndSettledExactlyPastAThousand(t *testing.T) {
 		}
 	})
 }
+
+func TestAStaleRoleThatCannotMoveIsNotKeptAgainAndAgain(t *testing.T) {
+	s := staleRow.copied(t)
+	stuck := staffOf(courseA, "d,i")
+	stuck.grant(s, "legacy")
+	stuck.grant(s, "authz")
+	stuck.revoke(s, "authz")
+	runLine(s, "rollout --yes --stale=keep").WantExit(0, "1 stale role, which no run moves")
+	if kept := recordedUnder(s, "stale_kept"); len(kept) > 0 {
+		t.Errorf("the runs say that they kept %v", kept)
+	}
+}

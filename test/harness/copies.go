@@ -33,7 +33,8 @@ func (s *Site) CopyForward(org string) {
 		}
 		id := tx.Insert("INSERT INTO casbin_rule (ptype, v0, v1, v2, v3, v4, v5) VALUES ('g', $1, $2, $3, '', '', '')", rule...)
 		tx.Do(`INSERT INTO openedx_authz_extendedcasbinrule (casbin_rule_key, casbin_rule_id, subject_id, scope_id, created_at, updated_at)
-			SELECT concat_ws(',', ptype, v0, v1, v2, v3), id, ` + tx.subjectOf(userID) + ", " + tx.scopeOf(course) + ", now(), now() FROM casbin_rule WHERE id = " + id)
+			SELECT concat_ws(',', ptype, v0, v1, v2, v3), id, ` + tx.subjectOf(userID) + ", " + tx.scopeOf(course) + ", now(), now() FROM casbin_rule WHERE id = " + id + `
+			AND NOT EXISTS (SELECT FROM openedx_authz_extendedcasbinrule WHERE casbin_rule_key = concat_ws(',', ptype, v0, v1, v2, v3))`) // an edited rule may hold the key
 		if hasAudit {
 			tx.Do("INSERT INTO openedx_authz_roleassignmentaudit (subject, role, scope, operation, timestamp) VALUES ($1, $2, $3, 'created', now())", rule...)
 		}

@@ -85,7 +85,9 @@ func (v *view) revoke(p person) {
 
 // respelled undoes the other letter case in which an override may name a course.
 func respelled(h access.Holding) access.Holding {
-	h.Key = strings.NewReplacer("+a+", "+A+", "BIRCH", "Birch").Replace(h.Key)
+	if harness.OnMySQL {
+		h.Key = strings.NewReplacer("+a+", "+A+", "BIRCH", "Birch").Replace(h.Key)
+	}
 	return h
 }
 
