@@ -32,6 +32,8 @@ GRANT INSERT                         ON openedx_authz_roleassignmentaudit TO 'cd
 GRANT SELECT (id, operation, subject, role, scope, actor_id, `timestamp`) ON openedx_authz_roleassignmentaudit TO 'cdcwatch'@'%';
 GRANT SELECT, INSERT, UPDATE         ON openedx_authz_policycachecontrol TO 'cdcwatch'@'%';
 GRANT SELECT, INSERT, UPDATE         ON openedx_authz_authzcourseauthoringmigrationrun TO 'cdcwatch'@'%';
--- An account cannot tell a missing table from one that it has no privilege on, so without this an
--- audit table that an upgrade adds would be passed over in silence. It gives no access to any row.
-GRANT REFERENCES                     ON * TO 'cdcwatch'@'%';
+-- An account cannot tell a missing table from one that it has no privilege on, so without these two a table that an
+-- upgrade adds would be passed over in silence. CREATE lets a grant name a table before it exists, and gives no access to any row.
+-- Nothing is granted on the database as a whole: that would hide the rights that the account has by a pattern, such as `openedx%`.
+GRANT CREATE, REFERENCES             ON student_courseaccessrolehistory TO 'cdcwatch'@'%';
+GRANT CREATE, REFERENCES             ON openedx_authz_roleassignmentaudit TO 'cdcwatch'@'%';

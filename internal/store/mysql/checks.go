@@ -13,7 +13,7 @@ import (
 // Checks implements store.Store.
 func (db *DB) Checks(wants store.Wants) store.Checks {
 	return store.Checks{
-		SchemaVersion: len(schemas.MySQL.Migrations()), Place: "the database, as far as this account can see it,", PlaceHint: " as an account with privileges on its tables",
+		SchemaVersion: len(schemas.MySQL.Migrations()), Place: "the database, as far as this account can see it,", PlaceHint: " as an account with privileges on its tables, which setup --grant-to gives",
 		Version: store.Check{Name: "server_version", For: store.ToRead | store.ToSetUp, Run: db.version},
 		Server: []store.Check{
 			{Name: "binlog_format", For: store.ToMove | store.ToSetUp, Run: db.binlogFormat},

@@ -52,7 +52,7 @@ func (db *DB) Describe(ctx context.Context, needed []store.Table) (states []stor
 func (s *session) describe(ctx context.Context, table store.Table, present map[string]bool) (store.TableState, error) {
 	state := store.TableState{Table: table, Exists: present[nameOf(table)]}
 	state.Name = nameOf(table)
-	if !state.Exists {
+	if !state.Exists && !table.Own { // one of ours that an upgrade has added is hidden until it is granted
 		return state, nil
 	}
 	var columns []string
@@ -78,6 +78,9 @@ func (s *session) describe(ctx context.Context, table store.Table, present map[s
 				state.MissingColumns = nil // the catalog hides the columns that an account may not read
 			}
 		case len(state.MissingColumns) > 0:
+			if !state.Exists {
+				state.MissingColumns = nil
+			}
 			return state, nil
 		case kind != store.LockTimeout && kind != store.ReadOnly: // privileges are checked before either
 			return state, err
