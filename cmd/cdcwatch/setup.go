@@ -43,6 +43,9 @@ daemon reads it; --source poll makes none, and drops one that nobody reads.`,
 					Done:    func(step string) { a.out.Say("%v  %v", terminal.Good("ready"), step) },
 					Waiting: a.sayWaiting(),
 				})
+				if err == nil {
+					a.diag.Findings(a.doctor(c).AfterSetup(a.stop))
+				}
 				if err == nil && options.Source == store.Streamed {
 					a.out.Say("Set up. The slot keeps WAL until the daemon reads it, so start that next: `cdcwatch run`")
 				} else if err == nil {

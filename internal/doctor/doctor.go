@@ -58,6 +58,17 @@ func (d Doctor) Require(ctx context.Context, need store.Need) error {
 	return nil
 }
 
+// AfterSetup returns the warnings about the site's tables that a setup should pass on.
+func (d Doctor) AfterSetup(ctx context.Context) (findings []store.Finding) {
+	for _, check := range d.DB.Checks(d.Wants).Site {
+		if finding, err := check.Run(ctx); err == nil && finding.Severity == store.Warning {
+			finding.Check = check.Name
+			findings = append(findings, finding)
+		}
+	}
+	return findings
+}
+
 // RequireWhole fails while a dump is loading, or if one has left the site without cdcwatch's indexes. It is cheap enough to repeat every few seconds.
 func (d Doctor) RequireWhole(ctx context.Context) error {
 	if err := require(ctx, d.restoreCheck(), false); err != nil {

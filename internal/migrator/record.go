@@ -67,6 +67,14 @@ func (r Record) Outlived() roles.Outlived {
 	return r.Metadata.Cdcwatch.Outlived
 }
 
+// RevokedCount is exact where the record's list of them is cut short.
+func (r Record) RevokedCount() int {
+	if r.Metadata.Cdcwatch == nil {
+		return 0
+	}
+	return len(r.Metadata.Cdcwatch.Revoked) + int(r.Metadata.Cdcwatch.Omitted["revoked"])
+}
+
 // Gaps returns the access gaps that the run found.
 func (r Record) Gaps() roles.Gaps {
 	if r.Metadata.Cdcwatch == nil || r.Metadata.Cdcwatch.Gaps == nil {
@@ -79,7 +87,7 @@ func (r Record) Gaps() roles.Gaps {
 var unescaped = strings.NewReplacer(`\\`, `\\`, `\ufffd`, "\ufffd", `\u2028`, "\u2028", `\u2029`, "\u2029")
 
 func (r Record) stored() store.Run {
-	metadata, _ := json.Marshal(r.Metadata) // it holds only text and numbers
+	metadata := r.Metadata.encode()
 	return store.Run{ID: r.ID, Direction: r.Direction, Scope: r.Scope, Status: string(r.Status), Metadata: unescaped.Replace(string(metadata))}
 }
 

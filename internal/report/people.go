@@ -105,7 +105,7 @@ func (p Printer) roleList(tally *roles.Tally, goes, stays string) {
 	}
 	p.Table("  ", "", rows)
 	if unlisted := tally.Total - int64(len(rows)); unlisted > 0 && len(rows) > 0 {
-		p.Say("  and %v more: each list stops at 1,000", unlisted)
+		p.Say("  and %v more, which the list leaves out", unlisted)
 	}
 }
 

@@ -81,6 +81,9 @@ func (p Printer) Run(run migrator.Record) {
 	p.entries(terminal.Notable("revoked"), run.Outlived().Revoked)
 	p.entries(terminal.Notable("deleted"), run.Outlived().Deleted)
 	p.entries(terminal.Notable("kept"), run.Outlived().Kept)
+	if d := run.Metadata.Cdcwatch; d != nil && d.Omitted["revoked"]+d.Omitted["stale_deleted"]+d.Omitted["stale_kept"] > 0 {
+		p.Say("  and %v more, for which the record has no room. The site's audit and history have each.", d.Omitted["revoked"]+d.Omitted["stale_deleted"]+d.Omitted["stale_kept"])
+	}
 	p.entries(terminal.Notable("regained"), run.Outlived().Revived.List)
 	p.gapList(run.Gaps(), past)
 }

@@ -41,7 +41,7 @@ func Summarize(records ...migrator.Record) []Run {
 		run.Moved, run.Stayed = r.Counts()
 		run.GapCount = r.Gaps().GapCount
 		run.Revoked = r.Outlived().Revoked
-		run.RevokedCount = len(run.Revoked)
+		run.RevokedCount = r.RevokedCount()
 		run.Deleted = r.Outlived().Deleted
 		run.Kept = r.Outlived().Kept
 		if window, known := r.LockOut(); known {

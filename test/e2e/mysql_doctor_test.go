@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"cdcwatch/internal/sandbox"
 	"cdcwatch/test/harness"
 )
 
@@ -162,4 +163,20 @@ func TestGrantToNamesAnAccount_mysql(t *testing.T) {
 	s.Exec("CREATE USER $1@'127.0.0.1' IDENTIFIED BY $2", user, harness.Password)
 	setup(user + "@127.0.0.1").WantExit(0)
 	s.Run("doctor", "--database-url", strings.Replace(s.URL, s.User, user, 1)).WantExit(0)
+}
+
+func TestSetupSaysHowToMendARecordThatBreaksDjangoAdmin_mysql(t *testing.T) {
+	s := empty(t)
+	s.Exec("INSERT INTO " + harness.RunTable + ` (migration_type, scope_type, scope_key, status, created_at, updated_at, metadata)
+		VALUES ('forward', 'org', 'Acme', 'completed', now(), now(), JSON_OBJECT('total', 1, 'successes', repeat('x', 300000)))`)
+	const listOfRuns = "SELECT * FROM " + harness.RunTable + " ORDER BY created_at DESC, id DESC LIMIT 100"
+	_, listing := s.Try(listOfRuns)
+	_, remedy, isWarned := strings.Cut(s.Run("setup", "--database-url", s.AdminURL()).WantExit(0).Stderr.String(), "keeps their counts: ")
+	if isWarned != (listing != nil) || isWarned != (harness.Engine == sandbox.MySQL) {
+		t.Fatalf("the list gives %v, and the remedy is %q", listing, remedy)
+	}
+	if isWarned {
+		s.Exec(remedy)
+		s.Exec(listOfRuns)
+	}
 }

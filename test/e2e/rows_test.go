@@ -138,15 +138,18 @@ func TestTheKeyOfAnEditedRuleDoesNotBlockItsRole(t *testing.T) {
 	s.WantRoles(anaAuthz, "authz ana course_auditor "+courseA)
 }
 
-func TestListsStopAtAThousandAndCountsDoNot(t *testing.T) {
+func TestListsAreCutAndCountsAreNot(t *testing.T) {
 	s := empty(t)
 	s.Exec(`INSERT INTO auth_user (username, password) SELECT 'u' || n, '!' FROM generate_series(1, 1203) AS n;
 		INSERT INTO student_courseaccessrole (user_id, org, course_id, role)
 		SELECT id, 'Acme', 'course-v1:Acme+C' || (id % 600) || '+1', role FROM auth_user, (SELECT 'staff' AS role UNION SELECT 'finance_admin') AS roles`)
 	s.Setup().Daemon()
 	saveAndSettle(s, "Acme", "on")
-	s.WantRuns("forward Acme partial_success 1203 unknown_role=1000")
-	s.WantMetadata("total error_count successes.999.role successes.1000 cdcwatch.omitted", `2406 1203 staff - {"successes":203,"unknown_role":203}`)
+	s.WantRuns("forward Acme partial_success 1203 unknown_role=750")
+	s.WantMetadata("total error_count successes.749.role successes.750 cdcwatch.omitted", `2406 1203 staff - {"successes":453,"unknown_role":453}`)
+	if list := s.Rows("SELECT * FROM " + harness.RunTable + " ORDER BY created_at DESC, id DESC LIMIT 100"); len(list) != 1 { // as Django Admin asks
+		t.Errorf("the list of runs has %d", len(list))
+	}
 	s.Want(`SELECT count(*) FROM openedx_authz_extendedcasbinrule JOIN openedx_authz_usersubject ON subject_ptr_id = subject_id
 		JOIN auth_user ON auth_user.id = user_id JOIN openedx_authz_scope AS scope ON scope.id = scope_id
 		WHERE casbin_rule_key = 'g,user^' || username || ',role^course_staff,course-v1^' || external_key || ','`, "1203")

@@ -19,7 +19,7 @@ func (db *DB) Checks(wants store.Wants) store.Checks {
 			{Name: "binlog_format", For: store.ToMove | store.ToSetUp, Run: db.binlogFormat},
 			{Name: "connections", Run: func(ctx context.Context) (store.Finding, error) { return db.connections(ctx, wants.Connections) }},
 		},
-		Site:         []store.Check{{Name: "storage_engine", For: store.ToMove | store.ToSetUp, Run: db.storageEngine}, {Name: "collations", Run: db.collationCheck}},
+		Site:         []store.Check{{Name: "storage_engine", For: store.ToMove | store.ToSetUp, Run: db.storageEngine}, {Name: "collations", Run: db.collationCheck}, {Name: "run_records", Run: db.runRecords}},
 		Installation: []store.Check{{Name: "indexes", For: store.ToMove, Kind: store.Setup, Run: db.indexes}},
 	}
 }
@@ -87,6 +87,18 @@ func (db *DB) collationCheck(context.Context) (store.Finding, error) {
 			"convert the tables to one collation; until then runs are right, but slower"), nil
 	}
 	return store.Fine("%s", strings.Join(names, ", ")), nil
+}
+
+// runRecords finds the records, of Django's or an earlier release's, on which Django Admin's list of runs fails with error 1038.
+func (db *DB) runRecords(ctx context.Context) (store.Finding, error) {
+	var ids []string
+	err := store.Do(ctx, db, store.Report, store.Column(store.Named("oversized runs"), &ids))
+	if len(ids) > 0 {
+		return store.Warn("Django Admin cannot list the runs, since some records are larger than sort_buffer_size",
+			"raise that setting, or drop their lists of names, which keeps their counts: UPDATE "+store.RunTable+
+				" SET metadata = JSON_REMOVE(metadata, '$.successes', '$.errors', '$.cdcwatch.access_gaps') WHERE id IN ("+strings.Join(ids, ", ")+")"), err
+	}
+	return store.Fine("Django Admin can list them"), err
 }
 
 func (db *DB) indexes(ctx context.Context) (store.Finding, error) {

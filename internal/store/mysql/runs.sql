@@ -43,6 +43,10 @@ WHERE ($2 OR scope_key IN ($1)) AND status IN ('completed', 'partial_success') A
     AND JSON_EXTRACT(metadata, '$.cdcwatch.copy') IS NULL
 ORDER BY id;
 
+-- name: oversized runs
+SELECT id FROM openedx_authz_authzcourseauthoringmigrationrun FORCE INDEX (PRIMARY)
+WHERE /*!80000 JSON_STORAGE_SIZE(metadata) > @@sort_buffer_size - 8192 AND */ VERSION() NOT LIKE '%MariaDB%' ORDER BY id LIMIT 1000;
+
 -- name: runs
 -- In the order of the primary key, since sorting long metadata can run out of memory.
 SELECT id, migration_type, scope_type, scope_key, status, created_at, completed_at,
