@@ -52,7 +52,18 @@ func (a *app) connect(need store.Need, use func(connection) error) error {
 		return err
 	}
 	defer c.db.Close()
+	if need != 0 && need&^needsJournal == 0 {
+		a.noteReadOnly(c.db)
+	}
 	return use(c)
+}
+
+// noteReadOnly is for the commands that only read, which a replica can serve.
+func (a *app) noteReadOnly(db store.Store) {
+	var server store.Server
+	if store.Do(a.stop, db, store.Short, store.ReadServer(&server)) == nil && !server.Writable {
+		a.diag.Say("This server is read-only. If it is a replica, the answer may be behind the primary's.")
+	}
 }
 
 // openPatiently is open, again and again while the database is unreachable, for up to --connect-wait.

@@ -180,3 +180,12 @@ func TestSetupSaysHowToMendARecordThatBreaksDjangoAdmin_mysql(t *testing.T) {
 		s.Exec(listOfRuns)
 	}
 }
+
+func TestAnAccountWithSuperWritesNothingToADemotedPrimary_mysql(t *testing.T) {
+	s := withAna(t, harness.Private)
+	s.URL = s.Server.URL(s.Database)
+	yes := asked(s, "switch", "on", "Acme")
+	s.Configure("read_only", "ON")
+	wantNoWrite(s, func() { yes().WantExit(1, "read-only") })
+	s.Run("verify").WantExit(0, "This server is read-only")
+}

@@ -23,6 +23,7 @@ type session struct {
 
 	timeout       time.Duration // of the open transaction
 	inTransaction bool
+	hasWritten    bool
 	untilCommit   []string // locks to release when it ends
 	locked, spent bool
 }
@@ -106,11 +107,30 @@ func (s *session) Continue(ctx context.Context, queries ...store.Query) error {
 }
 
 func (s *session) Commit(ctx context.Context, queries ...store.Query) error {
-	if err := s.Continue(ctx, append(slices.Clip(queries), store.Named("commit"))...); err != nil {
+	if err := s.Continue(ctx, queries...); err != nil {
+		return err
+	}
+	if err := s.requireWritable(ctx); err != nil {
+		return err
+	}
+	if err := s.Continue(ctx, store.Named("commit")); err != nil {
 		return err
 	}
 	_ = s.ended(ctx) // the commit stands; the next use reports a lost connection
 	return nil
+}
+
+// requireWritable does what the server does not for an account with SUPER: it keeps writes off a primary that has been demoted.
+func (s *session) requireWritable(ctx context.Context) error {
+	if !s.hasWritten {
+		return nil
+	}
+	var server store.Server
+	if err := s.Continue(ctx, store.ReadServer(&server)); err != nil {
+		return err
+	}
+	s.spent = s.spent || !server.Writable // the next connection may find the primary
+	return server.RequireWritable()
 }
 
 // Rollback is needed after any error: a lock's timeout undoes only its statement.
@@ -131,7 +151,7 @@ func (s *session) ended(ctx context.Context) error {
 	for _, name := range s.untilCommit {
 		releases = append(releases, store.Named("unlock", name))
 	}
-	s.inTransaction = false
+	s.inTransaction, s.hasWritten = false, false
 	s.untilCommit = nil
 	return s.send(context.WithoutCancel(ctx), store.NetworkSlack, releases...)
 }
@@ -212,6 +232,7 @@ func (s *session) run(ctx context.Context, q store.Query) error {
 		}
 		count, _ := result.RowsAffected() // this driver has it at hand
 		wrote += count
+		s.hasWritten = s.hasWritten || count > 0
 	}
 	if q.Wrote == nil {
 		return nil
