@@ -3,6 +3,7 @@ package migrator
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -17,15 +18,24 @@ type commitError struct {
 
 func (e commitError) Unwrap() error { return e.error }
 
+// UnconfirmedError is a commit of which nobody can tell yet whether it was made.
+type UnconfirmedError struct{ RunID int64 }
+
+func (e UnconfirmedError) Error() string {
+	return fmt.Sprintf("the outcome is unknown: the server has not confirmed the commit of run %d, and may still make it. "+
+		"Either way, flag and roles change together. Once the run has ended, this tells: `cdcwatch runs show %d`", e.RunID, e.RunID)
+}
+
 // confirmWait outlasts the server's own wait for a client that has vanished.
 const confirmWait = 2 * store.AbandonedAfter
 
 // Confirm takes an error of Run or RunTogether, once its session has been given back. If only the
-// reply to the commit was lost, as a new connection then shows, it returns the results of the runs.
-func (m Migrator) Confirm(ctx context.Context, err error) (results []Result, committed bool) {
+// reply to the commit was lost, as a new connection then shows, it returns the results of the runs and no error.
+// It returns an UnconfirmedError if the commit may yet be made, as when it waits for a replica.
+func (m Migrator) Confirm(ctx context.Context, err error) ([]Result, error) {
 	unanswered, isOfCommit := errors.AsType[commitError](err)
 	if !isOfCommit {
-		return nil, false
+		return nil, err
 	}
 	meant := unanswered.results[0] // they share the commit
 	ctx, cancel := context.WithTimeout(ctx, confirmWait)
@@ -42,11 +52,11 @@ func (m Migrator) Confirm(ctx context.Context, err error) (results []Result, com
 			for i := range unanswered.results {
 				unanswered.results[i].CompletedAt = found[0].CompletedAt
 			}
-			return unanswered.results, true
+			return unanswered.results, nil
 		}
 		if !slices.ContainsFunc(running.Live, func(run Record) bool { return run.ID == meant.ID }) {
-			break
+			return nil, err
 		}
 	}
-	return nil, false
+	return nil, UnconfirmedError{meant.ID}
 }

@@ -20,6 +20,7 @@ type resultJSON struct {
 	Back     bool            `json:"back"`
 	Refused  bool            `json:"refused"`
 	Stopped  string          `json:"site_changed,omitempty"`
+	Unknown  bool            `json:"outcome_unknown,omitempty"`
 	Findings []store.Finding `json:"findings"`
 	*planJSON
 	Steps          []stepJSON         `json:"steps"`
@@ -92,7 +93,7 @@ type stepJSON struct {
 // ResultJSON is Result for a program.
 func (p Printer) ResultJSON(r *rollout.Result) {
 	document := resultJSON{
-		DryRun: r.DryRun, Back: r.Goal.Back, Refused: r.Plan.IsRefused(), Stopped: r.Excess, Findings: r.Findings, planJSON: documentOf(r.Plan),
+		DryRun: r.DryRun, Back: r.Goal.Back, Refused: r.Plan.IsRefused(), Stopped: r.Excess, Unknown: r.IsUnconfirmed, Findings: r.Findings, planJSON: documentOf(r.Plan),
 		Steps: []stepJSON{}, Inserts: r.Inserts(), Runs: status.Summarize(r.Runs...), SavedOverrides: r.Saved, Next: []plan.Advice{},
 	}
 	if r.After != nil {

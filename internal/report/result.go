@@ -74,6 +74,11 @@ func (p Printer) done(r *rollout.Result) {
 		moved += count
 		settled.Merge(run.Outlived())
 	}
+	if r.IsUnconfirmed {
+		p.settled(settled)
+		p.Say("%v the last commit may still be made. Before it, %v had moved.", terminal.Bad("Unknown:"), printable.Count(moved, "role"))
+		return
+	}
 	if !r.Plan.HasWork() {
 		p.Say("Finished the clear-up of an earlier move.")
 	}

@@ -1,6 +1,7 @@
 package rollout
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -62,6 +63,9 @@ func (p pass) takeAll(failed map[scope.Scope]bool) error {
 		}
 		if err == nil {
 			err = p.halves.clearDue()
+		}
+		if _, p.result.IsUnconfirmed = errors.AsType[migrator.UnconfirmedError](err); p.result.IsUnconfirmed {
+			return err
 		}
 		if err != nil {
 			return fmt.Errorf("%w; the same command does the rest", err)

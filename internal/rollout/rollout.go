@@ -70,6 +70,8 @@ type Result struct {
 	IsBegun bool
 	Runs    []migrator.Record
 	Saved   int
+	// IsUnconfirmed means that a further commit may have been made, which Runs and Saved leave out.
+	IsUnconfirmed bool
 	// After is the plan that remains, as the database shows it. It is nil after an error.
 	After *plan.Plan
 	// Excess is what After would do that the operator has not agreed to, if that is why the command stopped.

@@ -72,9 +72,9 @@ func (s *Settler) Fulfil(ctx context.Context, orders ...Order) ([]Fulfilled, err
 		return err
 	})
 	// A commit may have been made though its reply was lost. The error stands unless that accounts for every run.
-	confirmed, committed := s.Migrator.Confirm(ctx, err)
-	if runs = append(runs, confirmed...); committed && len(runs) == len(requests) {
-		err = nil
+	confirmed, remaining := s.Migrator.Confirm(ctx, err)
+	if runs = append(runs, confirmed...); remaining != nil || len(runs) == len(requests) {
+		err = remaining
 	}
 	for i, run := range runs {
 		done[positions[i]] = Fulfilled{IsDone: run.Status.Finished(), OverrideID: run.Saved.ID, Run: &run}

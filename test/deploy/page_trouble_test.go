@@ -57,7 +57,8 @@ func TestThePageWithTheDatabaseSlowAndThenGone(t *testing.T) {
 	lock.End()
 	p.await("#verdict", "Nobody is locked out.")
 
-	proxy.Close()
+	proxy.Refuse()
+	proxy.Cut()
 	p.wantNoFigures("The database cannot be read")
 	p.daemon.Kill()
 	p.await("#verdict", "The daemon does not answer")

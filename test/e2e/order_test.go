@@ -3,6 +3,7 @@ package e2e
 import (
 	"fmt"
 	"strings"
+	"syscall"
 	"testing"
 
 	"cdcwatch/test/harness"
@@ -100,6 +101,25 @@ func TestALostReplyToTheCommitIsLookedUp(t *testing.T) {
 	if cuts := proxy.Cuts(); cuts != 2 {
 		t.Errorf("%d replies were lost", cuts)
 	}
+}
+
+func TestACommitThatCannotBeLookedUpIsOfUnknownOutcome(t *testing.T) {
+	s := campus(t)
+	proxy := s.Proxy()
+	proxy.CutAtReplyTo(harness.ByEngine([]string{"success_count"}, []string{"success_count", "COMMIT"})...)
+	lift := s.Inject(harness.Stall, courseX)
+	command := s.Start("switch", "on", "Other", "--yes")
+	s.AwaitStalled()
+	proxy.Refuse()
+	lift()
+	harness.Eventually(t, "the reply to be lost", func() bool { return proxy.Cuts() > 0 })
+	proxy.Cut()
+	command.Signal(syscall.SIGINT)
+	command.AwaitOutput("interrupt again").Signal(syscall.SIGINT)
+	if output := command.WantExit(1, "the outcome is unknown", "cdcwatch runs show").Output(); strings.Contains(output, "Moved 0") {
+		t.Error(output)
+	}
+	s.WantRuns("forward Other completed 1")
 }
 
 func TestAdviceEnds(t *testing.T) {

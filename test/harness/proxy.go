@@ -13,8 +13,8 @@ type Proxy struct {
 	links []*link
 	sent  bytes.Buffer // by clients
 	// fatal is the texts after which a connection is cut, and cuts counts the times.
-	fatal []string
-	cuts  int
+	fatal    []string
+	cuts     int
 	listener net.Listener
 }
 
@@ -115,11 +115,8 @@ func (p *Proxy) HalfOpen() { p.each(func(l *link) { l.halfOpen.Store(true) }) }
 // Cut closes the present connections.
 func (p *Proxy) Cut() { p.each(func(l *link) { l.client.Close(); l.server.Close() }) }
 
-// Close also refuses new connections, as a server that is gone does.
-func (p *Proxy) Close() {
-	p.listener.Close()
-	p.Cut()
-}
+// Refuse takes no new connection from now on.
+func (p *Proxy) Refuse() { p.listener.Close() }
 
 func (p *Proxy) each(do func(*link)) {
 	p.mu.Lock()
