@@ -48,6 +48,7 @@ func (a *app) change(c change) error {
 	if len(c.Note) > maxNote || !utf8.ValidString(c.Note) {
 		return usagef("--note must be UTF-8 text of at most %d bytes", maxNote)
 	}
+	outliveReaders()
 	need := needsMigrator
 	if c.DryRun {
 		need = needsSite

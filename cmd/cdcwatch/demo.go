@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -26,6 +27,7 @@ an installed server, or downloads one.`,
 		Example: "  cdcwatch demo\n  cdcwatch demo --engine mysql --keep",
 		Args:    cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) (err error) {
+			forgetClientSettings()
 			site, err := sandbox.Open(a.stop, sandbox.Engine(engine), os.Stderr)
 			if err != nil {
 				return err
@@ -56,4 +58,13 @@ an installed server, or downloads one.`,
 	choiceFlag(cmd, &engine, "engine", "the kind of server", string(sandbox.Postgres), string(sandbox.MySQL), string(sandbox.MariaDB))
 	switchFlag(cmd, &keep, "keep", "stay up afterwards, until Ctrl-C")
 	return cmd
+}
+
+// forgetClientSettings keeps variables such as PGHOSTADDR from sending the demo to another server than its own.
+func forgetClientSettings() {
+	for _, setting := range os.Environ() {
+		if name, _, _ := strings.Cut(setting, "="); strings.HasPrefix(name, "PG") || strings.HasPrefix(name, "MYSQL_") {
+			_ = os.Unsetenv(name) // the name is a valid one
+		}
+	}
 }

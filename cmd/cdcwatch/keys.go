@@ -3,9 +3,11 @@ package main
 import (
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"unicode"
 
+	"cdcwatch/internal/printable"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
 	"cdcwatch/internal/survey"
@@ -16,12 +18,17 @@ const fromUsage = "read the keys from this `file`, or - for standard input: a li
 
 type keyParser = func(string) (scope.Scope, error)
 
+var errURLAsKey = usagef("a database URL is given where a course key or an org belongs: give it with --database-url")
+
 // words splits a command line's keys, which commas and spaces separate too.
 func words(args []string) []string {
 	return strings.FieldsFunc(strings.Join(args, " "), func(r rune) bool { return r == ',' || unicode.IsSpace(r) })
 }
 
 func keysOf(args []string, parse keyParser) (keys []textfile.Key, err error) {
+	if slices.ContainsFunc(args, printable.IsConnectionString) {
+		return nil, errURLAsKey
+	}
 	for _, word := range words(args) {
 		s, err := parse(word)
 		if err != nil {

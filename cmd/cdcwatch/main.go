@@ -37,7 +37,7 @@ func execute() int {
 	a := &app{out: report.Printer{Output: terminal.New(os.Stdout)}, diag: report.Printer{Output: terminal.New(os.Stderr)}}
 	a.stop, a.abort = watchSignals()
 	command, err := a.rootCommand().ExecuteC()
-	if err == nil {
+	if err == nil && !errors.Is(a.out.Err(), syscall.EPIPE) {
 		err = a.out.Err()
 	}
 	switch _, usage := errors.AsType[usageError](err); {
@@ -61,6 +61,9 @@ func execute() int {
 func (a *app) complain(err error) {
 	a.diag.Say("cdcwatch: %v", terminal.Advice(printable.Error(err)))
 }
+
+// outliveReaders keeps a process that moves roles going when whoever reads its output has gone, as head does.
+func outliveReaders() { signal.Ignore(syscall.SIGPIPE) }
 
 // watchSignals ends stop at the first signal and abort at the second. A third kills the process.
 // A terminal that closes may send several hang-ups, so those count as one. Under nohup they stay ignored.

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -55,7 +56,10 @@ found a problem, 2 wrong usage.`,
   cdcwatch rollout --dry-run
   cdcwatch run --enable-automatic-migration`,
 		SilenceUsage: true, SilenceErrors: true,
-		PersistentPreRunE: func(cmd *cobra.Command, _ []string) (err error) {
+		PersistentPreRunE: func(cmd *cobra.Command, args []string) (err error) {
+			if slices.ContainsFunc(args, printable.IsConnectionString) {
+				return errURLAsKey
+			}
 			if err := readVariables(cmd.Flags()); err != nil {
 				return err
 			}

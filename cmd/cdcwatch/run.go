@@ -81,6 +81,7 @@ SIGTERM lets the runs under way finish; a second signal cancels them.`,
 
 // runDaemon opens the database, or waits for it, and serves until stop ends.
 func (a *app) runDaemon(stop context.Context, o runOptions, listening func(net.Addr)) error {
+	outliveReaders()
 	o.Slot = a.slot
 	o.RecheckDelay = a.recheckDelay
 	o.Source = store.Source(a.source)

@@ -35,7 +35,7 @@ func reconcileCommand(s scope.Scope) zap.Field {
 	if s.Validate() != nil { // no role can move under such a key
 		return zap.Skip()
 	}
-	return zap.String("command", "cdcwatch reconcile "+printable.Arguments(s.Key))
+	return zap.String("command", "cdcwatch reconcile "+printable.Keys(s.Key))
 }
 
 // announceInsert logs and counts a settled insert.

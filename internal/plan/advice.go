@@ -181,7 +181,7 @@ func (s Step) describeTask(goal Goal) Advice {
 	case UnsetGlobal:
 		return manual(StageGoBack, "./manage.py lms waffle_flag "+transition.FlagName+" --deactivate", "To finish going back, set the global flag's Everyone to No, in Django Admin or with this command.")
 	}
-	lift := fmt.Sprintf("cdcwatch switch %s %s", s.Setting, printable.Arguments(s.Key))
+	lift := fmt.Sprintf("cdcwatch switch %s %s", s.Setting, printable.Keys(s.Key))
 	if s.Setting == transition.On {
 		return manual(StageSwitch, lift, "Every role is in a scope that is forced off, so the global flag would change nothing. Switch those that are ready.")
 	}

@@ -105,7 +105,7 @@ func (s Selection) arguments() string {
 	}
 	var text strings.Builder
 	for _, target := range s.Scopes {
-		text.WriteString(" " + printable.Arguments(target.Key))
+		text.WriteString(" " + printable.Keys(target.Key))
 	}
 	return text.String()
 }
@@ -121,7 +121,7 @@ func (s Selection) VerifyCommand() string {
 	if len(s.Scopes) != 1 {
 		return "cdcwatch verify"
 	}
-	return "cdcwatch verify " + printable.Arguments(s.Scopes[0].Key)
+	return "cdcwatch verify " + printable.Keys(s.Scopes[0].Key)
 }
 
 // RolloutCommand repeats the exceptions of a way back, which unlike a Force Off last for one command.
@@ -131,7 +131,7 @@ func (g Goal) RolloutCommand() string {
 	}
 	command := "cdcwatch rollout --back"
 	for _, excepted := range g.Except {
-		command += " --except " + printable.Arguments(excepted.Key)
+		command += " --except " + printable.Keys(excepted.Key)
 	}
 	return command
 }

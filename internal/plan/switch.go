@@ -23,7 +23,7 @@ func (b *builder) switchNamed(targets []scope.Scope, setting transition.Setting)
 	b.saveInOrder(Switch, targets, setting)
 	for _, target := range targets {
 		if target.Unsupported() && b.flag(target).IsOn() {
-			b.plan.Refuse(target.Validate().Error()+", and its flag would be on. Save a course override of Force Off.", "cdcwatch switch off "+printable.Arguments(target.Key))
+			b.plan.Refuse(target.Validate().Error()+", and its flag would be on. Save a course override of Force Off.", "cdcwatch switch off "+printable.Keys(target.Key))
 		}
 	}
 }

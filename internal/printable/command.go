@@ -26,3 +26,15 @@ func Arguments(words ...string) string {
 	}
 	return strings.Join(quoted, " ")
 }
+
+// Keys is Arguments for scopes. A leading dash, which would be taken for a flag, is percent-encoded, as commands accept it.
+func Keys(keys ...string) string {
+	var words []string
+	for _, key := range keys {
+		if rest, found := strings.CutPrefix(key, "-"); found {
+			key = "%2D" + rest
+		}
+		words = append(words, key)
+	}
+	return Arguments(words...)
+}

@@ -47,14 +47,18 @@ func (w writer) Write(p []byte) (int, error) {
 }
 
 var (
-	urlPassword     = regexp.MustCompile(`(://[^:/\s]*:)[^"]*@`)
-	keywordPassword = regexp.MustCompile(`(?i)(password\s*=\s*)('(\\.|[^'])*'|[^\s"&]+)`)
+	urlPassword     = regexp.MustCompile(`(?s)(://[^:/\s]*:).*@`)
+	keywordPassword = regexp.MustCompile(`(?i)(password\s*=\s*)('(\\.|[^'])*'|\S+)`)
+	databaseURL     = regexp.MustCompile(`(?i)(postgres(ql)?|mysql|mariadb)://|password\s*=`)
 )
 
 // WithoutPasswords masks the password of any connection string in text.
 func WithoutPasswords(text string) string {
 	return keywordPassword.ReplaceAllString(urlPassword.ReplaceAllString(text, "${1}xxxxx@"), "${1}xxxxx")
 }
+
+// IsConnectionString reports text that may hold a password, and so must not be taken apart and quoted back.
+func IsConnectionString(text string) bool { return databaseURL.MatchString(text) }
 
 // Error returns an error's text on one line, without passwords.
 func Error(err error) string { return strings.Join(strings.Fields(WithoutPasswords(err.Error())), " ") }

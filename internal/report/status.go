@@ -181,7 +181,7 @@ func (p Printer) Settlement(s status.Settlement) {
 	case s.Outranked != nil:
 		lost := s.Outranked
 		p.Say("%v %v: the newest save (row %v, %v) has no effect. Row %v (%v) bears a later date, since the clocks that saved them disagree. To make it count: `cdcwatch switch %v %v`",
-			terminal.Bad("Not in force"), lost.Key, lost.ID, lost.Setting, lost.By.ID, lost.By.Setting, lost.Setting, printable.Arguments(lost.Key))
+			terminal.Bad("Not in force"), lost.Key, lost.ID, lost.Setting, lost.By.ID, lost.By.Setting, lost.Setting, printable.Keys(lost.Key))
 	case s.AwaitsClearUp:
 		p.Say("%v %v: access has changed, but the old rows have yet to be cleared up. With no daemon to do that: `%v`", terminal.Bad("Timed out"), s.Key, plan.Select(s.Scope).ReconcileCommand())
 	case !s.Settled:
@@ -189,7 +189,7 @@ func (p Printer) Settlement(s status.Settlement) {
 			terminal.Bad("Timed out"), s.Key, s.OverrideID)
 	default:
 		p.Say("%v %v: override row %v, %v, with %v misplaced. For more: `cdcwatch status %v`",
-			terminal.Bad("Not safe"), s.Key, s.OverrideID, s.Outcome, printable.Count(s.Drifted, "role"), printable.Arguments(s.Key))
+			terminal.Bad("Not safe"), s.Key, s.OverrideID, s.Outcome, printable.Count(s.Drifted, "role"), printable.Keys(s.Key))
 	}
 	p.outlived(s.Outlived, plan.Select(s.Scope))
 	p.causes(s.Causes, present)

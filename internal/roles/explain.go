@@ -157,20 +157,20 @@ func (s Standing) explainRow(team Team, verdict Move) Gap {
 		return s.unsupportedGap()
 	case verdict.Row.CourseID == "" && !s.Flag.OfOrg().IsOn():
 		return Gap{
-			Reason: OrgWideRole, Remedy: orgWideRemedy + ": `cdcwatch switch on " + printable.Arguments(verdict.Row.Org) + "`",
+			Reason: OrgWideRole, Remedy: orgWideRemedy + ": `cdcwatch switch on " + printable.Keys(verdict.Row.Org) + "`",
 			Cause: "The role is org-wide and stays in the legacy table with its org, while this course reads openedx-authz alone.",
 		}
 	case verdict.Obstacle != nil:
 		return Gap{
 			Reason: UnmovableRole, Cause: verdict.Obstacle.Details,
-			Remedy: "Keep the flag off here, or remove the cause and then move the role: `cdcwatch reconcile " + printable.Arguments(scope.OfKey(verdict.Scope).Key) + "`",
+			Remedy: "Keep the flag off here, or remove the cause and then move the role: `cdcwatch reconcile " + printable.Keys(scope.OfKey(verdict.Scope).Key) + "`",
 		}
 	case verdict.Held:
 		return noPolicyGap
 	default:
 		return Gap{
 			Reason: NotMoved, Cause: "The flag is on, and the role is still in the legacy table.",
-			Remedy: "Move the roles: `cdcwatch reconcile " + printable.Arguments(scope.OfKey(verdict.Scope).Key) + "`",
+			Remedy: "Move the roles: `cdcwatch reconcile " + printable.Keys(scope.OfKey(verdict.Scope).Key) + "`",
 		}
 	}
 }
@@ -178,7 +178,7 @@ func (s Standing) explainRow(team Team, verdict Move) Gap {
 func staleGap(key string) Gap {
 	return Gap{
 		Reason: StaleRole, Cause: Stale.Details,
-		Remedy: "Complete the revocation: `cdcwatch reconcile " + printable.Arguments(scope.OfKey(key).Key) + " --stale=delete`",
+		Remedy: "Complete the revocation: `cdcwatch reconcile " + printable.Keys(scope.OfKey(key).Key) + " --stale=delete`",
 	}
 }
 
@@ -234,7 +234,7 @@ func (s Standing) unsupportedGap() Gap {
 
 // ForceOffRemedy is for keys that openedx-authz cannot hold.
 func ForceOffRemedy(keys ...string) string {
-	return "Save a course override of Force Off: `cdcwatch switch off " + printable.Arguments(keys...) + "`"
+	return "Save a course override of Force Off: `cdcwatch switch off " + printable.Keys(keys...) + "`"
 }
 
 const orgWideRemedy = "Turn the course off, add this person to its team in the same role, or turn on the whole org"

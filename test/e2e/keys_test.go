@@ -58,3 +58,28 @@ func TestKeysFromAFile(t *testing.T) {
 	harness.Spawn(t, piped).WantExit(0)
 	s.WantRoles("authz ana course_staff "+courseA, "legacy bo staff "+courseB)
 }
+
+func TestOddInputsOnTheCommandLine(t *testing.T) {
+	t.Parallel()
+	s := switchable(t)
+	s.Grant("bo", "staff", "course-v1:-x+A+1")
+	s.Exec("INSERT INTO " + orgOverrides + " (change_date, enabled, waffle_flag, org, override_choice, note) VALUES (now(), true, 'authz.enable_course_authoring', '-x', 'on', '')")
+	s.Run("verify", "--", "-x").WantExit(1, "cdcwatch reconcile %2Dx")
+	s.Run("reconcile", "%2Dx", "--yes").WantExit(0, "Moved 1 role")
+
+	const url = `mysql://u:se"cr,et x@h/db`
+	for _, args := range [][]string{{url}, {"status", url}, {"switch", "on", url}, {"rollout", "--except", url}, {"access", "--user", url}, {"runs", "--scope", url}, {"rollout", "--except-from", url}} {
+		if output := s.Run(args...).Output(); !strings.Contains(output, "cdcwatch:") || strings.Contains(output, `se"`) || strings.Contains(output, `se\"`) || strings.Contains(output, "et x") {
+			t.Errorf("%q prints %s", args, output)
+		}
+	}
+
+	reader, writer, err := os.Pipe()
+	harness.Must(t, err)
+	defer writer.Close()
+	reader.Close()
+	unread := s.Command("rollout", "--yes")
+	unread.Stdout, unread.Stderr = writer, writer
+	harness.Must(t, unread.Run())
+	s.WantRoles("authz ana course_staff "+courseA, "authz bo course_staff course-v1:-x+A+1")
+}
