@@ -95,6 +95,8 @@ func (p Printer) accessTotal(list *roster.List) {
 		p.Say("%v has no role in %v.", terminal.Heading(list.Person.Username), where)
 	case list.Count == 0:
 		p.Say("Nobody has a role in %v.", where)
+	case list.IsPartial:
+		p.Say("%v, of which Studio does not always honour %v.", printable.Count(list.Count, "role"), terminal.Bad(list.Denied))
 	case list.Denied > 0:
 		p.Say("%v, of which Studio does not honour %v.", printable.Count(list.Count, "role"), terminal.Bad(list.Denied))
 	case list.HasExceptions():

@@ -56,7 +56,7 @@ func (c *Causes) Merge(others ...Cause) {
 
 // isSameAs tells apart the causes of one reason that each have their own cure.
 func (c Cause) isSameAs(other Cause) bool {
-	hasSeveral := c.Reason == UnmovableRole || c.Reason == NoLegacyEquivalent
+	hasSeveral := c.Reason == UnmovableRole || c.Reason == NoLegacyEquivalent || c.Reason == OtherReason
 	return c.Reason == other.Reason && (!hasSeveral || c.Explanation == other.Explanation)
 }
 

@@ -227,7 +227,7 @@ var (
 func (s Standing) unsupportedGap() Gap {
 	return Gap{
 		Reason: UnsupportedKey, Remedy: ForceOffRemedy(s.Key),
-		Cause: "With the flag on, the team of a CCX, library or old-style key keeps its access in the LMS but cannot be managed: " +
+		Cause: "With the flag on, Studio denies the team of a CCX, library or old-style key. It keeps its access in the LMS but cannot be managed: " +
 			"it lists as empty or fails, and a revocation does nothing.",
 	}
 }

@@ -104,6 +104,8 @@ func (l *holderList) addRow(row Row) {
 			obstacle = NoUser
 		} else if obstacle == UnknownRole || l.Scope().Unsupported() {
 			obstacle = WrongOrg
+		} else if row.Org == "" && row.CourseID == "" {
+			obstacle = &Obstacle{Details: "The row names neither an org nor a course, so it grants nothing."}
 		}
 		l.add(Holder{User: row.User, Role: row.Role, In: Legacy, Studio: No, LMS: No}, grantsNothing(cmp.Or(obstacle, BadKey)))
 	}
@@ -168,6 +170,15 @@ func (l *holderList) add(h Holder, ifDenied Gap) {
 
 func grantsNothing(obstacle *Obstacle) Gap {
 	return Gap{Reason: UnmovableRole, Cause: obstacle.Details, Remedy: "Correct it or delete it in Django Admin."}
+}
+
+// Misspelled corrects the holders of a key that is a course's in another letter case. Open edX compares keys exactly.
+func Misspelled(holders []Holder, course string) []Holder {
+	for i := range holders {
+		holders[i].Studio, holders[i].LMS = No, No
+		holders[i].Why = Gap{Reason: OtherReason, Cause: "The key differs from the course's own in letter case, so the role grants nothing.", Remedy: "Grant the role in " + course + ", and delete this one."}
+	}
+	return holders
 }
 
 var (

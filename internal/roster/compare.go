@@ -35,6 +35,8 @@ type Comparison struct {
 	Lost, Gained spool.Spool[Difference] `json:"-"`
 
 	before, after *index
+	// placeOf keeps a difference within the question's scope.
+	placeOf func(key string) string
 }
 
 // IsSame reports that nobody has lost or gained anything.
@@ -49,7 +51,7 @@ func (l *List) CompareWith(export *Export) *Comparison {
 			}
 		}
 	}
-	c := &Comparison{before: newIndex(earlier), after: newIndex(l.Lines())}
+	c := &Comparison{before: newIndex(earlier), after: newIndex(l.Lines()), placeOf: l.placeOf}
 	for line := range l.Lines() {
 		c.compare(line)
 	}
@@ -69,15 +71,24 @@ func (l *List) CompareWith(export *Export) *Comparison {
 	return c
 }
 
+// placeOf returns the key, or that of the question's scope if that is narrower.
+func (l *List) placeOf(key string) string {
+	switch {
+	case l.collations.Covers(l.Within, scope.OfKey(key)):
+		return key
+	case l.Within.Type == scope.Org:
+		return scope.OrgWideKey(l.Within.Key)
+	default:
+		return l.Within.Key
+	}
+}
+
 // narrow gives a wide line of the whole site's list as the question's scope would have had it.
 func (l *List) narrow(line Line) Line {
 	if l.Within.Type == "" || !line.isWide() || line.ExceptIn == "" {
 		return line
 	}
-	key := l.Within.Key
-	if l.Within.Type == scope.Org {
-		key = scope.OrgWideKey(key)
-	}
+	key := l.placeOf(line.Scope)
 	exceptions := line.ExceptIn.List()
 	line.Studio = line.studioIn(key, func(key string) bool {
 		return slices.ContainsFunc(exceptions, func(other string) bool {
@@ -129,7 +140,7 @@ func setOf(keys Keys) func(key string) bool {
 }
 
 func (c *Comparison) add(line Line, then, now access) {
-	d := Difference{UserID: line.UserID, Username: line.Username, Scope: line.Scope, Role: line.Role}
+	d := Difference{UserID: line.UserID, Username: line.Username, Scope: c.placeOf(line.Scope), Role: line.Role}
 	if now.studio > then.studio || now.lms > then.lms {
 		d.Change, d.InStudio, d.InLMS = "gained", now.studio > then.studio, now.lms > then.lms
 		c.GainedCount++

@@ -77,12 +77,13 @@ func TestWhatCountsAsADifference(t *testing.T) {
 		"a row that grants nothing, beside an org-wide role": {
 			before: []Line{staff(1, "dean", acme, yes), dead}, after: []Line{staff(1, "dean", acme, yes, courseA), dead}, want: []string{"lost dean " + courseA},
 		},
+		"one org loses a site-wide role": {before: []Line{siteWide(yes)}, within: scope.OfOrg("Acme"), after: []Line{siteWide(no)}, want: []string{"lost sam " + acme}},
 		"one course of the site's file": {
 			before: []Line{staff(1, "dean", acme, yes, courseA), staff(2, "bo", courseB, yes)}, within: scope.OfCourse(courseA), after: []Line{staff(1, "dean", acme, no)},
 		},
 	} {
 		now := listOf(c.after...)
-		now.Within = c.within
+		now.Within, now.org = c.within, c.within.Org()
 		if got := differences(t, fileOf(c.before...), now); !slices.Equal(got, c.want) {
 			t.Errorf("%s: %q", name, got)
 		}

@@ -1,6 +1,7 @@
 package roster
 
 import (
+	"cmp"
 	"context"
 	"iter"
 	"strings"
@@ -26,8 +27,11 @@ type List struct {
 	Person *Person
 	// Count counts the lines, and Denied those that Studio does not always honour.
 	Count, Denied int64
+	IsPartial     bool
 
 	collations scope.Collations
+	// org is that of the question's scope, as the org-wide roles that count there spell it.
+	org string
 	// wider is the roles from outside the question's scope that count within it.
 	wider []Line
 	pages spool.Spool[[]Line]
@@ -38,7 +42,7 @@ type List struct {
 
 // Read lists roles. Progress hears of each page.
 func Read(ctx context.Context, db store.Store, q Question, progress func(done, total int)) (*List, error) {
-	l := &List{Question: q, collations: db.Collations(), exceptions: map[identity][]int32{}}
+	l := &List{Question: q, collations: db.Collations(), org: q.Within.Org(), exceptions: map[identity][]int32{}}
 	if q.Username != "" {
 		return l, l.readPerson(ctx, db)
 	}
@@ -50,8 +54,12 @@ func Read(ctx context.Context, db store.Store, q Question, progress func(done, t
 func (l *List) read(snapshot *survey.Snapshot, isWanted func(key string) bool, progress func(done, total int)) error {
 	site := snapshot.Site()
 	wider := site.Holders(site.SiteWide.Team, snapshot.Partial)
+	misspelled, err := snapshot.Misspelled()
+	if err != nil {
+		return err
+	}
 	total, pages := snapshot.Teams(isWanted)
-	done := 0
+	done, isPlaced := 0, false
 	for teams, err := range pages {
 		if err != nil {
 			return err
@@ -59,15 +67,22 @@ func (l *List) read(snapshot *survey.Snapshot, isWanted func(key string) bool, p
 		var page []Line
 		for _, team := range teams {
 			standing := team.UntilClearUp()
-			if l.collations.Fold(team.Scope()) == l.collations.Fold(l.Within) {
-				wider = standing.WideHolders(snapshot.Partial)
-			} else {
+			course, isMisspelled := misspelled[team.Key]
+			switch isWithin := l.collations.Fold(team.Scope()) == l.collations.Fold(l.Within); {
+			case isWithin && (!isPlaced || !isMisspelled):
+				wider, isPlaced = standing.WideHolders(snapshot.Partial), true
+				l.org = cmp.Or(scope.OfKey(team.OrgWide.Key).Org(), team.Scope().Org())
+			case !isWithin && !isMisspelled:
 				l.addExceptions(standing)
 			}
 			if standing.Key == scope.SiteWideKey {
 				standing.Rules = nil // they are among the wider ones
 			}
-			page = l.appendLines(page, standing.OwnHolders(snapshot.Partial))
+			holders := standing.OwnHolders(snapshot.Partial)
+			if isMisspelled {
+				holders = roles.Misspelled(holders, course)
+			}
+			page = l.appendLines(page, holders)
 		}
 		if len(page) > 0 {
 			l.pages.Add(page)
@@ -90,6 +105,7 @@ func (l *List) appendLines(lines []Line, holders []roles.Holder) []Line {
 		l.Count++
 		if h.Studio != roles.Yes {
 			l.Denied++
+			l.IsPartial = l.IsPartial || h.Studio == roles.Sometimes
 		}
 	}
 	return lines
@@ -158,5 +174,5 @@ func shared(keys string) Keys { return Keys(unique.Make(keys).Value()) }
 func (l *List) covers(key string) bool {
 	target := scope.OfKey(key)
 	return l.Within.Type == "" || key == scope.SiteWideKey && !l.Within.Unsupported() ||
-		l.collations.Covers(l.Within, target) || l.collations.Covers(target, l.Within)
+		l.collations.Covers(l.Within, target) || key == scope.OrgWideKey(l.org)
 }

@@ -93,6 +93,11 @@ func ReadCourses(visit func(key string)) Query {
 	return each(Named("courses"), func(key *string) []any { return []any{key} }, visit)
 }
 
+// ReadCoursesAmong is ReadCourses for some keys. It gives each as its overview spells it.
+func ReadCoursesAmong(keys []string, visit func(key string)) Query {
+	return each(Named("courses among", keys), func(key *string) []any { return []any{key} }, visit)
+}
+
 // ReadUnsupportedCourses visits those whose key is of another kind than course-v1.
 func ReadUnsupportedCourses(visit func(key string)) Query {
 	return each(Named("unsupported courses"), func(key *string) []any { return []any{key} }, visit)

@@ -99,6 +99,7 @@ func (c *counter) add(h roles.Holding) *Key {
 }
 
 // addEmpty adds the courses that have no role in any spelling. Of two spellings, the earlier is kept.
+// Org-wide roles count only in their own spelling of the org, so a team that spells it otherwise does not stand for the course.
 func (c *counter) addEmpty(courses []string, collation *scope.Collation) {
 	if len(courses) == 0 {
 		return
@@ -107,8 +108,17 @@ func (c *counter) addEmpty(courses []string, collation *scope.Collation) {
 	for _, name := range slices.Backward(courses) {
 		absent[collation.Fold(name)] = name
 	}
+	hasOrgWideRoles := map[string]bool{}
 	for _, key := range c.keys {
-		delete(absent, collation.Fold(key.Name))
+		if org := scope.OfKey(key.Name); org.Type == scope.Org {
+			hasOrgWideRoles[org.Key] = true
+		}
+	}
+	for _, key := range c.keys {
+		folded := collation.Fold(key.Name)
+		if org := scope.OfKey(absent[folded]).Org(); !hasOrgWideRoles[org] || org == scope.OfKey(key.Name).Org() {
+			delete(absent, folded)
+		}
 	}
 	for _, name := range absent {
 		c.key(name)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"iter"
+	"slices"
 
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
@@ -72,6 +73,30 @@ func (s *Snapshot) Teams(isWanted func(key string) bool) (pages int, teams iter.
 		return isWanted(key.Name) || target.Type == scope.Org || s.hasWideRoles(target) && (flag.IsOn() != flag.OfOrg().IsOn() || target.Unsupported())
 	})
 	return len(all), s.readPages(all)
+}
+
+// Misspelled returns the keys with roles that differ from a course's own key only in letter case, and that course for each.
+func (s *Snapshot) Misspelled() (map[string]string, error) {
+	order, misspelled := keyOrderOf(s.collations), map[string]string{}
+	if !order.ignoresCase || len(s.Keys) == 0 {
+		return nil, nil
+	}
+	note := func(course string) {
+		at, _ := slices.BinarySearchFunc(s.Keys, course, func(key Key, name string) int { return order.compareLoosely(key.Name, name) })
+		for ; at < len(s.Keys) && order.compareLoosely(s.Keys[at].Name, course) == 0; at++ {
+			if key := s.Keys[at]; key.Name != course && key.Legacy.All+key.Authz.All > 0 {
+				misspelled[key.Name] = course
+			}
+		}
+	}
+	if len(s.Keys) > PageSize {
+		return misspelled, s.Read(store.ReadCourses(note))
+	}
+	var names []string
+	for _, key := range s.Keys {
+		names = append(names, key.Name)
+	}
+	return misspelled, s.Read(store.ReadCoursesAmong(names, note))
 }
 
 // Site returns the standing of the courses that follow the global flag, and have no role of their own or their org's.

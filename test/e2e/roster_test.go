@@ -170,3 +170,21 @@ func TestThoseWhoLoseNothingCauseNoRefusal(t *testing.T) {
 	s.Run("switch", "inherit", a, "--yes").WantExit(0)
 	s.Run("rollout", "--back", "--yes").WantExit(0, "Nobody loses access.")
 }
+
+func TestAKeyInAnotherCaseHidesNobody_mysql(t *testing.T) {
+	t.Parallel()
+	const a, wrong, acme = "course-v1:Acme+A+1", "course-v1:acme+A+1", "course-v1:Acme+*"
+	s := harness.New(t).Setup("--grant-switch")
+	s.Exec("INSERT INTO course_overviews_courseoverview (id, org) VALUES ($1, 'Acme')", a)
+	s.Grant("dean", "instructor", acme)
+	s.Exec(harness.Engine.GrantLegacySQL(), "low", "staff", "acme", wrong)
+	s.Exec(harness.Engine.GrantLegacySQL(), "lo", "staff", "acme", "")
+	before := exportAccess(s)
+	wantAccess(s, []string{a}, "dean instructor "+acme+" legacy yes yes", "low staff "+wrong+" legacy no no other")
+	s.Run("access", a, "--compare", before).WantExit(0)
+
+	s.Run("switch", "on", a, "--yes").WantExit(1, "Refused", "dean instructor "+a+" org_wide_role")
+	s.Run("switch", "on", a, "--yes", "--accept-gaps").WantExit(0)
+	s.Run("access", "--compare", before).WantExit(1, "1 role lost", "dean instructor "+a)
+	s.Run("status").WantExit(0, "locked out of "+a)
+}

@@ -30,6 +30,9 @@ func (s *site) output(args ...string) []byte {
 	return stdout
 }
 
+// isMisspelled reports a key under which the model, which reads no overview, finds roles that grant nothing.
+func isMisspelled(key string) bool { return respelled(access.Holding{Key: key}).Key != key }
+
 type listed struct {
 	Username, Scope, Role, Studio, Why, Remedy string
 	ExceptIn                                   []string `json:"except_in"`
@@ -61,6 +64,8 @@ func (s *site) checkList(now view) {
 			}
 		}
 	}
+	maps.DeleteFunc(byModel, func(h access.Holding, _ bool) bool { return isMisspelled(h.Key) })
+	maps.DeleteFunc(byList, func(h access.Holding, _ bool) bool { return isMisspelled(h.Key) })
 	missing, surplus := map[access.Holding]bool{}, map[access.Holding]bool{}
 	now.addMissing(missing, byModel, byList)
 	now.addMissing(surplus, byList, byModel)
@@ -86,7 +91,10 @@ func (s *site) checkComparison(file string, before, after view) {
 				people = append(people, person{Subject: d.Username, Role: d.Role, Scope: d.Scope})
 			}
 		}
-		maps.DeleteFunc(actual, func(h access.Holding, _ bool) bool { return !isOrdinary(h.User) })
+		maps.DeleteFunc(actual, func(h access.Holding, _ bool) bool {
+			isAsInItsOrg := h.Key == ccx && actual[access.Holding{User: h.User, Role: h.Role, Key: "course-v1:Acme+" + anyCourse}]
+			return !isOrdinary(h.User) || isAsInItsOrg || isMisspelled(h.Key)
+		})
 		s.wantSame(verb+", by the comparison,", people, actual)
 	}
 	lost, gained := compare(before, after)

@@ -82,6 +82,9 @@ SELECT mentioned FROM (
 -- name: courses
 SELECT id FROM course_overviews_courseoverview;
 
+-- name: courses among
+SELECT id FROM course_overviews_courseoverview WHERE id IN ($1);
+
 -- name: unsupported courses
 SELECT id FROM course_overviews_courseoverview WHERE id < 'course-v1:' OR id >= 'course-v2';
 

@@ -86,6 +86,9 @@ SELECT key FROM (
 -- name: courses (scan)
 SELECT id::text FROM course_overviews_courseoverview;
 
+-- name: courses among
+SELECT id::text FROM course_overviews_courseoverview WHERE id = ANY ($1::text[]);
+
 -- name: unsupported courses
 SELECT id::text FROM course_overviews_courseoverview WHERE id ~<~ 'course-v1:' OR id ~>=~ 'course-v2';
 
