@@ -79,6 +79,16 @@ func (a *app) knownScopes(db store.Store, keys []textfile.Key) (scopes []scope.S
 		if seen[folded] {
 			continue
 		}
+		if key.Doubt != textfile.NoDoubt {
+			switch isAnOrg, err := survey.IsKnown(a.stop, db, key.Scope); {
+			case err != nil:
+				return nil, err
+			case !isAnOrg:
+				continue
+			case key.Doubt == textfile.ProbablyAHeading:
+				return nil, usagef("line %d could be a heading, or the org %s: delete it if it is a heading, or else move it to the end. Nothing was run", key.Line, key.Key)
+			}
+		}
 		if err := survey.RequireKnown(a.stop, db, key.Scope); err != nil && key.Line > 0 {
 			return nil, fmt.Errorf("line %d: %w. Nothing was run", key.Line, err)
 		} else if err != nil {
@@ -86,6 +96,9 @@ func (a *app) knownScopes(db store.Store, keys []textfile.Key) (scopes []scope.S
 		}
 		seen[folded] = true
 		scopes = append(scopes, key.Scope)
+	}
+	if len(keys) > 0 && scopes == nil {
+		return nil, usagef("the file has only what seems to be a heading, since no org is named %s. Nothing was run", keys[0].Key)
 	}
 	return scopes, nil
 }

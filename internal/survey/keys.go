@@ -26,6 +26,12 @@ func RequireKnown(ctx context.Context, db store.Store, s scope.Scope) error {
 	return fmt.Errorf("%s matches nothing: no course, role or override has that key; check its spelling and the database", s)
 }
 
+// IsKnown reports whether any course or role has the scope's key.
+func IsKnown(ctx context.Context, db store.Store, s scope.Scope) (bool, error) {
+	known, _, err := lookUp(ctx, db, s)
+	return known, err
+}
+
 // CaseHint suggests the key that a scope with no course or role may have been meant for.
 func CaseHint(ctx context.Context, db store.Store, s scope.Scope) string {
 	if _, hint, _ := lookUp(ctx, db, s); hint != "" { // a hint is not worth an error

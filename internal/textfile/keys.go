@@ -1,10 +1,9 @@
 package textfile
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-	"maps"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -22,8 +21,21 @@ const (
 // Key is a scope, and the line that it was on.
 type Key struct {
 	scope.Scope
-	Line int
+	Line  int
+	Doubt Doubt
 }
+
+// Doubt is for a word such as IDS, which could be a heading or an org. It is a heading if the site has no such org.
+type Doubt int
+
+const (
+	// NoDoubt is a key.
+	NoDoubt Doubt = iota
+	// ProbablyAnOrg heads a plain list of orgs. If the site has that org, it is one of them.
+	ProbablyAnOrg
+	// ProbablyAHeading heads a table, or course keys. If the site has that org, only a person can tell.
+	ProbablyAHeading
+)
 
 // ReadKeys reads a list with a key on each line, or a table with a column of keys. Any line that is no key fails it.
 func ReadKeys(path string, parse func(string) (scope.Scope, error)) ([]Key, error) {
@@ -36,30 +48,56 @@ func ReadKeys(path string, parse func(string) (scope.Scope, error)) ([]Key, erro
 
 func parseKeys(text string, parse func(string) (scope.Scope, error)) ([]Key, error) {
 	if strings.Contains(text, "\x00") {
-		return nil, errors.New("it is not text: save it as CSV, or as a list with a key on each line")
+		return nil, errors.New(`it is not UTF-8 text: save it as CSV UTF-8, or as a list with a key on each line`)
 	}
 	records, err := readRecords(text)
 	if err != nil {
 		return nil, err
 	}
-	records = withoutTitles(records)
-	isList := len(records) > 0 && len(records[0].cells) == 1
-	column, records, err := findColumn(records)
+	l, err := layOut(records)
 	if err != nil {
 		return nil, err
 	}
-	var keys []Key
+	keys, err := l.keys(parse)
+	if err != nil {
+		return nil, err
+	}
+	doubt := ProbablyAHeading
+	if len(records[0].filled()) == 1 && !slices.ContainsFunc(keys, func(key Key) bool { return key.Type == scope.Course }) {
+		doubt = ProbablyAnOrg
+	}
+	var doubtful []Key
+	for _, r := range l.headings {
+		if s, err := parse(cmp.Or(r.cell(l.column), r.filled()[0])); err == nil {
+			doubtful = append(doubtful, Key{s, r.line, doubt})
+		}
+	}
+	if len(keys) == 0 && (doubt != ProbablyAnOrg || doubtful == nil) {
+		return nil, ErrNoKey
+	}
+	return append(doubtful, keys...), nil
+}
+
+// ErrNoKey is for a file that must not be taken for the whole site.
+var ErrNoKey = errors.New("it holds no key: put a course key or an org on each line")
+
+func (l layout) keys(parse func(string) (scope.Scope, error)) (keys []Key, err error) {
 	var mistakes []string
-	for _, r := range records {
-		switch s, err := parse(r.cell(column)); {
-		case isList && strings.Join(r.cells, "") != r.cell(0):
+	for _, r := range l.rows {
+		cell := r.cell(l.column)
+		switch s, err := parse(cell); {
+		case l.isList && len(r.filled()) > 1:
 			mistakes = append(mistakes, fmt.Sprintf("line %d has more than a key: put one on each line", r.line))
-		case err == nil:
-			keys = append(keys, Key{s, r.line})
-		case r.cell(column) == "":
-			mistakes = append(mistakes, fmt.Sprintf("line %d has no key in column %d", r.line, column+1))
-		default:
+		case cell == "":
+			mistakes = append(mistakes, fmt.Sprintf("line %d has no key in column %d", r.line, l.column+1))
+		case !isText(cell):
+			mistakes = append(mistakes, fmt.Sprintf("line %d has a key that is not UTF-8: save the file as CSV UTF-8", r.line))
+		case err != nil:
 			mistakes = append(mistakes, fmt.Sprintf("line %d: %v", r.line, err))
+		case s.Type == scope.Org && slices.ContainsFunc(r.cells, looksLikeACourse.MatchString):
+			mistakes = append(mistakes, fmt.Sprintf("line %d seems to be about one course, and would be read as the whole org %s: keep only the column of keys", r.line, s.Key))
+		default:
+			keys = append(keys, Key{Scope: s, Line: r.line})
 		}
 	}
 	switch {
@@ -67,94 +105,7 @@ func parseKeys(text string, parse func(string) (scope.Scope, error)) ([]Key, err
 		return nil, fmt.Errorf("%s; and %d more lines", strings.Join(mistakes[:namedMistakes], "; "), len(mistakes)-namedMistakes)
 	case len(mistakes) > 0:
 		return nil, errors.New(strings.Join(mistakes, "; "))
-	case len(keys) == 0:
-		return nil, errors.New("it holds no key: put a course key or an org on each line")
 	default:
 		return keys, nil
 	}
-}
-
-var (
-	courseHeading  = regexp.MustCompile(`(?i)^(course[ _-]?(run[ _-]?)?(id|key)s?|(scope[ _-]?)?keys?|scopes?)$`)
-	keyPartHeading = regexp.MustCompile(`(?i)^(course([ _-]?(number|code|name))?|number|(course[ _-]?)?run)$`)
-	besideHeading  = regexp.MustCompile(`(?i)^((course|display)[ _-]?)?(name|title|titel|titre|nom|nombre|note|comment|owner|wave|start|status)s?$`)
-	orgHeading     = regexp.MustCompile(`(?i)^org(ani[sz]ation)?s?([ _-]?id)?$`)
-	otherHeading   = regexp.MustCompile(`(?i)^(courses?|ids?|((course|studio|lms)[ _-]?)?(url|link|address)s?)$|` + orgHeading.String())
-)
-
-// isCourse is true for a key of any kind, so that its column is found even if it is refused.
-func isCourse(cell string) bool {
-	s, err := scope.ParseOverridable(cell)
-	return err == nil && s.Type == scope.Course
-}
-
-// withoutTitles leaves out what a spreadsheet has above the heading of a table.
-func withoutTitles(records []record) []record {
-	for i, r := range records {
-		if slices.ContainsFunc(r.cells, isCourse) {
-			break
-		}
-		if at := slices.IndexFunc(r.cells, courseHeading.MatchString); at >= 0 && strings.Join(r.cells, "") != r.cells[at] {
-			return records[i:]
-		}
-	}
-	return records
-}
-
-// findColumn returns the column of keys, and the records without their heading.
-func findColumn(records []record) (int, []record, error) {
-	if len(records) == 0 {
-		return 0, nil, nil
-	}
-	first := records[0]
-	courses := map[int]int{}
-	for _, r := range records {
-		for column, cell := range r.cells {
-			if isCourse(cell) {
-				courses[column]++
-			}
-		}
-	}
-	filled := slices.DeleteFunc(slices.Clone(first.cells), func(cell string) bool { return cell == "" })
-	if len(records) == 1 && len(courses) == len(filled) { // keys side by side
-		records = nil
-		for _, cell := range filled {
-			records = append(records, record{[]string{cell}, first.line})
-		}
-		return 0, records, nil
-	}
-	if column := slices.IndexFunc(first.cells, courseHeading.MatchString); column >= 0 && (len(courses) == 0 || courses[column] > 0) {
-		return column, records[1:], nil
-	}
-	column := slices.IndexFunc(first.cells, otherHeading.MatchString)
-	switch {
-	case len(courses) > 0:
-		column = slices.MaxFunc(slices.Sorted(maps.Keys(courses)), func(a, b int) int { return courses[a] - courses[b] })
-	case len(filled) > 1 && slices.ContainsFunc(first.cells, keyPartHeading.MatchString):
-		return 0, nil, errors.New("it has the parts of course keys in separate columns: add one that joins them as course-v1:ORG+COURSE+RUN")
-	case slices.ContainsFunc(first.cells, orgHeading.MatchString):
-		column = slices.IndexFunc(first.cells, orgHeading.MatchString)
-	case column < 0 && len(filled) > 1:
-		return 0, nil, errors.New("no column holds course keys: head the column of orgs with the word org, or keep only that column")
-	case column < 0:
-		column = slices.Index(first.cells, filled[0])
-	}
-	// A heading must look like one, or it could be an org.
-	if (otherHeading.MatchString(first.cell(column)) || len(filled) > 1 && slices.ContainsFunc(first.cells, besideHeading.MatchString)) && !slices.ContainsFunc(first.cells, isCourse) && !strings.ContainsAny(first.cell(column), ":+/%") {
-		records = records[1:]
-	}
-	return column, records, refuseRivalColumns(records, column, courses)
-}
-
-// refuseRivalColumns passes over a column that only repeats the keys, as addresses perhaps.
-func refuseRivalColumns(records []record, column int, courses map[int]int) error {
-	for _, r := range records {
-		key, _ := scope.ParseOverridable(r.cell(column))
-		for other := range courses {
-			if rival, _ := scope.ParseOverridable(r.cell(other)); isCourse(r.cell(other)) && isCourse(r.cell(column)) && rival != key {
-				return fmt.Errorf("line %d has more than one key: put each on a line of its own, or head the right column with course_id", r.line)
-			}
-		}
-	}
-	return nil
 }

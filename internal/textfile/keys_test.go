@@ -12,7 +12,7 @@ import (
 	"cdcwatch/internal/scope"
 )
 
-// read takes $A and $B for two course keys, and gives them back so.
+// read takes $A and $B for two course keys, and gives them back so. It leaves out what is probably a heading, and marks a lesser doubt.
 func read(t *testing.T, content string) (string, error) {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "keys")
@@ -22,7 +22,9 @@ func read(t *testing.T, content string) (string, error) {
 	keys, err := ReadKeys(path, scope.Parse)
 	var found []string
 	for _, key := range keys {
-		found = append(found, key.Key)
+		if key.Doubt != ProbablyAHeading {
+			found = append(found, key.Key+strings.Repeat("?", int(key.Doubt)))
+		}
 	}
 	return strings.NewReplacer("course-v1:Acme+A+1", "$A", "course-v1:Acme+B+1", "$B").Replace(strings.Join(found, " ")), err
 }
@@ -50,7 +52,16 @@ func TestKeysAsPeopleSaveThem(t *testing.T) {
 		"$A\t\"Hamlet\" and after\n$B\tTwo\n":                               "$A $B",
 		"$A,\"unclosed\n$B,x\nAcme,\"y\"\n":                                 "$A $B Acme",
 		"id,org\n1,Acme\n":                                                  "Acme",
-		utf16:                                                               "$A $B",
+		"IDS\nAcme\n":                                                       "IDS? Acme",
+		"+----+----+\n| id | org |\n+----+----+\n| $A | Acme |\n| $B | Acme |\n+----+----+\n2 rows in set (0.00 sec)\n": "$A $B",
+		" wave | what \n------+------\n 1 | $A\n 2 | $B\n(2 rows)\n":                                                    "$A $B",
+		" what \n------\n $A\n $B\n(2 rows)\n":                                                                          "$A $B",
+		"| Org | Course |\n|:---|---:|\n| Acme | `$A` |\n| Acme | [Two](https://studio.example.org/course/$B) |\n":      "$A $B",
+		"| Org | Course |\n| Acme | `$A` |\n| Acme | **$B** |\n":                                                        "$A $B",
+		"┌────┬────┐\n│ n │ id │\n├────┼────┤\n│ 1 │ $A │\n└────┴────┘\n":                                               "$A",
+		"```\n- `$A`\n* [x] $B\n1. Birch\n```\n":                                                                        "$A $B Birch",
+		"+------+\n| Acme |\n+------+\n":                                                                                "Acme?",
+		utf16:                                                                                                           "$A $B",
 	} {
 		if got, err := read(t, content); got != want || err != nil {
 			t.Errorf("%q gave %q, %v", content, got, err)
@@ -60,22 +71,27 @@ func TestKeysAsPeopleSaveThem(t *testing.T) {
 
 func TestALineThatIsNoKeyIsNamed(t *testing.T) {
 	for content, want := range map[string]string{
-		"$A\n\nnot a key\n$B\ncourse-v1:Acme\n": "line 3: ",
-		"course-v1:Acme+A\n$B\n":                "line 1: ",
-		"x,course-v1:Acme+A\ny,$B\n":            "line 1: ",
-		"title,key\na,$A\nb,\n":                 "line 3 has no key",
-		"$A\nlibrary-v1:Acme+L\n":               "line 2: \"library-v1:Acme+L\" is a library key",
-		"$A,$B\n$B,$A\n":                        "line 1 has more than one key",
-		"$A\nAcme,Birch\n":                      "line 2",
-		"Org,Course,Run\nAcme,C,1\n":            "separate columns",
-		"x,$A\n#1 course,$B\n":                  "line 2 starts with #",
-		"$A,\"\n$B,\"\n":                        "line 1 opens a quote",
-		"\"Hamlet\" and after,$A\nx,$B\n":       "line 1",
-		"course_id\n\n":                         "no key",
-		"a,b\nc,d\n":                            "no column",
-		"PK\x03\x04\x00\x00":                    "save it as CSV",
-		strings.Repeat("$A\n", MaxKeys+2):       fmt.Sprint("limit of ", MaxKeys),
-		strings.Repeat("x", MaxKeyFile+1):       "larger than the limit",
+		"$A\n\nnot a key\n$B\ncourse-v1:Acme\n":                   "line 3: ",
+		"course-v1:Acme+A\n$B\n":                                  "line 1: ",
+		"x,course-v1:Acme+A\ny,$B\n":                              "line 1: ",
+		"title,key\na,$A\nb,\n":                                   "line 3 has no key",
+		"$A\nlibrary-v1:Acme+L\n":                                 "line 2: \"library-v1:Acme+L\" is a library key",
+		"$A,$B\n$B,$A\n":                                          "line 1 has more than one key",
+		"$A\nAcme,Birch\n":                                        "line 2",
+		"Org,Course,Run\nAcme,C,1\n":                              "separate columns",
+		"x,$A\n#1 course,$B\n":                                    "line 2 starts with #",
+		"$A,\"\n$B,\"\n":                                          "line 1 opens a quote",
+		"\"Hamlet\" and after,$A\nx,$B\n":                         "line 1",
+		"title,course_id\n\n":                                     "no key",
+		"course-v1:\xc9cole+A+1\n":                                "save the file as CSV UTF-8",
+		"Org,What\nAcme,see Acme+A+1 too\n":                       "would be read as the whole org",
+		"Org,What\nAcme,the course $A\n":                          "would be read as the whole org",
+		strings.Repeat(",", 15<<20):                               "more than 1000 columns",
+		strings.Repeat("x"+strings.Repeat(",", 900)+"\n", 15_000): "cells",
+		"a,b\nc,d\n":                                              "no column",
+		"PK\x03\x04\x00\x00":                                      "save it as CSV",
+		strings.Repeat("$A\n", MaxKeys+2):                         fmt.Sprint("limit of ", MaxKeys),
+		strings.Repeat("x", MaxKeyFile+1):                         "larger than the limit",
 	} {
 		if got, err := read(t, content); got != "" || err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.60q gave %.60q, %v", content, got, err)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"regexp"
 	"slices"
 	"strings"
@@ -12,9 +13,14 @@ import (
 	"cdcwatch/internal/scope"
 )
 
+// mostColumns and mostCells keep a file of little but separators from taking much memory.
+const mostColumns, mostCells = 1000, 20 * MaxKeys
+
 type record struct {
 	cells []string
 	line  int
+	// isRuledOff means that a ruler follows, as it does a table's heading.
+	isRuledOff bool
 }
 
 func (r record) cell(column int) string {
@@ -24,42 +30,80 @@ func (r record) cell(column int) string {
 	return ""
 }
 
+func (r record) filled() []string {
+	return slices.DeleteFunc(slices.Clone(r.cells), func(cell string) bool { return cell == "" })
+}
+
 var (
-	// Excel reads a first line of "sep=;" as the separator.
-	ignoredLine  = regexp.MustCompile(`(?m)^(?:[ \t]*#.*|"?sep=.?"?[,;\t]*)$`)
-	commentOrRow = regexp.MustCompile(`(?m)^[ \t]*#[^\n]*[^\s#][,;|\t]"?(?:https?://\S*)?course-v1`)
+	// decoration is a comment, Excel's "sep=;", a code fence, or a SQL client's count of rows.
+	decoration   = regexp.MustCompile("^(?:#.*|\"?sep=.?\"?[,;\\t]*|```\\w*|\\(\\d+ rows?\\)|\\d+ rows? in set.*)$")
+	ruler        = regexp.MustCompile(`^[-+|:=\s\x{2500}-\x{257f}]*(?:---|===|\x{2500}{3})[-+|:=\s\x{2500}-\x{257f}]*$`)
+	commentOrRow = regexp.MustCompile(`^#.*[^\s#][,;|\t]"?(?:https?://\S*)?course-v1`)
+	listMark     = regexp.MustCompile(`^(?:[-*•]|\d+[.)])\s+(?:\[[ xX]\]\s+)?`)
+	link         = regexp.MustCompile(`^\[(.*)\]\((.*)\)$`)
 	quoted       = regexp.MustCompile(`"[^"]*"`)
 )
 
-// readRecords leaves out blank lines and comments.
+// readRecords reads a list or a table, with each cell as plain text. It leaves out only lines that cannot hold a key.
 func readRecords(text string) ([]record, error) {
-	if at := commentOrRow.FindStringIndex(text); at != nil {
-		return nil, fmt.Errorf("line %d starts with # and has a column of keys: delete it if it is a comment, or put its first cell in quotes", 1+strings.Count(text[:at[0]], "\n"))
+	text, rulers, err := withoutDecoration(text)
+	if err != nil {
+		return nil, err
 	}
-	text = ignoredLine.ReplaceAllString(text, "")
-	t := table{separator: separator(text)}
-	err := t.read(text, 1, false)
+	t := table{separator: separator(text), rulers: rulers}
+	err = t.read(text, 1, false)
 	if _, notCSV := errors.AsType[*csv.ParseError](err); !notCSV {
 		return t.records, err
 	}
 	// Its quotes are just text, so none may join lines.
-	t.records = nil
-	number := 0
-	for line := range strings.Lines(text) {
-		number++
-		if strings.TrimSpace(line) == "" {
-			continue
-		}
-		if err := t.read(strings.TrimSuffix(line, "\n"), number, true); err != nil {
+	t.records, t.cells = nil, 0
+	for number, line := range numbered(text) {
+		if err := t.read(line, number, true); err != nil {
 			return nil, err
 		}
 	}
 	return t.records, nil
 }
 
+// numbered gives the lines that are not blank.
+func numbered(text string) iter.Seq2[int, string] {
+	return func(yield func(int, string) bool) {
+		number := 0
+		for line := range strings.SplitSeq(text, "\n") {
+			if number++; strings.TrimSpace(line) != "" && !yield(number, line) {
+				return
+			}
+		}
+	}
+}
+
+// withoutDecoration blanks such lines, so that the others keep their numbers. It returns those of the rulers.
+func withoutDecoration(text string) (plain string, rulers map[int]bool, err error) {
+	var kept strings.Builder
+	rulers = map[int]bool{}
+	previous := 1
+	for number, line := range numbered(text) {
+		kept.WriteString(strings.Repeat("\n", number-previous))
+		previous = number
+		switch trimmed := scope.Trim(line); {
+		case strings.Count(line, ",")+strings.Count(line, ";")+strings.Count(line, "\t")+strings.Count(line, "|") > mostColumns:
+			return "", nil, fmt.Errorf("line %d has more than %d columns: keep only the column of keys, with one on each line", number, mostColumns)
+		case commentOrRow.MatchString(trimmed):
+			return "", nil, fmt.Errorf("line %d starts with # and has a column of keys: delete it if it is a comment, or put its first cell in quotes", number)
+		case ruler.MatchString(trimmed):
+			rulers[number] = true
+		case !decoration.MatchString(trimmed):
+			kept.WriteString(strings.ReplaceAll(line, "│", "|"))
+		}
+	}
+	return kept.String(), rulers, nil
+}
+
 type table struct {
 	separator rune
+	rulers    map[int]bool
 	records   []record
+	cells     int
 }
 
 func (t *table) read(text string, firstLine int, strayQuotes bool) error {
@@ -67,7 +111,7 @@ func (t *table) read(text string, firstLine int, strayQuotes bool) error {
 	reader.Comma = t.separator
 	reader.FieldsPerRecord = -1
 	reader.LazyQuotes = strayQuotes
-	for reader.TrimLeadingSpace = t.separator != '\t'; len(t.records) <= MaxKeys+1; {
+	for reader.TrimLeadingSpace = t.separator != '\t'; len(t.records) <= MaxKeys+1 && t.cells <= mostCells; {
 		cells, err := reader.Read()
 		if errors.Is(err, io.EOF) {
 			return nil
@@ -79,14 +123,29 @@ func (t *table) read(text string, firstLine int, strayQuotes bool) error {
 		if slices.ContainsFunc(cells, t.swallowsAKey) {
 			return fmt.Errorf("line %d opens a quote that takes in a line with a key: close it, or remove it", line)
 		}
+		t.cells += len(cells)
 		for i := range cells {
-			cells[i] = scope.Trim(strings.Trim(scope.Trim(cells[i]), `"'“”‘’`))
+			cells[i] = plainCell(cells[i])
 		}
 		if strings.Join(cells, "") != "" {
-			t.records = append(t.records, record{cells, line})
+			t.records = append(t.records, record{cells, line, t.rulers[line+1]})
 		}
 	}
-	return fmt.Errorf("it has more than the limit of %d lines: split it, or use --all", MaxKeys)
+	return fmt.Errorf("it has more than the limit of %d lines, or of %d cells: split it, or use --all", MaxKeys, mostCells)
+}
+
+// plainCell takes off the quotes and the marks of Markdown or a wiki. Of a link it keeps whichever part names a course.
+func plainCell(cell string) string {
+	if cell = scope.Trim(cell); cell == "" {
+		return ""
+	}
+	cell = listMark.ReplaceAllString(cell, "")
+	if parts := link.FindStringSubmatch(cell); parts != nil && isCourse(parts[2]) {
+		cell = parts[2]
+	} else if parts != nil {
+		cell = parts[1]
+	}
+	return strings.ReplaceAll(scope.Trim(strings.Trim(cell, "\"'“”‘’`*{}")), `\_`, "_")
 }
 
 // swallowsAKey finds two stray quotes, such as ditto marks, that happen to make valid CSV.

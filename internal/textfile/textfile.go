@@ -2,15 +2,12 @@
 package textfile
 
 import (
-	"bytes"
 	"fmt"
 	"io"
 	"os"
 	"strings"
 	"sync"
-	"unicode/utf8"
 
-	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
@@ -21,16 +18,10 @@ import (
 // MaxURLFile bounds the file that holds the database URL.
 const MaxURLFile = 64 << 10
 
-// decode takes UTF-8 or UTF-16, with or without a byte-order mark, and ends every line with \n.
+// decode honours a byte-order mark, and ends every line with \n. Without one the text is UTF-8, and any other bytes stay as they are.
 func decode(raw []byte) string {
-	var encoding transform.Transformer = transform.Nop
-	if len(raw) > 1 && raw[0] != 0 && raw[1] == 0 {
-		encoding = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewDecoder()
-	} else if len(raw) > 1 && raw[0] == 0 && raw[1] != 0 {
-		encoding = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewDecoder()
-	}
-	decoded, _, _ := transform.Bytes(unicode.BOMOverride(encoding), raw) // what cannot be decoded is replaced
-	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(bytes.TrimRight(decoded, "\x1a")))
+	decoded, _, _ := transform.Bytes(unicode.BOMOverride(transform.Nop), raw) // what cannot be decoded is replaced
+	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimRight(string(decoded), "\x1a"))
 }
 
 // URL returns a function that reads the database URL afresh. Once that has worked, a file that
@@ -60,7 +51,7 @@ func readURL(path string) (string, error) {
 		return "", fmt.Errorf("read --database-url-file: %w", err)
 	}
 	switch url := scope.Trim(decode(raw)); {
-	case strings.ContainsAny(url, "\x00\ufffd"):
+	case !isText(url):
 		return "", fmt.Errorf("%s is not UTF-8 text: save it as UTF-8", path)
 	case url == "" || strings.Contains(url, "\n"):
 		return "", fmt.Errorf("%s must hold the database URL on one line, and nothing else", path)
@@ -69,7 +60,7 @@ func readURL(path string) (string, error) {
 	}
 }
 
-// readText reads a file, or standard input for "-". What is not Unicode is taken for Excel's Windows-1252.
+// readText reads a file, or standard input for "-".
 func readText(path string, limit int64) (string, error) {
 	var raw []byte
 	var err error
@@ -78,9 +69,8 @@ func readText(path string, limit int64) (string, error) {
 	} else if raw, err = io.ReadAll(io.LimitReader(os.Stdin, limit+1)); int64(len(raw)) > limit {
 		err = &store.TooLargeError{Path: "the input", Limit: limit}
 	}
-	text := decode(raw)
-	if err == nil && !utf8.ValidString(text) {
-		text, err = charmap.Windows1252.NewDecoder().String(text)
-	}
-	return text, err
+	return decode(raw), err
 }
+
+// isText is false for what was saved in another encoding than it says.
+func isText(text string) bool { return !strings.ContainsAny(text, "\x00\ufffd") } // which also finds bytes that are not UTF-8

@@ -55,7 +55,7 @@ func TestTheURLInAFileAsEditorsSaveIt(t *testing.T) {
 	url, file := s.URL, filepath.Join(t.TempDir(), "secret")
 	s.URL = ""
 	utf16 := "\xff\xfe" + strings.Join(strings.Split(url+"\r\n", ""), "\x00") + "\x00"
-	for content, status := range map[string]int{url + "\n": 0, "\ufeff" + url + " \r\n\r\n": 0, utf16: 0, utf16[2:]: 0, "": 1, "# note\n" + url: 1} {
+	for content, status := range map[string]int{url + "\n": 0, "\ufeff" + url + " \r\n\r\n": 0, utf16: 0, utf16[2:]: 1, "": 1, "# note\n" + url: 1} {
 		harness.Must(t, os.WriteFile(file, []byte(content), 0o600))
 		s.Run("status", "--database-url-file", file).WantExit(status)
 	}

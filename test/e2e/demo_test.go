@@ -14,7 +14,7 @@ import (
 func TestDemo(t *testing.T) {
 	t.Parallel()
 	variable := map[sandbox.Engine]string{sandbox.Postgres: "PG", sandbox.MySQL: "MYSQL", sandbox.MariaDB: "MARIADB"}[harness.Engine]
-	s := &harness.Site{T: t, Env: []string{"CDCWATCH_" + variable + "_BIN=" + harness.Binaries.Folder}}
+	s := &harness.Site{T: t, Env: []string{"CDCWATCH_" + variable + "_BIN=" + harness.Binaries.Folder, "PGHOSTADDR=127.0.0.2", "PGPORT=1"}}
 	engine := "--engine=" + string(harness.Engine)
 	told := s.Run("demo", engine).WantExit(0, "forward completed 2", "forward partial_success 2 1", "rollback completed 1")
 	if harness.OnPostgres {
@@ -26,7 +26,7 @@ func TestDemo(t *testing.T) {
 	if printed == nil {
 		t.Fatal("the demo printed no page, URL and statement to try")
 	}
-	s.URL = printed[1]
+	s.URL, s.Env = printed[1], nil
 	hostOrSocket, statement := printed[2], printed[3]
 	db, err := sql.Open(harness.ByEngine("pgx", "mysql"), harness.ByEngine(s.URL, "root@unix("+hostOrSocket+")/openedx"))
 	harness.Must(t, err)

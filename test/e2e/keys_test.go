@@ -83,3 +83,18 @@ func TestOddInputsOnTheCommandLine(t *testing.T) {
 	harness.Must(t, unread.Run())
 	s.WantRoles("authz ana course_staff "+courseA, "authz bo course_staff course-v1:-x+A+1")
 }
+
+func TestTheSiteSaysWhetherAFirstLineIsAHeadingOrAnOrg(t *testing.T) {
+	t.Parallel()
+	s := switchable(t)
+	except := func(content string) *harness.Process {
+		command := s.Command("rollout", "--dry-run", "--except-from", "-")
+		command.Stdin = strings.NewReader(content)
+		return harness.Spawn(t, command)
+	}
+	except("IDS\nAcme\n").WantExit(0, "1 scope, as you asked: Acme")
+	except("IDS\n").WantExit(2, "only what seems to be a heading")
+	s.Grant("bo", "staff", "course-v1:IDS+A+1")
+	except("IDS\nAcme\n").WantExit(0, "2 scopes, as you asked: IDS, Acme")
+	except("IDS\n"+courseA+"\n").WantExit(2, "line 1 could be a heading, or the org IDS")
+}
