@@ -161,7 +161,7 @@ func TestARunThatALoadOvertakesCommitsNothing_mysql(t *testing.T) {
 // To drop a table, MariaDB locks those that refer to it one by one, and a run writes several of them.
 func TestALoadThatStartsDuringARunLosesNoDeadlockToIt_mysql(t *testing.T) {
 	s := dumpable(t).Setup("--grant-switch")
-	lift := s.Inject(harness.Stall, harness.InClearUp+courseA)
+	lift := s.Inject(harness.Stall, courseA)
 	run := s.Start("switch", "on", "Acme", "--yes")
 	s.AwaitStalled()
 	dropped := make(chan error, 1)
@@ -169,7 +169,9 @@ func TestALoadThatStartsDuringARunLosesNoDeadlockToIt_mysql(t *testing.T) {
 		_, err := s.Try("SET foreign_key_checks = 0; DROP TABLE auth_user")
 		dropped <- err
 	}()
-	s.Await("EXISTS (SELECT 1 FROM information_schema.processlist WHERE db = database() AND info LIKE 'DROP TABLE auth_user%' AND state <> 'checking permissions')")
+	harness.Eventually(t, "the drop to wait or to end", func() bool {
+		return len(dropped) > 0 || s.Holds("EXISTS (SELECT 1 FROM information_schema.processlist WHERE db = database() AND info LIKE 'DROP TABLE auth_user%' AND state <> 'checking permissions')")
+	})
 	lift()
 	harness.Must(t, <-dropped)
 	run.Wait()

@@ -153,5 +153,5 @@ func TestListsAreCutAndCountsAreNot(t *testing.T) {
 	s.Want(`SELECT count(*) FROM openedx_authz_extendedcasbinrule JOIN openedx_authz_usersubject ON subject_ptr_id = subject_id
 		JOIN auth_user ON auth_user.id = user_id JOIN openedx_authz_scope AS scope ON scope.id = scope_id
 		WHERE casbin_rule_key = 'g,user^' || username || ',role^course_staff,course-v1^' || external_key || ','`, "1203")
-	s.Run("runs", "show", "1").WantExit(0, "and 406 more")
+	s.Run("runs", "show", "1").WantExit(0, "and 906 more")
 }

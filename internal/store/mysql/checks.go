@@ -93,10 +93,10 @@ func (db *DB) collationCheck(context.Context) (store.Finding, error) {
 func (db *DB) runRecords(ctx context.Context) (store.Finding, error) {
 	var ids []string
 	err := store.Do(ctx, db, store.Report, store.Column(store.Named("oversized runs"), &ids))
-	if len(ids) > 0 {
+	if len(ids) > 0 { // without CONCAT, the server would edit the value in place and keep its size
 		return store.Warn("Django Admin cannot list the runs, since some records are larger than sort_buffer_size",
 			"raise that setting, or drop their lists of names, which keeps their counts: UPDATE "+store.RunTable+
-				" SET metadata = JSON_REMOVE(metadata, '$.successes', '$.errors', '$.cdcwatch.access_gaps') WHERE id IN ("+strings.Join(ids, ", ")+")"), err
+				" SET metadata = CONCAT(JSON_REMOVE(metadata, '$.successes', '$.errors', '$.cdcwatch.access_gaps')) WHERE id IN ("+strings.Join(ids, ", ")+")"), err
 	}
 	return store.Fine("Django Admin can list them"), err
 }
