@@ -4,6 +4,8 @@ package bench
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 
 	"cdcwatch/internal/scope"
 	"cdcwatch/test/harness"
