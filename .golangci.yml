@@ -48,7 +48,7 @@ linters:
           deny: [{pkg: cdcwatch/, desc: the store knows nothing of what uses it}]
         below-the-daemon:
           list-mode: lax
-          files: ["**/internal/{survey,migrator,settle,restore,doctor,rollout,status,roster}/*.go"]
+          files: ["**/internal/{survey,migrator,settle,restore,doctor,rollout,status,roster}/*.go", "!$test"]
           deny:
             - {pkg: cdcwatch/internal/store/engines, desc: only cmd picks the engine}
             - {pkg: cdcwatch/internal/daemon, desc: commands use this without a daemon}
@@ -59,7 +59,7 @@ linters:
             - {pkg: go.uber.org/zap, desc: only the daemon logs}
         runs-know-no-plan:
           list-mode: lax
-          files: ["**/internal/{survey,migrator,settle,restore,doctor}/*.go"]
+          files: ["**/internal/{survey,migrator,settle,restore,doctor}/*.go", "!$test"]
           deny:
             - {pkg: cdcwatch/internal/plan, desc: only rollout and what reports on it plan}
             - {pkg: cdcwatch/internal/rollout, desc: a command flows from rollout down}

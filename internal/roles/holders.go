@@ -100,11 +100,12 @@ func (l *holderList) addRow(row Row) {
 		works := answer(!row.User.Is(Inactive))
 		l.add(Holder{User: row.User, Role: row.Role, In: Legacy, Studio: works, LMS: works}, inactiveGap)
 	default:
-		if row.User.ID == 0 {
+		switch {
+		case row.User.ID == 0:
 			obstacle = NoUser
-		} else if obstacle == UnknownRole || l.Scope().Unsupported() {
+		case obstacle == UnknownRole || l.Scope().Unsupported():
 			obstacle = WrongOrg
-		} else if row.Org == "" && row.CourseID == "" {
+		case row.Org == "" && row.CourseID == "":
 			obstacle = &Obstacle{Details: "The row names neither an org nor a course, so it grants nothing."}
 		}
 		l.add(Holder{User: row.User, Role: row.Role, In: Legacy, Studio: No, LMS: No}, grantsNothing(cmp.Or(obstacle, BadKey)))

@@ -19,13 +19,13 @@ type underWay struct {
 	paired map[string]bool
 	// clearUps is by id. A pair that has none has outlasted it.
 	clearUps map[int64]store.ClearUp
-	// flags is the flags that whole pairs are held against.
-	flags *transition.Flags
+	// pairFlags is the flags that whole pairs are held against.
+	pairFlags *transition.Flags
 }
 
 // findPairs notes which keys have pairs, and takes the source row of each out of the count, so that no role counts twice.
 func (inv *Inventory) findPairs(read Read) error {
-	inv.underWay = underWay{paired: map[string]bool{}, clearUps: map[int64]store.ClearUp{}, flags: inv.Flags}
+	inv.underWay = underWay{paired: map[string]bool{}, clearUps: map[int64]store.ClearUp{}, pairFlags: inv.Flags}
 	if !inv.shape.Pairs || len(inv.Keys) == 0 {
 		return nil
 	}
@@ -118,7 +118,7 @@ func (inv *Inventory) resolve(read Read, teams []roles.Team) ([]roles.Resolution
 func (inv *Inventory) resolveSets(read Read, teams []roles.Team, sets map[string][]roles.PairSet) ([]roles.Resolution, error) {
 	resolutions := make([]roles.Resolution, len(teams))
 	resolve := func(i int) {
-		resolutions[i] = teams[i].Resolve(sets[teams[i].Key], inv.underWay.flags.Of(teams[i].Scope()).Direction())
+		resolutions[i] = teams[i].Resolve(sets[teams[i].Key], inv.pairFlags.Of(teams[i].Scope()).Direction())
 	}
 	var broken []int
 	var scopeKeys []string
@@ -153,7 +153,7 @@ type PairReader struct {
 // OpenPairs reads the flags of the clear-ups' scopes, and divides their teams into pages.
 func OpenPairs(read Read, area Area, shape store.Shape, clearUps []store.ClearUp) (*PairReader, error) {
 	r := &PairReader{Inventory: Inventory{Area: area, Flags: transition.NewFlags(area.collations), shape: shape}}
-	r.underWay = underWay{clearUps: map[int64]store.ClearUp{}, flags: r.Flags}
+	r.underWay = underWay{clearUps: map[int64]store.ClearUp{}, pairFlags: r.Flags}
 	for _, clearUp := range clearUps {
 		r.clearUps[clearUp.ID] = clearUp
 	}

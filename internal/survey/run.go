@@ -23,7 +23,7 @@ func OpenRun(read Read, area Area, shape store.Shape, afterwards func(*transitio
 		return nil, err
 	}
 	after := afterwards(c.Flags)
-	c.underWay.flags = after
+	c.pairFlags = after
 	if !c.siteWide.IsEmpty() {
 		c.addOverridden(after)
 	}

@@ -78,7 +78,7 @@ func TestAKeyThatAWalkPassesOverHasNoFinding(t *testing.T) {
 			continue
 		}
 		passedOver++
-		if gaps, drift := team.Standing.Gaps(), driftOf(team); len(gaps)+len(drift) > 0 {
+		if gaps, drift := team.Gaps(), driftOf(team); len(gaps)+len(drift) > 0 {
 			t.Fatalf("seed %d: %+v has %+v and %+v", seed, team.Standing, gaps, drift)
 		}
 	}

@@ -126,7 +126,7 @@ func used(t *testing.T) *harness.Site {
 	fail := func(course, until, setting string) {
 		lift := s.Inject(harness.Raise, course)
 		daemon := released(s).daemon(setting)
-		saveAndSettle(s, course, "on")
+		turnOnAndSettle(s, course)
 		s.Await("EXISTS (SELECT FROM cdcwatch.queue WHERE scope_key = $1 AND kind = $2)", course, until)
 		daemon.Stop()
 		lift()
@@ -134,8 +134,8 @@ func used(t *testing.T) *harness.Site {
 	fail(exhausted, "exhausted", "--max-attempts=1")
 	fail(retried, "retry", "--retry-delay=1h")
 	daemon := released(s).daemon()
-	saveAndSettle(s, moved, "on")
-	saveAndSettle(s, partial, "on")
+	turnOnAndSettle(s, moved)
+	turnOnAndSettle(s, partial)
 	daemon.Stop()
 	s.Want("SELECT kind, scope_key FROM cdcwatch.queue WHERE kind <> 'recheck' ORDER BY 1", "exhausted "+exhausted, "retry "+retried)
 	s.Save(unread, "on")
@@ -144,8 +144,8 @@ func used(t *testing.T) *harness.Site {
 	return s
 }
 
-func saveAndSettle(s *harness.Site, key, setting string) {
+func turnOnAndSettle(s *harness.Site, key string) {
 	s.T.Helper()
-	s.Save(key, setting)
+	s.Save(key, "on")
 	s.Settle()
 }

@@ -46,13 +46,13 @@ func TestAnIDThatTheReleaseJournaledCanBeReused(t *testing.T) {
 	t.Parallel()
 	s := installed(t)
 	old := released(s).daemon()
-	saveAndSettle(s, moved, "on")
+	turnOnAndSettle(s, moved)
 	old.Stop()
 	upgrade(s)
 	daemon := today(s).daemon(leaveStrays)
 	s.Exec("TRUNCATE waffle_utils_waffleflagcourseoverridemodel" + harness.ByEngine(" RESTART IDENTITY", ""))
-	saveAndSettle(s, unread, "on")  // the id of a baseline entry
-	saveAndSettle(s, retried, "on") // and of a later one
+	turnOnAndSettle(s, unread)  // the id of a baseline entry
+	turnOnAndSettle(s, retried) // and of a later one
 	daemon.Stop()
 	s.Want("SELECT scope_key, "+harness.Bool("override_id > 0")+", retired_id FROM cdcwatch.journal ORDER BY change_date",
 		baseline+" f 1", moved+" f 2", unread+" t -", retried+" t -")
