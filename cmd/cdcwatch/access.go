@@ -36,16 +36,12 @@ lost or gained access since, and exits 1 if anyone has.`,
 			case cmd.Flags().Changed("compare") && earlier == "":
 				return usagef("--compare is empty: give a file that --csv wrote")
 			}
-			export, err := readExport(earlier)
-			if err != nil {
-				return err
+			question := roster.Question{Username: username}
+			if earlier != "" {
+				return a.compareAccess(args, question, earlier)
 			}
-			return a.withScope(args, needsSite, func(db store.Store, within scope.Scope) error {
-				list, err := roster.Read(a.stop, db, roster.Question{Within: within, Username: username}, a.diag.NewProgress(os.Stderr).Listing)
+			return a.withAccess(args, question, func(list *roster.List) error {
 				switch {
-				case err != nil:
-				case export != nil:
-					return a.showComparison(list.CompareWith(export))
 				case asCSV:
 					a.out.CSV(list.Rows())
 				case a.json:
@@ -53,7 +49,7 @@ lost or gained access since, and exits 1 if anyone has.`,
 				default:
 					a.out.Access(list)
 				}
-				return err
+				return nil
 			})
 		},
 	}
@@ -65,23 +61,35 @@ lost or gained access since, and exits 1 if anyone has.`,
 	return cmd
 }
 
-// readExport returns nil for no path.
-func readExport(path string) (_ *roster.Export, err error) {
-	if path == "" {
-		return nil, nil
-	}
+func (a *app) withAccess(args []string, question roster.Question, use func(*roster.List) error) error {
+	return a.withScope(args, needsSite, func(db store.Store, within scope.Scope) error {
+		question.Within = within
+		list, err := roster.Read(a.stop, db, question, a.diag.NewProgress(os.Stderr).Listing)
+		if err != nil {
+			return err
+		}
+		return use(list)
+	})
+}
+
+func (a *app) compareAccess(args []string, question roster.Question, path string) (err error) {
 	file := os.Stdin
 	if path != "-" {
 		if file, err = os.Open(path); err != nil {
-			return nil, usagef("--compare: %w", err)
+			return usagef("--compare: %w", err)
 		}
 		defer file.Close()
 	}
-	export, err := roster.ReadExport(file)
+	export, err := roster.OpenExport(file)
 	if err != nil {
-		return nil, usagef("--compare %s: %w", path, err)
+		return usagef("--compare %s: %w", path, err)
 	}
-	return export, nil
+	return a.withAccess(args, question, func(list *roster.List) error {
+		if err := export.Read(); err != nil {
+			return usagef("--compare %s: %w", path, err)
+		}
+		return a.showComparison(list.CompareWith(export))
+	})
 }
 
 func (a *app) showComparison(c *roster.Comparison) error {

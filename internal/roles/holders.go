@@ -71,7 +71,10 @@ func (s Standing) holders(of Team) []Holder {
 	if of.IsEmpty() {
 		return nil
 	}
-	l := holderList{Standing: s, team: of, studio: s.Access(), lms: s.honouredByLegacy()}
+	l := holderList{Standing: s, team: of, isWellFormed: s.teams() != nil, studio: s.Access(), holders: make([]Holder, 0, len(of.Rows)+len(of.Rules))}
+	if l.lms = l.studio; s.Flag.IsOn() || s.ownLimitedStaff() != nil {
+		l.lms = s.honouredByLegacy()
+	}
 	for _, row := range of.Rows {
 		l.addRow(row)
 	}
@@ -84,17 +87,19 @@ func (s Standing) holders(of Team) []Holder {
 // holderList gets an entry for each row and rule of a team.
 type holderList struct {
 	Standing
-	team        Team
-	studio, lms map[PersonRole]bool
-	whyByRole   map[PersonRole]Gap
-	holders     []Holder
+	isWellFormed bool
+	team         Team
+	studio, lms  map[PersonRole]bool
+	whyByRole    map[PersonRole]Gap
+	holders      []Holder
 }
 
 func (l *holderList) addRow(row Row) {
-	role, counts := l.roleOf(row)
-	switch obstacle := cmp.Or(row.obstacle(false), row.User.obstacle()); {
-	case counts && l.teams() != nil:
+	if role, counts := l.roleOf(row); counts && l.isWellFormed {
 		l.addAsHonoured(role, Legacy, row.IsStale)
+		return
+	}
+	switch obstacle := cmp.Or(row.obstacle(false), row.User.obstacle()); {
 	case obstacle == UnknownRole && row.User.ID != 0 && (row.CourseID == "" || row.Org == l.Scope().Org()):
 		// Open edX looks for such a role in the legacy table, whatever the flag says.
 		works := answer(!row.User.Is(Inactive))
@@ -119,7 +124,7 @@ func (l *holderList) addRule(rule Rule) {
 	case holder.ID == 0 && admitted.ID == 0:
 		dead.User.Name = cmp.Or(after(rule.V0, UserPrefix), rule.V0)
 		l.add(dead, grantsNothing(NoUser))
-	case l.teams() == nil || l.team.Scope().Unsupported():
+	case !l.isWellFormed || l.team.Scope().Unsupported():
 		l.add(dead, grantsNothing(BadScope))
 	case holder.ID != 0:
 		l.addAsHonoured(PersonRole{holder, rule.Role()}, Authz, rule.IsStale)

@@ -51,7 +51,7 @@ func (l *List) CompareWith(export *Export) *Comparison {
 			}
 		}
 	}
-	c := &Comparison{before: newIndex(earlier), after: newIndex(l.Lines()), placeOf: l.placeOf}
+	c := &Comparison{before: newIndex(earlier, export.count), after: newIndex(l.Lines(), l.Count), placeOf: l.placeOf}
 	for line := range l.Lines() {
 		c.compare(line)
 	}

@@ -3,6 +3,7 @@ package roster
 import (
 	"encoding/csv"
 	"fmt"
+	"io"
 	"slices"
 	"strings"
 	"testing"
@@ -40,7 +41,7 @@ func fileOf(lines ...Line) string {
 
 func differences(t *testing.T, file string, now *List) (found []string) {
 	t.Helper()
-	export, err := ReadExport(strings.NewReader(file))
+	export, err := readExport(strings.NewReader(file))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -129,8 +130,16 @@ func TestAFileAsASpreadsheetSavesIt(t *testing.T) {
 		strings.Replace(file, "É", "\xc9", 1): "lost some of its letters", strings.Replace(file, "user_id", "id", 1): "lacks the column user_id",
 		file[:len(file)-12]: "row 4", strings.Replace(file, "\n3,", "\n3E+00,", 1): "whole number",
 	} {
-		if _, err := ReadExport(strings.NewReader(text)); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := readExport(strings.NewReader(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.40q gives %v, and not %q", text, err, want)
 		}
 	}
+}
+
+func readExport(file io.Reader) (*Export, error) {
+	export, err := OpenExport(file)
+	if err != nil {
+		return nil, err
+	}
+	return export, export.Read()
 }

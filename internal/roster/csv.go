@@ -54,15 +54,19 @@ func (l Line) cells() []string {
 	return append(cells, rest)
 }
 
-// Export is an earlier list, as read from its file.
+// Export is an earlier list, in its file.
 type Export struct {
+	text    io.Reader
+	heading heading
+	// count and pages are set by Read.
+	count int64
 	pages spool.Spool[[]Line]
 }
 
 const notAnExport = "it is not a list of roles, or has lost its heading. To make one: `cdcwatch access --csv`"
 
-// ReadExport reads what Rows wrote, also after a spreadsheet has sorted it, added columns, or saved it with another separator.
-func ReadExport(file io.Reader) (*Export, error) {
+// OpenExport reads the heading of what Rows wrote, also after a spreadsheet has sorted it, added columns, or saved it with another separator.
+func OpenExport(file io.Reader) (*Export, error) {
 	lineEnds := runes.Map(func(r rune) rune {
 		if r == '\r' || r == '\x1a' {
 			return '\n'
@@ -74,31 +78,36 @@ func ReadExport(file io.Reader) (*Export, error) {
 	if err != nil {
 		return nil, err
 	}
-	reader := csv.NewReader(text)
+	return &Export{text: text, heading: heading}, nil
+}
+
+// Read reads the rows. A large site's fit in memory more easily once the site itself has been read.
+func (e *Export) Read() error {
+	reader, heading := csv.NewReader(e.text), e.heading
 	reader.Comma, reader.FieldsPerRecord, reader.ReuseRecord = heading.separator, -1, true
 	reader.TrimLeadingSpace = heading.separator != '\t'
-	export := &Export{}
 	var page []Line
 	for row := 2; ; row++ {
 		cells, err := reader.Read()
 		if errors.Is(err, io.EOF) {
-			export.pages.Add(page)
-			return export, nil
+			e.pages.Add(page)
+			return nil
 		}
 		if broken, isOfCSV := errors.AsType[*csv.ParseError](err); isOfCSV {
-			return nil, fmt.Errorf("row %d is not CSV (%w): the file may have been cut short", row, broken.Err)
+			return fmt.Errorf("row %d is not CSV (%w): the file may have been cut short", row, broken.Err)
 		} else if err != nil {
-			return nil, err
+			return err
 		}
 		if !slices.ContainsFunc(cells, func(cell string) bool { return scope.Trim(cell) != "" }) {
 			continue
 		}
 		line, err := heading.parse(cells)
 		if err != nil {
-			return nil, fmt.Errorf("row %d: %w", row, err)
+			return fmt.Errorf("row %d: %w", row, err)
 		}
+		e.count++
 		if page = append(page, line); len(page) == survey.PageSize {
-			export.pages.Add(page)
+			e.pages.Add(page)
 			page = page[:0]
 		}
 	}

@@ -38,8 +38,8 @@ func (id identity) asInAFile() identity {
 	return identity{id.userID, plain(id.scope), plain(id.role)}
 }
 
-func newIndex(lines iter.Seq[Line]) *index {
-	x := &index{wide: map[identity]Line{}}
+func newIndex(lines iter.Seq[Line], most int64) *index {
+	x := &index{entries: make([]uint64, 0, most), wide: map[identity]Line{}}
 	for line := range lines {
 		given := accessOf(line.Studio, line.LMS)
 		x.entries = append(x.entries, line.identity().hash()|uint64(given.studio<<2|given.lms))

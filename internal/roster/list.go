@@ -60,11 +60,12 @@ func (l *List) read(snapshot *survey.Snapshot, isWanted func(key string) bool, p
 	}
 	total, pages := snapshot.Teams(isWanted)
 	done, isPlaced := 0, false
+	var page []Line
 	for teams, err := range pages {
 		if err != nil {
 			return err
 		}
-		var page []Line
+		page = page[:0]
 		for _, team := range teams {
 			standing := team.UntilClearUp()
 			course, isMisspelled := misspelled[team.Key]
@@ -125,13 +126,20 @@ func (l *List) addExceptions(standing roles.Standing) {
 // HasExceptions reports whether any line has an ExceptIn.
 func (l *List) HasExceptions() bool { return len(l.exceptions) > 0 }
 
+// allPages unpacks the next page on another goroutine while the caller handles this one.
 func (l *List) allPages() iter.Seq[[]Line] {
 	return func(yield func([]Line) bool) {
 		if len(l.wider) > 0 && !yield(l.withExceptions(l.wider)) {
 			return
 		}
-		for page := range l.pages.All() {
-			if !yield(l.withExceptions(page)) {
+		unpack, stop := iter.Pull(l.pages.All())
+		defer stop()
+		next := func(struct{}) ([]Line, error) {
+			page, _ := unpack()
+			return l.withExceptions(page), nil
+		}
+		for page := range survey.Prefetch(make([]struct{}, l.pages.Len), next) {
+			if !yield(page) {
 				return
 			}
 		}

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"compress/flate"
 	"encoding/gob"
+	"io"
 	"iter"
 )
 
@@ -13,7 +14,7 @@ type Spool[T any] struct {
 	// Len counts the items.
 	Len int
 
-	packed  bytes.Buffer
+	packed  blocks
 	packer  *flate.Writer
 	encoder *gob.Encoder
 }
@@ -35,7 +36,7 @@ func (s *Spool[T]) All() iter.Seq[T] {
 			return
 		}
 		_ = s.packer.Flush()
-		decoder := gob.NewDecoder(flate.NewReader(bytes.NewReader(s.packed.Bytes())))
+		decoder := gob.NewDecoder(flate.NewReader(s.packed.reader()))
 		for range s.Len {
 			var item T
 			if err := decoder.Decode(&item); err != nil {
@@ -46,4 +47,25 @@ func (s *Spool[T]) All() iter.Seq[T] {
 			}
 		}
 	}
+}
+
+// blocks is a buffer that never has to copy itself to grow.
+type blocks [][]byte
+
+func (b *blocks) Write(p []byte) (int, error) {
+	const blockSize = 32 << 10
+	if last := len(*b) - 1; last >= 0 && len((*b)[last]) < blockSize {
+		(*b)[last] = append((*b)[last], p...)
+	} else {
+		*b = append(*b, append(make([]byte, 0, blockSize+1024), p...))
+	}
+	return len(p), nil
+}
+
+func (b *blocks) reader() io.Reader {
+	var readers []io.Reader
+	for _, block := range *b {
+		readers = append(readers, bytes.NewReader(block))
+	}
+	return io.MultiReader(readers...)
 }

@@ -7,7 +7,7 @@ import (
 
 // Prefetch yields what load makes of each page, in order, and stops after an error. It loads the next
 // page on another goroutine while the caller handles this one, and waits for that when the caller stops.
-func Prefetch[T any](pages []*Page, load func(*Page) (T, error)) iter.Seq2[T, error] {
+func Prefetch[P, T any](pages []P, load func(P) (T, error)) iter.Seq2[T, error] {
 	type loaded struct {
 		value T
 		err   error

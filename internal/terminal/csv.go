@@ -24,7 +24,10 @@ func (o *Output) CSV(rows iter.Seq[[]string]) {
 	for row := range rows {
 		cells = cells[:0]
 		for _, cell := range row {
-			cells = append(cells, asText(printable.Line(o.Speller.Text(cell))))
+			if cell != "" {
+				cell = asText(printable.Line(o.Speller.Text(cell)))
+			}
+			cells = append(cells, cell)
 		}
 		if writer.Write(cells) != nil {
 			break
@@ -36,7 +39,7 @@ func (o *Output) CSV(rows iter.Seq[[]string]) {
 
 func asText(cell string) string {
 	first, _ := utf8.DecodeRuneInString(cell)
-	if cell == "" || (unicode.IsLetter(first) || unicode.IsDigit(first)) && !strings.Contains(cell, ";") {
+	if (unicode.IsLetter(first) || unicode.IsDigit(first)) && !strings.Contains(cell, ";") {
 		return cell // as nearly all are, and the pattern is slow
 	}
 	return formula.ReplaceAllString(cell, "$1'$2")
