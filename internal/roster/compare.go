@@ -2,6 +2,7 @@ package roster
 
 import (
 	"cmp"
+	"iter"
 	"slices"
 	"strings"
 
@@ -51,9 +52,14 @@ func (l *List) CompareWith(export *Export) *Comparison {
 			}
 		}
 	}
-	c := &Comparison{before: newIndex(earlier, export.count), after: newIndex(l.Lines(), l.Count), placeOf: l.placeOf}
+	c := &Comparison{before: newIndex(earlier, export.count), placeOf: l.placeOf}
+	c.after = newIndex(l.linesOfWideHolders(c.before), 0)
+	isStillListed := make([]bool, len(c.before.entries))
 	for line := range l.Lines() {
-		c.compare(line)
+		c.compare(line, accessOf(line.Studio, line.LMS))
+		if at, wasListed := c.before.find(line.identity()); wasListed {
+			isStillListed[at] = true
+		}
 	}
 	orgs := map[string]bool{}
 	for line := range earlier {
@@ -61,8 +67,8 @@ func (l *List) CompareWith(export *Export) *Comparison {
 		if org := scope.OfKey(line.Scope).Org(); line.Scope != scope.SiteWideKey && len(orgs) < 2 {
 			orgs[org], c.OnlyOrg = true, org
 		}
-		if _, isStillListed := c.after.own(line.identity()); !isStillListed {
-			c.compare(line)
+		if at, _ := c.before.find(line.identity()); !isStillListed[at] {
+			c.compare(line, access{})
 		}
 	}
 	if len(orgs) != 1 || l.Within.Type != "" {
@@ -101,11 +107,29 @@ func (l *List) narrow(line Line) Line {
 	return line
 }
 
-// compare takes a line of either list.
-func (c *Comparison) compare(line Line) {
+// linesOfWideHolders has all that is ever looked up in the present list. A wide role comes before the courses that it covers.
+func (l *List) linesOfWideHolders(before *index) iter.Seq[Line] {
+	return func(yield func(Line) bool) {
+		hasWideRole := map[int64]bool{}
+		for id := range before.wide {
+			hasWideRole[id.userID] = true
+		}
+		for line := range l.Lines() {
+			if line.isWide() {
+				hasWideRole[line.UserID] = true
+			}
+			if hasWideRole[line.UserID] && !yield(line) {
+				return
+			}
+		}
+	}
+}
+
+// compare takes a line of either list, and what that role's own line gives now.
+func (c *Comparison) compare(line Line, own access) {
 	id := line.identity()
-	then, now := c.before.of(id), c.after.of(id)
-	if c.isOwnLineInPlay(id) {
+	then, now := c.before.of(id), cmp.Or(c.after.of(id), own)
+	if own != (access{}) || c.isOwnLineInPlay(id) {
 		c.add(line, then, now)
 	}
 	if !line.isWide() {
@@ -128,7 +152,7 @@ func (c *Comparison) compare(line Line) {
 
 // isOwnLineInPlay reports a role whose own line gives anything in either list. Otherwise its difference is a wider line's.
 func (c *Comparison) isOwnLineInPlay(id identity) bool {
-	return c.before.gives(id) || c.after.gives(id)
+	return c.before.own(id) != access{} || c.after.own(id) != access{}
 }
 
 func setOf(keys Keys) func(key string) bool {

@@ -51,21 +51,19 @@ func newIndex(lines iter.Seq[Line], most int64) *index {
 	return x
 }
 
-// own finds a role's own line.
-func (x *index) own(id identity) (given access, exists bool) {
-	// Of two lines that a file cannot tell apart, this finds the one that gives more.
+// find returns the position of a role's own line. Of two that a file cannot tell apart, it finds the one that gives more.
+func (x *index) find(id identity) (position int, exists bool) {
 	hash := id.hash()
 	after, _ := slices.BinarySearch(x.entries, hash|15)
-	if after == 0 || x.entries[after-1]>>4 != hash>>4 {
-		return access{}, false
-	}
-	return access{int(x.entries[after-1] >> 2 & 3), int(x.entries[after-1] & 3)}, true
+	return after - 1, after > 0 && x.entries[after-1]>>4 == hash>>4
 }
 
-// gives reports a role whose own line gives anything.
-func (x *index) gives(id identity) bool {
-	given, _ := x.own(id)
-	return given != access{}
+// own returns what a role's own line gives.
+func (x *index) own(id identity) access {
+	if at, exists := x.find(id); exists {
+		return access{int(x.entries[at] >> 2 & 3), int(x.entries[at] & 3)}
+	}
+	return access{}
 }
 
 // wideLine returns a wide role's line, or else one with no exceptions that gives as much.
@@ -78,8 +76,8 @@ func (x *index) wideLine(id identity, given access) Line {
 
 // of returns what a person has under a key by a role: by its own line, or else by a wider one.
 func (x *index) of(id identity) access {
-	given, _ := x.own(id)
-	if given != (access{}) || id.isWide() && x.wide[id.asInAFile()].ExceptIn != "" || id.scope == wholeSite {
+	given := x.own(id)
+	if given != (access{}) || len(x.wide) == 0 || id.isWide() && x.wide[id.asInAFile()].ExceptIn != "" || id.scope == wholeSite {
 		return given
 	}
 	target := scope.OfKey(id.scope)

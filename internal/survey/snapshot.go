@@ -65,6 +65,7 @@ func Open(ctx context.Context, db store.Store, scopes []scope.Scope, use func(*S
 }
 
 // Teams reads those that are wanted, a page at a time. It also reads every key under which a wide role may count differently than around it.
+// It is the snapshot's last use.
 func (s *Snapshot) Teams(isWanted func(key string) bool) (pages int, teams iter.Seq2[[]Team, error]) {
 	s.addOverridden(s.Flags)
 	all := s.pages(func(key *Key) bool {
@@ -72,6 +73,7 @@ func (s *Snapshot) Teams(isWanted func(key string) bool) (pages int, teams iter.
 		flag := s.Flags.Of(target)
 		return isWanted(key.Name) || target.Type == scope.Org || s.hasWideRoles(target) && (flag.IsOn() != flag.OfOrg().IsOn() || target.Unsupported())
 	})
+	s.Keys = nil // a large site's take much memory
 	return len(all), s.readPages(all)
 }
 
