@@ -119,7 +119,7 @@ func TestAFileAsASpreadsheetSavesIt(t *testing.T) {
 	for name, text := range map[string]string{
 		"as written": file, "semicolons": "sep=;\r\n" + saved(';', unchanged) + ";;;;\r\n", "Unicode text": utf16, "an old Mac": strings.ReplaceAll(file, "\r\n", "\r"),
 		"a column of notes":       saved(',', func(cells []string) []string { return append([]string{"checked, by me"}, cells...) }),
-		"numbers and apostrophes": strings.NewReplacer(",007,", ",7,", "'", "", "yes", "Yes").Replace(file),
+		"numbers and apostrophes": strings.NewReplacer(",007,", ",7,", "'", "", "yes", "Yes", "\n3,", "\n3.00,", "user_id", "User ID").Replace(file),
 	} {
 		if got := differences(t, text, listOf(lines...)); got != nil {
 			t.Errorf("%s: %.200q", name, got)

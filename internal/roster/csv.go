@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -98,7 +99,7 @@ func (e *Export) Read() error {
 		} else if err != nil {
 			return err
 		}
-		if !slices.ContainsFunc(cells, func(cell string) bool { return scope.Trim(cell) != "" }) {
+		if !slices.ContainsFunc(cells, func(cell string) bool { return strings.Trim(scope.Trim(cell), "`") != "" }) {
 			continue
 		}
 		line, err := heading.parse(cells)
@@ -136,7 +137,7 @@ func readHeading(text *bufio.Reader) (heading, error) {
 			reader.Comma, reader.LazyQuotes, reader.TrimLeadingSpace = separator, true, separator != '\t'
 			names, _ := reader.Read() // a blank line has none
 			for position, name := range slices.Backward(names) {
-				h.positions[strings.ToLower(scope.Trim(name))] = position
+				h.positions[strings.ReplaceAll(strings.ToLower(scope.Trim(name)), " ", "_")] = position
 			}
 			if h.has("scope") && h.has("role") {
 				return h, h.requireColumns()
@@ -160,6 +161,9 @@ func (h heading) requireColumns() error {
 	return nil
 }
 
+// Three zeros would be a group of thousands.
+var zeroDecimals = regexp.MustCompile(`[.,]00?$`)
+
 func (h heading) parse(cells []string) (line Line, err error) {
 	at := func(position int) string {
 		if position >= len(cells) {
@@ -172,7 +176,7 @@ func (h heading) parse(cells []string) (line Line, err error) {
 	if h.has("username") {
 		line.Username = strings.TrimPrefix(cell("username"), "'")
 	}
-	if line.UserID, err = strconv.ParseInt(cell("user_id"), 10, 64); err != nil {
+	if line.UserID, err = strconv.ParseInt(zeroDecimals.ReplaceAllString(cell("user_id"), ""), 10, 64); err != nil {
 		return line, fmt.Errorf("user_id is %.40q, and must be a plain whole number: format that column as text, and save the file again", cell("user_id"))
 	}
 	for _, answer := range []roles.Answer{line.Studio, line.LMS} {
