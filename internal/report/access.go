@@ -140,8 +140,9 @@ func (p Printer) Comparison(c *roster.Comparison) {
 	if c.OnlyOrg != "" && c.GainedCount > 0 {
 		p.Say("The file has roles of %v alone. If it was made for one scope, name that scope here too.", c.OnlyOrg)
 	}
-	if c.LostCount > 0 {
-		p.Say("To see why someone has lost a role: `cdcwatch access --user NAME`")
+	for d := range c.Lost.All() {
+		p.Say("To see why someone has lost a role, ask for them by name: `cdcwatch access --user %v`", printable.Arguments(d.Username))
+		break
 	}
 }
 

@@ -96,3 +96,7 @@ func (t Tables) hasRule(q Question, scopes ...string) bool {
 		return t.rules[rule{"user^" + t.Names[q.Account], "role^" + q.Role.Authz, "course-v1^" + scope}]
 	})
 }
+
+func (t Tables) isOnlyAnOrgWideBetaTester(q Question) bool {
+	return q.Role.Legacy == "beta_testers" && !t.hasOwn(q) && (t.hasRow(q, "") || t.hasRule(q, OrgWide(q.Key)))
+}

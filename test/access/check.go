@@ -49,6 +49,7 @@ func (c Check) Run(s *harness.Site, t Tables) (losses []string) {
 		switch due, given := c.Due(q), c.Given(q); {
 		case given && !due && !slices.ContainsFunc(report.Gaps, func(g Gap) bool { return c.letsInANamesake(g, q, t) }):
 			wrong = append(wrong, fmt.Sprintf("%s gained %s in %s", name, q.Role.Legacy, q.Key))
+		case due && !given && t.isOnlyAnOrgWideBetaTester(q): // which the legacy checks never honoured
 		case due && !given:
 			at := slices.IndexFunc(report.Gaps, func(g Gap) bool { return g.Names(name, q) })
 			if at < 0 {
