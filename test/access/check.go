@@ -47,9 +47,9 @@ func (c Check) Run(s *harness.Site, t Tables) (losses []string) {
 	for _, q := range t.Questions(c.Roles, c.Keys) {
 		name := t.Names[q.Account]
 		switch due, given := c.Due(q), c.Given(q); {
+		case t.isOnlyAnOrgWideBetaTester(q): // that comes and goes with the flag, which test/plans checks
 		case given && !due && !slices.ContainsFunc(report.Gaps, func(g Gap) bool { return c.letsInANamesake(g, q, t) }):
 			wrong = append(wrong, fmt.Sprintf("%s gained %s in %s", name, q.Role.Legacy, q.Key))
-		case due && !given && t.isOnlyAnOrgWideBetaTester(q): // which the legacy checks never honoured
 		case due && !given:
 			at := slices.IndexFunc(report.Gaps, func(g Gap) bool { return g.Names(name, q) })
 			if at < 0 {

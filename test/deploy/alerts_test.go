@@ -23,7 +23,11 @@ func TestEveryAlertIsTestedExportedAndInTheRunbook(t *testing.T) {
 			t.Errorf("%s lacks a test or its runbook entry", name)
 		}
 	}
-	_, metrics := newSite(t).Daemon().Get("/metrics")
+	s := newSite(t)
+	s.SetGlobal(true) // only a lock-out has a series
+	daemon := s.Daemon()
+	daemon.AwaitMetric("cdcwatch_locked_out_people", 1)
+	_, metrics := daemon.Get("/metrics")
 	for _, metric := range regexp.MustCompile(`cdcwatch_\w+`).FindAllString(rules, -1) {
 		if want := harness.Streaming || !ofTheStream.MatchString(metric); strings.Contains(metrics, "# TYPE "+metric+" ") != want {
 			t.Errorf("%s is exported: %t, want %t", metric, !want, want)

@@ -112,7 +112,7 @@ func (s *composeSite) aPipedCommandAsks() {
 // The first signal lets the run under way finish, and a second would cancel it.
 func (s *composeSite) oneInterruptIsOne() {
 	// The run waits for a lock of the test's, which no time-out of its own covers.
-	s.exec("CREATE TRIGGER stall BEFORE DELETE ON student_courseaccessrole FOR EACH ROW SET @held = get_lock('stall', 60)")
+	s.exec("CREATE TRIGGER stall BEFORE INSERT ON casbin_rule FOR EACH ROW SET @held = get_lock('stall', 60)")
 	gate, err := s.db.Conn(s.t.Context())
 	harness.Must(s.t, err)
 	defer gate.Close()

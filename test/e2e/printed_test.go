@@ -26,7 +26,7 @@ func TestEveryCommandThatCanBePrintedWorks(t *testing.T) {
 	values := strings.NewReplacer(
 		"switch … …", "switch on Acme", "switch ……", "switch on Acme", "reconcile…", "reconcile Acme", "verify …", "verify Acme",
 		"switch on …", "switch on Acme", "switch off …", "switch off "+ccxA, "status …", "status Acme", "reconcile …", "reconcile Acme",
-		"show …", "show 1", "--source …", "--source "+harness.Source, "--slot …", "--slot cdcwatch", "--grant-to …", "--grant-to "+s.User)
+		"show …", "show 1", "--source …", "--source "+harness.Source, "--slot …", "--slot cdcwatch", "--grant-to …", "--grant-to "+s.User, "--user …", "--user ana")
 	commands := printed.Commands(t)
 	if len(commands) < 20 {
 		t.Fatalf("only these were found: %q", commands)

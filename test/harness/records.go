@@ -37,8 +37,12 @@ var datedColumns = map[string]string{
 // LetTimePass makes all that has happened to the site that much older. No run may be under way.
 func (s *Site) LetTimePass(span time.Duration) {
 	s.T.Helper()
+	_, beforeClearUps := s.Try("SELECT FROM cdcwatch.clear_ups") // an older release's site lacks it
 	tx := s.Begin()
 	for table, columns := range datedColumns {
+		if table == "cdcwatch.clear_ups" && beforeClearUps != nil {
+			continue
+		}
 		var changes []string
 		for column := range strings.FieldsSeq(columns) {
 			changes = append(changes, fmt.Sprintf("%[1]s = dated.%[1]s - interval '%d seconds'", column, int(span.Seconds())))
