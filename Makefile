@@ -19,7 +19,8 @@ export CGO_ENABLED := $(if $(findstring -race,$(TESTFLAGS)),1,0)
 
 BUILD := CGO_ENABLED=0 go build -ldflags '-s -w -X main.version=$(VERSION)'
 # The end-to-end tests run a binary that the test cache cannot see, and mostly wait.
-TEST  := go test -count=1 -parallel=6 -timeout=20m $(TESTFLAGS)
+# SKIP is a pattern of tests to leave out.
+TEST  := go test -count=1 -parallel=6 -timeout=20m $(if $(SKIP),-skip='$(SKIP)') $(TESTFLAGS)
 CACHE := $(CURDIR)/.cache
 TOOLS ?= $(CACHE)/bin
 INSTALL_TOOL := GOBIN=$(TOOLS) go install -ldflags '-s -w'
@@ -49,25 +50,27 @@ install: build
 test:
 	$(TEST) $(or $(PACKAGES),./...)
 
-# The servers, sources and grants that .ci/run leaves out.
+# The servers, sources, grants and cases that .ci/run leaves out.
 test-matrix: $(TUTOR_MYSQL)/ready
 	$(MAKE) test PG=14
 	$(MAKE) test PG=14 SOURCE=poll
 	$(MAKE) test PG=18 SOURCE=poll
 	$(MAKE) interop EDITS=5000
 	CDCWATCH_MYSQL_BIN=$(TUTOR_MYSQL)/bin $(MAKE) test DB=mysql GRANT=tutor
+	$(MAKE) test DB=mysql
 	$(MAKE) test DB=mariadb
 	$(MAKE) test DB=mariadb GRANT=tutor
 	CDCWATCH_MARIADB_VERSION=11.4 $(MAKE) test DB=mariadb
 	$(MAKE) test-upgrade DB=mariadb
 	$(MAKE) test-upgrade SOURCE=poll
+	$(MAKE) test-deploy
 	$(MAKE) test-tutor-page
 
 # A module of its own, to keep Kubernetes out of go.mod. Needs root, to run containers, and the packages in .ci/run.
 # Everything runs on MySQL; what differs with a stream runs again on PostgreSQL.
 test-deploy: $(TOOLS)/helm $(TOOLS)/nfpm $(TUTOR)/drydock $(OLD_TUTOR)/ready $(DOCKER)/ready
 	cd test/deploy && CDCWATCH_TEST_DB=mysql $(TEST) .
-	cd test/deploy && CDCWATCH_TEST_DB=postgres $(TEST) -run='_postgres$$|Pods|Alert|Dashboard|Page|Removal' .
+	cd test/deploy && CDCWATCH_TEST_DB=postgres $(TEST) -run='_postgres$$|Pods|Alert|Dashboard|PageFollows|Removal' .
 
 # Pastes docs/tutor.md into a running site, from a clone of the last commit.
 .PHONY: test-tutor-page
@@ -88,7 +91,7 @@ test-upgrade: $(RELEASES:%=$(CACHE)/release-%/cdcwatch)
 
 # EDITS=5000 has that many grants and revocations go on beside rollouts.
 interop: $(AUTHZ)
-	$(TEST) -tags interop ./test/interop $(EDITS:%=-edits=%)
+	$(TEST) -tags interop ./test/interop $(EDITS:%=-edits=%) $(SITES:%=-sites=%)
 
 # All four, unless DB or SOURCE picks one. Histories mostly wait, so they all run at once.
 chaos:
@@ -140,10 +143,12 @@ tools: $(TOOLS)/golangci-lint $(TOOLS)/helm $(TOOLS)/nfpm $(CACHE)/ruff/ready $(
 clean:
 	rm -rf bin dist $(CACHE)
 
-$(TOOLS)/golangci-lint:
-	$(INSTALL_TOOL) github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
-$(TOOLS)/helm:
-	$(INSTALL_TOOL) helm.sh/helm/v4/cmd/helm@v4.3.2
+$(TOOLS)/golangci-lint $(TOOLS)/helm: $(CACHE)/conda-tools/ready
+	install -D $(<D)/bin/$(@F) $@
+$(CACHE)/conda-tools/ready:
+	rm -rf $(@D)
+	micromamba create --quiet --yes --prefix $(@D) --override-channels --channel conda-forge golangci-lint=2.12.2 kubernetes-helm=4.2.0
+	touch $@
 $(TOOLS)/nfpm:
 	$(INSTALL_TOOL) github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 $(CACHE)/release-%/cdcwatch:
