@@ -78,14 +78,15 @@ func (m *Memory) compare(before, now store.JournalEnd, read func(...store.Query)
 	return false, nil
 }
 
-// overridesHaveFollowed reports whether each override table ends where the journal does. A dump has those tables last.
+// overridesHaveFollowed reports whether each override table has lost what the journal has, and has rows again. A dump has those tables last.
+// It need not end where the journal does: an earlier restore may have taken its last rows.
 func overridesHaveFollowed(before, now store.JournalEnd, read func(...store.Query) error) (bool, error) {
 	for _, level := range scope.Types() {
-		var hasForgotten, hasLast bool
-		if err := read(store.ReadHasOverride(level, before.Of(level), &hasForgotten), store.ReadHasOverride(level, now.Of(level), &hasLast)); err != nil {
+		var hasForgotten, isFilled bool
+		if err := read(store.ReadHasOverride(level, before.Of(level), before.Of(level), &hasForgotten), store.ReadHasOverride(level, 0, now.Of(level), &isFilled)); err != nil {
 			return false, err
 		}
-		if hasForgotten && now.Of(level) < before.Of(level) || !hasLast && now.Of(level) > 0 {
+		if hasForgotten && now.Of(level) < before.Of(level) || !isFilled && now.Of(level) > 0 {
 			return false, nil
 		}
 	}

@@ -60,9 +60,9 @@ func ReadJournalEnd(into *JournalEnd) Query {
 	return Named("journal end").Scan(&into.Course, &into.Org, &into.Resume, &into.Run, &into.IsSetUp)
 }
 
-// ReadHasOverride reads whether an override table has a row of the flag with this id.
-func ReadHasOverride(level scope.Type, id int64, into *bool) Query {
-	return Named("has override", id).at(level).Scan(into)
+// ReadHasOverride reads whether an override table has a row of the flag with an id in this range.
+func ReadHasOverride(level scope.Type, lowest, highest int64, into *bool) Query {
+	return Named("has override", lowest, highest).at(level).Scan(into)
 }
 
 // LoadLock is held by a daemon that has seen the journal go back in time, for the processes that have not.

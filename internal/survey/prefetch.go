@@ -28,7 +28,7 @@ func Prefetch[P, T any](pages []P, load func(P) (T, error)) iter.Seq2[T, error] 
 		for next := range ready {
 			if !yield(next.value, next.err) {
 				isStopped.Store(true)
-				for range ready { // it is closed once the load under way has ended
+				for range ready { //nolint:revive // it is closed once the load under way has ended
 				}
 				return
 			}

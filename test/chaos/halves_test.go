@@ -64,6 +64,7 @@ func (h *history) clearUpLate() {
 // loadRows loads the rows alone between the halves of a move. Only a daemon that was running can tell.
 func (h *history) loadRows() {
 	h.needOperator()
+	h.fillOverrideTables()
 	h.converge()
 	dump, roles := h.DumpRows(), h.backUp()
 	for range 4 {

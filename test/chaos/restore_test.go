@@ -14,6 +14,7 @@ import (
 // The load pauses between two tables, and the daemons may be replaced meanwhile.
 func (h *history) loadDump() {
 	h.needOperator() // PostgreSQL's dump has the grants
+	h.fillOverrideTables()
 	h.converge()
 	dump := h.Dump()
 	roles := h.backUp()
@@ -35,6 +36,18 @@ func (h *history) loadDump() {
 	h.converge()
 	if diff := cmp.Diff(dumped, h.Roles()); diff != "" {
 		h.fail("the roles are not as they were dumped (-dumped +now):\n%s", diff)
+	}
+}
+
+// fillOverrideTables spares the history a hold that only an operator can end: a table that an
+// earlier restore has left empty, though the journal knows rows of it, looks as if it had yet to be loaded.
+func (h *history) fillOverrideTables() {
+	for level, key := range map[string]string{"org": "Elsewhere", "course": "course-v1:Elsewhere+A+1"} {
+		if !h.Holds("EXISTS (SELECT FROM waffle_utils_waffleflag" + level + "overridemodel WHERE waffle_flag = 'authz.enable_course_authoring')") {
+			h.flags.Set(key, "inherit")
+			h.Save(key, "inherit")
+			h.redeliverable++
+		}
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 
@@ -76,4 +77,20 @@ func TestResumeEndsTheHoldForAJournalThatWentBack(t *testing.T) {
 	daemon.AwaitReady()
 	saveAndSettle(s, "Acme", "off")
 	s.WantRoles(anaLegacy)
+}
+
+func TestTheHoldEndsThoughAnEarlierRestoreTookTheLastOverride(t *testing.T) {
+	s := dumpable(t).Setup()
+	s.URL = s.AdminURL()
+	daemon := s.Daemon()
+	saveAndSettle(s, "Other", "off")
+	saveAndSettle(s, "Other", "inherit")
+	s.Exec("DELETE FROM " + orgOverrides + " WHERE id = 2")
+	dump := s.DumpRows("cdcwatch" + harness.ByEngine(".", "_") + "journal")
+	saveAndSettle(s, "Other", "off")
+	time.Sleep(1500 * time.Millisecond) // the daemon looks at the journal each second
+	dump.StartLoad().Finish()
+	awaitHold(daemon, "journal has gone back in time")
+	s.Exec("DELETE FROM " + orgOverrides + " WHERE id = 3")
+	daemon.AwaitMetric(heldByRestore, 0)
 }

@@ -71,7 +71,7 @@ SELECT (SELECT COALESCE(MAX(override_id), 0) FROM cdcwatch_journal WHERE scope_t
     EXISTS (SELECT 1 FROM cdcwatch_schema_version);
 
 -- name: has override
-SELECT EXISTS (SELECT 1 FROM :overrides WHERE id = $1 AND (waffle_flag = :flag) IS TRUE);
+SELECT EXISTS (SELECT 1 FROM :overrides WHERE id BETWEEN $1 AND $2 AND (waffle_flag = :flag) IS TRUE);
 
 -- name: is resumed
 SELECT EXISTS (SELECT 1 FROM cdcwatch_journal WHERE scope_type = 'resume' AND scope_key = $1);

@@ -82,7 +82,7 @@ SELECT (SELECT coalesce(max(override_id), 0) FROM cdcwatch.journal WHERE scope_t
     EXISTS (SELECT 1 FROM cdcwatch.schema_version);
 
 -- name: has override
-SELECT EXISTS (SELECT 1 FROM :overrides WHERE id = $1::bigint AND (waffle_flag = :flag) IS TRUE);
+SELECT EXISTS (SELECT 1 FROM :overrides WHERE id BETWEEN $1::bigint AND $2::bigint AND (waffle_flag = :flag) IS TRUE);
 
 -- name: is resumed
 SELECT EXISTS (SELECT FROM cdcwatch.journal WHERE scope_type = 'resume' AND scope_key = $1);
