@@ -28,12 +28,7 @@ func (t *term) expectClearUp() {
 	if t.settler.Policy.RecheckDelay > housekeepingInterval {
 		return
 	}
-	time.AfterFunc(t.settler.Policy.RecheckDelay, func() {
-		select {
-		case t.clearUpDue <- struct{}{}:
-		default:
-		}
-	})
+	time.AfterFunc(t.settler.Policy.RecheckDelay, func() { nudge(t.clearUpDue) })
 }
 
 // clearUpUntilNextRound reports whether ctx is still live.

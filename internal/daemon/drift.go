@@ -54,12 +54,7 @@ func (t *term) awaitNextCount(ctx context.Context, due time.Time, lastTook time.
 	}
 }
 
-func (t *term) countSoon() {
-	select {
-	case t.countDue <- struct{}{}:
-	default:
-	}
-}
+func (t *term) countSoon() { nudge(t.countDue) }
 
 func (t *term) announceCount(last, now status.Rollout) {
 	t.metrics.ShowRollout(now)

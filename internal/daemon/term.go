@@ -124,3 +124,11 @@ func (t *term) isOver() bool {
 		return false
 	}
 }
+
+// nudge wakes the loop that waits on a channel, unless that is due to wake already.
+func nudge(due chan<- struct{}) {
+	select {
+	case due <- struct{}{}:
+	default:
+	}
+}

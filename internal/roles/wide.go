@@ -71,9 +71,14 @@ func (s Standing) amongPeopleOf(team Team) Standing {
 	return s
 }
 
+// SiteStanding is that of the courses which follow the global flag, and have no role of their own or their org's.
+func SiteStanding(siteWide WideTeam, policy Policy, global bool) Standing {
+	return Standing{Team: Team{Key: scope.SiteWideKey}, SiteWide: siteWide, Policy: policy, Flag: transition.Flag{Global: global}}
+}
+
 // Around returns the next wider place: for a course the rest of its org, and for an org the rest of the site.
 func (s Standing) Around() Standing {
-	around := Standing{Team: Team{Key: scope.SiteWideKey}, SiteWide: s.SiteWide, Policy: s.Policy, Flag: transition.Flag{Global: s.Flag.Global}}
+	around := SiteStanding(s.SiteWide, s.Policy, s.Flag.Global)
 	if s.Scope().Type == scope.Course {
 		around.Team = Team{Key: scope.OrgWideKey(s.Scope().Org()), Rows: s.OrgWide.Rows, Rules: s.OrgWide.Rules}
 		around.Flag = s.Flag.OfOrg()
