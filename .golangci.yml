@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [interop, systemd, upgrade]
+  build-tags: [clients, interop, systemd, upgrade]
 formatters:
   enable: [gofmt]
 linters:

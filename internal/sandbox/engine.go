@@ -35,15 +35,15 @@ type Binaries struct {
 // Path returns the path of one of the folder's programs.
 func (b Binaries) Path(program string) string { return filepath.Join(b.Folder, program) }
 
-// Find returns an installed server, or downloads one and says so on progress.
+// Find returns an installed server, or says what to install. It downloads only PostgreSQL, and says so on progress.
 func Find(ctx context.Context, engine Engine, progress io.Writer) (Binaries, error) {
 	switch engine {
 	case Postgres:
 		return findPostgres(ctx, progress)
 	case MySQL:
-		return mysqlFlavor.find(ctx, progress)
+		return mysqlFlavor.find(ctx)
 	case MariaDB:
-		return mariaDBFlavor.find(ctx, progress)
+		return mariaDBFlavor.find(ctx)
 	}
 	return Binaries{}, fmt.Errorf("there is no engine %q: use postgres, mysql or mariadb", engine)
 }

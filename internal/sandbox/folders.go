@@ -6,20 +6,19 @@ import (
 	"syscall"
 )
 
-// Servers do not use TMPDIR: a socket's path must be short, and within every user's reach.
-const (
-	onDisk   = "/tmp"
-	inMemory = "/dev/shm"
-)
+// OnDisk is not TMPDIR, since a socket's path must be short, and within every user's reach.
+const OnDisk = "/tmp"
 
-// quickest prefers memory, unless there is little of it, as in a container by default.
-func quickest() string {
+const inMemory = "/dev/shm"
+
+// Quickest prefers memory, unless there is little of it, as in a container by default.
+func Quickest() string {
 	const enough = 4 << 30
 	var space syscall.Statfs_t
 	if syscall.Statfs(inMemory, &space) == nil && space.Bavail*uint64(space.Bsize) >= enough {
 		return inMemory
 	}
-	return onDisk
+	return OnDisk
 }
 
 // cacheFolder holds the downloaded servers.

@@ -3,60 +3,46 @@ package sandbox
 import (
 	"context"
 	"fmt"
-	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
 )
 
-// flavor is how to come by MySQL or by MariaDB.
+// flavor is how to find MySQL or MariaDB.
 type flavor struct {
 	engine  Engine
 	program string
 	oldest  version
-	// The variables that name the server's folder, and ask for a series such as 11.4.
-	folderVariable, versionVariable string
-	download                        download
+	// folderVariable names the server's folder.
+	folderVariable string
+	howToInstall   string
 }
 
 var (
 	mysqlFlavor = flavor{
-		engine: MySQL, program: "mysqld", oldest: version{8, 0, 0}, download: mysqlDownload,
-		folderVariable: "CDCWATCH_MYSQL_BIN", versionVariable: "CDCWATCH_MYSQL_VERSION",
+		engine: MySQL, program: "mysqld", oldest: version{8, 0, 0}, folderVariable: "CDCWATCH_MYSQL_BIN",
+		howToInstall: "conda-forge's mysql-server, or Homebrew's mysql",
 	}
 	mariaDBFlavor = flavor{
-		engine: MariaDB, program: "mariadbd", oldest: version{10, 11, 0}, download: mariaDBDownload,
-		folderVariable: "CDCWATCH_MARIADB_BIN", versionVariable: "CDCWATCH_MARIADB_VERSION",
+		engine: MariaDB, program: "mariadbd", oldest: version{10, 11, 0}, folderVariable: "CDCWATCH_MARIADB_BIN",
+		howToInstall: "Debian's mariadb-server-core, or Homebrew's mariadb",
 	}
 )
 
-func (f flavor) advice() string {
-	return fmt.Sprintf("install %s %s or later, or set %s to the folder of %s", f.engine.Title(), f.oldest.series(), f.folderVariable, f.program)
-}
-
-// find prefers an installed server to a download.
-func (f flavor) find(ctx context.Context, progress io.Writer) (Binaries, error) {
-	series := os.Getenv(f.versionVariable)
+func (f flavor) find(ctx context.Context) (Binaries, error) {
+	wanted := f.engine.Title() + " " + f.oldest.series() + " or later"
 	if folder := os.Getenv(f.folderVariable); folder != "" {
-		found, usable := f.inspect(ctx, folder)
-		switch {
-		case !usable:
-			return Binaries{}, fmt.Errorf("%s is %q, which has no whole %s of version %s or later: correct or unset it",
-				f.folderVariable, folder, f.engine.Title(), f.oldest.series())
-		case series != "" && series != found.version.series():
-			return Binaries{}, fmt.Errorf("%s is %q, but %s names version %s: unset one", f.versionVariable, series, f.folderVariable, found.version)
+		if found, usable := f.inspect(ctx, folder); usable {
+			return found, nil
 		}
-		return found, nil
+		return Binaries{}, fmt.Errorf("%s is %q, which has no whole %s: correct or unset it", f.folderVariable, folder, wanted)
 	}
 	for _, folder := range f.folders() {
-		if found, usable := f.inspect(ctx, folder); usable && (series == "" || series == found.version.series()) {
+		if found, usable := f.inspect(ctx, folder); usable {
 			return found, nil
 		}
 	}
-	if offered := f.download.version.series(); series != "" && series != offered {
-		return Binaries{}, fmt.Errorf("%s is %q, which is not installed: use %s, which can be downloaded", f.versionVariable, series, offered)
-	}
-	return f.fetch(ctx, progress)
+	return Binaries{}, fmt.Errorf("found no %s: install %s, and if %s is not on PATH, set %s to its folder", wanted, f.howToInstall, f.program, f.folderVariable)
 }
 
 // folders adds to PATH where packages, MySQL's archive and Homebrew put a server.

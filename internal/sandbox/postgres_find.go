@@ -41,15 +41,6 @@ func findPostgres(ctx context.Context, progress io.Writer) (Binaries, error) {
 		}
 		return Binaries{Engine: Postgres, Folder: folder}, nil
 	}
-	return findPostgresAmong(ctx, majors, progress)
-}
-
-// FindPostgres is Find for one major version, whatever the variables say.
-func FindPostgres(ctx context.Context, major string, progress io.Writer) (Binaries, error) {
-	return findPostgresAmong(ctx, []string{major}, progress)
-}
-
-func findPostgresAmong(ctx context.Context, majors []string, progress io.Writer) (Binaries, error) {
 	for _, folder := range postgresFolders(majors) {
 		if slices.Contains(majors, postgresMajor(ctx, folder)) {
 			return Binaries{Engine: Postgres, Folder: folder}, nil

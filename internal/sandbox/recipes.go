@@ -1,9 +1,7 @@
 package sandbox
 
 import (
-	"os"
 	"path/filepath"
-	"slices"
 	"strconv"
 	"syscall"
 )
@@ -87,31 +85,20 @@ loose_innodb_log_wait_for_flush_spin_hwm = 0
 `
 
 func initializeMySQL(s *Server) []string {
-	return append([]string{s.Binaries.Path("mysqld"), "--no-defaults", "--initialize-insecure", "--skip-log-bin", "--secure-file-priv=NULL",
-		"--" + redoOption(s.Binaries), "--loose-innodb-use-native-aio=0", "--datadir=" + s.DataPath("")}, messagesOption(s.Binaries)...)
+	return []string{s.Binaries.Path("mysqld"), "--no-defaults", "--initialize-insecure", "--skip-log-bin", "--secure-file-priv=NULL",
+		"--" + redoOption(s.Binaries), "--loose-innodb-use-native-aio=0", "--datadir=" + s.DataPath("")}
 }
 
-func serveMySQL(s *Server) []string {
-	return append(innodbServer(s, "mysqld"), messagesOption(s.Binaries)...)
-}
-
-// messagesOption is for a server that was unpacked, not installed.
-func messagesOption(b Binaries) []string {
-	home := filepath.Dir(b.Folder)
-	if _, err := os.Stat(filepath.Join(home, "share", "english", "errmsg.sys")); err != nil {
-		return nil
-	}
-	return []string{"--basedir=" + home, "--lc-messages-dir=" + filepath.Join(home, "share")}
-}
+func serveMySQL(s *Server) []string { return innodbServer(s, "mysqld") }
 
 func initializeMariaDB(s *Server) []string {
 	// --cross-bootstrap leaves out the account for this machine's name.
-	return append([]string{mariaDBInstaller(s.Binaries.Folder), "--no-defaults", "--datadir=" + s.DataPath(""), "--skip-test-db", "--cross-bootstrap",
-		"--auth-root-authentication-method=normal", "--skip-ssl", "--" + redoOption(s.Binaries), "--loose-innodb-use-native-aio=0"}, messagesOption(s.Binaries)...)
+	return []string{mariaDBInstaller(s.Binaries.Folder), "--no-defaults", "--datadir=" + s.DataPath(""), "--skip-test-db", "--cross-bootstrap",
+		"--auth-root-authentication-method=normal", "--skip-ssl", "--" + redoOption(s.Binaries), "--loose-innodb-use-native-aio=0"}
 }
 
 func serveMariaDB(s *Server) []string {
-	return slices.Concat(innodbServer(s, "mariadbd"), messagesOption(s.Binaries), []string{"--init-file=" + s.DataPath("start.sql")})
+	return append(innodbServer(s, "mariadbd"), "--init-file="+s.DataPath("start.sql"))
 }
 
 func innodbServer(s *Server, program string) []string {

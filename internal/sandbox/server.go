@@ -1,6 +1,7 @@
 package sandbox
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -30,14 +31,9 @@ const (
 	Immediate
 )
 
-// Create makes a new server on disk and leaves it stopped. The arguments go to initdb or its like.
-func Create(ctx context.Context, binaries Binaries, args ...string) (*Server, error) {
-	return inNewFolder(onDisk, binaries, func(s *Server) error { return s.initialize(ctx, args) })
-}
-
-// CreateInMemory is Create with the files in memory, if there is room.
-func CreateInMemory(ctx context.Context, binaries Binaries, args ...string) (*Server, error) {
-	return inNewFolder(quickest(), binaries, func(s *Server) error { return s.initialize(ctx, args) })
+// Create makes a new server under a folder, and leaves it stopped. The arguments go to initdb or its like.
+func Create(ctx context.Context, parent string, binaries Binaries, args ...string) (*Server, error) {
+	return Fill(parent, binaries, func(s *Server) error { return s.initialize(ctx, args) })
 }
 
 func (s *Server) initialize(ctx context.Context, args []string) error {
@@ -57,22 +53,11 @@ func (s *Server) initialize(ctx context.Context, args []string) error {
 			return err
 		}
 	}
-	if err := s.Configure(s.recipe().settings); err != nil || !s.Binaries.needsCertificate() {
-		return err
-	}
-	return errors.Join(s.certify(), s.Configure(certificateSettings))
+	return s.Configure(s.recipe().settings)
 }
 
-// Clone copies a stopped server.
-func (s *Server) Clone() (*Server, error) {
-	return inNewFolder(filepath.Dir(s.Folder), s.Binaries, func(clone *Server) error {
-		data := clone.DataPath("")
-		// auto.cnf holds a MySQL server's identity, which a replica must not share.
-		return errors.Join(os.CopyFS(data, os.DirFS(s.DataPath(""))), os.RemoveAll(clone.DataPath("auto.cnf")), os.Chmod(data, 0o700), handOver(data))
-	})
-}
-
-func inNewFolder(parent string, binaries Binaries, fill func(*Server) error) (*Server, error) {
+// Fill makes a server whose data folder the caller writes.
+func Fill(parent string, binaries Binaries, fill func(*Server) error) (*Server, error) {
 	folder, err := os.MkdirTemp(parent, "cdcwatch-"+string(binaries.Engine)+"-")
 	if err != nil {
 		return nil, err
@@ -82,7 +67,7 @@ func inNewFolder(parent string, binaries Binaries, fill func(*Server) error) (*S
 	if err = handOver(folder); err == nil {
 		err = fill(s)
 	}
-	if err != nil {
+	if err = cmp.Or(err, handOver(folder)); err != nil {
 		return nil, errors.Join(err, s.Remove())
 	}
 	return s, nil

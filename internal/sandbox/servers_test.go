@@ -1,8 +1,6 @@
 package sandbox
 
 import (
-	"archive/zip"
-	"context"
 	"io"
 	"os"
 	"path/filepath"
@@ -43,7 +41,6 @@ func TestEachVersionGetsOnlyOptionsThatItHas(t *testing.T) {
 		folder := withPrograms(t, map[string]string{"mysqld": c.line, "mariadbd": c.line, "mariadb-install-db": ""})
 		for _, f := range []flavor{mysqlFlavor, mariaDBFlavor} {
 			t.Setenv(f.folderVariable, folder)
-			t.Setenv(f.versionVariable, "")
 		}
 		binaries, err := Find(t.Context(), c.engine, io.Discard)
 		if err != nil {
@@ -65,62 +62,25 @@ func TestEachVersionGetsOnlyOptionsThatItHas(t *testing.T) {
 	}
 }
 
-func TestTheVersionVariablePicksAmongInstalledServers(t *testing.T) {
-	older := withPrograms(t, map[string]string{"mariadbd": "Ver 10.11.6-MariaDB", "mariadb-install-db": ""})
-	newer := withPrograms(t, map[string]string{"mariadbd": "Ver 11.8.2-MariaDB", "mariadb-install-db": ""})
-	tooOld := withPrograms(t, map[string]string{"mariadbd": "Ver 10.6.1-MariaDB", "mariadb-install-db": ""})
-	t.Setenv("PATH", tooOld+":"+older+":"+newer)
-	t.Setenv("CDCWATCH_MARIADB_BIN", "")
-	for series, want := range map[string]string{"": older, "11.8": newer} {
-		t.Setenv("CDCWATCH_MARIADB_VERSION", series)
-		if found, err := Find(t.Context(), MariaDB, io.Discard); err != nil || found.Folder != want {
-			t.Errorf("%q gives %+v, %v", series, found, err)
-		}
-	}
-	t.Setenv("CDCWATCH_MARIADB_VERSION", "10.6")
-	if _, err := Find(t.Context(), MariaDB, io.Discard); err == nil || !strings.Contains(err.Error(), "use 11.4") {
-		t.Errorf("a version that cannot be had gives %v", err)
-	}
-	t.Setenv("CDCWATCH_MARIADB_BIN", newer)
-	if _, err := Find(t.Context(), MariaDB, io.Discard); err == nil || !strings.Contains(err.Error(), "11.8.2") {
-		t.Errorf("a folder of another version gives %v", err)
-	}
-}
-
-func TestAToolBesideTheServerComesFirst(t *testing.T) {
-	beside := withPrograms(t, map[string]string{"mariadb-dump": "", "psql": ""})
-	onPath := withPrograms(t, map[string]string{"mysqldump": "", "mariadb": "", "psql": "", "pg_dump": ""})
-	if err := os.WriteFile(filepath.Join(beside, "mariadb"), []byte("#!/bin/sh\nexit 127\n"), 0o755); err != nil {
-		t.Fatal(err)
-	}
-	t.Setenv("PATH", onPath)
-	for _, c := range []struct {
-		engine     Engine
-		tool, want string
-	}{
-		{MariaDB, "dump", beside + "/mariadb-dump"},
-		{MariaDB, "client", onPath + "/mariadb"}, // the one beside it does not run
-		{MySQL, "client", onPath + "/mariadb"},
-		{Postgres, "psql", beside + "/psql"},
-		{Postgres, "dump", onPath + "/pg_dump"},
-		{Postgres, "pg_restore", ""},
-		{MySQL, "psql", ""},
-	} {
-		path, err := Binaries{Engine: c.engine, Folder: beside}.Tool(c.tool)
-		if path != c.want || (err == nil) != (c.want != "") {
-			t.Errorf("%s of %s is %q, %v", c.tool, c.engine, path, err)
-		}
-	}
-}
-
-func TestAJarWithAnotherSumIsNotUnpacked(t *testing.T) {
-	a := mysqlDownload.artifact
-	a.unpack = func(context.Context, *zip.Reader, string) error {
-		t.Error("it was unpacked")
-		return nil
-	}
-	jar := filepath.Join(withPrograms(t, map[string]string{"other.jar": ""}), "other.jar")
-	if err := a.checkAndUnpack(t.Context(), jar, t.TempDir()); err == nil || !strings.Contains(err.Error(), a.sha256) {
+func TestAMissingServerIsNamedWithWhatToInstall(t *testing.T) {
+	absent := mysqlFlavor
+	absent.program = "absent-mysqld"
+	t.Setenv(absent.folderVariable, "")
+	if _, err := absent.find(t.Context()); err == nil || !strings.Contains(err.Error(), "install conda-forge's mysql-server") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestAServerThatIsTooOldIsPassedOver(t *testing.T) {
+	tooOld := withPrograms(t, map[string]string{"mariadbd": "Ver 10.6.1-MariaDB", "mariadb-install-db": ""})
+	newer := withPrograms(t, map[string]string{"mariadbd": "Ver 11.8.2-MariaDB", "mariadb-install-db": ""})
+	t.Setenv("PATH", tooOld+":"+newer)
+	t.Setenv("CDCWATCH_MARIADB_BIN", "")
+	if found, err := Find(t.Context(), MariaDB, io.Discard); err != nil || found.Folder != newer {
+		t.Errorf("found %+v, %v", found, err)
+	}
+	t.Setenv("CDCWATCH_MARIADB_BIN", tooOld)
+	if _, err := Find(t.Context(), MariaDB, io.Discard); err == nil || !strings.Contains(err.Error(), "10.11 or later") {
+		t.Errorf("its folder gives %v", err)
 	}
 }

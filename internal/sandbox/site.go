@@ -27,21 +27,26 @@ func Open(ctx context.Context, engine Engine, progress io.Writer) (*Site, error)
 	if err != nil {
 		return nil, err
 	}
-	server, err := CreateInMemory(ctx, binaries)
+	server, err := Create(ctx, Quickest(), binaries)
 	if err != nil {
 		return nil, err
 	}
 	s := &Site{engine: engine, server: server}
-	if err = server.Start(ctx); err == nil {
-		err = s.create(ctx)
-	}
-	if err != nil {
+	if err := s.create(ctx); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
 }
 
 func (s *Site) create(ctx context.Context) error {
+	if s.engine == MariaDB { // from 11.4 it would make a certificate, which can take 40 s
+		if err := s.server.Configure("skip_ssl"); err != nil {
+			return err
+		}
+	}
+	if err := s.server.Start(ctx); err != nil {
+		return err
+	}
 	admin, err := s.server.Connect("")
 	if err != nil {
 		return err

@@ -10,8 +10,6 @@ import (
 // version is the major, minor and patch number of MySQL or MariaDB.
 type version [3]int
 
-func (v version) String() string { return fmt.Sprintf("%d.%d.%d", v[0], v[1], v[2]) }
-
 // series is the version without its patch number.
 func (v version) series() string { return fmt.Sprintf("%d.%d", v[0], v[1]) }
 

@@ -42,7 +42,7 @@ innodb_buffer_pool_size = 3G
 innodb_log_file_size = 1G`)
 
 func newRig(b *testing.B) *rig {
-	server, err := sandbox.Create(b.Context(), harness.Binaries)
+	server, err := sandbox.Create(b.Context(), sandbox.OnDisk, harness.Binaries)
 	harness.Must(b, err)
 	s := harness.Adopt(b, server, serverSettings, os.Getenv("BENCH_SETTINGS")).WithRole()
 	r := &rig{Site: s, django: s.Django("1.35.0").Migrate(), orgs: map[int]orgResults{}}

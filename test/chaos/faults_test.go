@@ -26,8 +26,6 @@ func aimed(inject func(*history)) func(*history) {
 	}
 }
 
-const loadOfADump = "load of a dump"
-
 var faults = []fault{
 	{"kill -9 of both daemons", 20, aimed((*history).killBoth)},
 	{"kill -9 of the leader", 25, onLeader((*harness.Process).Kill)},
@@ -42,8 +40,6 @@ var faults = []fault{
 	{"rotated password", 6, aimed((*history).rotatePassword)},
 	{"read-only spell", 3, aimed((*history).readOnlySpell)},
 	{"restore of the site's tables", 2, (*history).restore},
-	{loadOfADump, 2, (*history).loadDump},
-	{loadOfADump + "'s rows alone", 2, (*history).loadRows},
 	{"switch beside a run", 12, aimed((*history).switchBesideRuns)},
 	{"switch killed midway", 12, (*history).killSwitch},
 	{"rollout killed midway", 6, (*history).killRollout},
@@ -64,9 +60,6 @@ var faults = []fault{
 func (h *history) deal(count int) (hand []fault) {
 	var deck []fault
 	for _, f := range faults {
-		if strings.HasPrefix(f.name, loadOfADump) && !harness.CanDump(h.T) {
-			continue
-		}
 		if f.weight > 0 && strings.Contains(f.name, *only) {
 			hand = append(hand, f)
 			deck = append(deck, slices.Repeat([]fault{f}, f.weight)...)

@@ -60,27 +60,3 @@ func (h *history) clearUpLate() {
 	h.checkAccess()
 	h.settleStale() // its pair would keep it stale even under a flag that is off
 }
-
-// loadRows loads the rows alone between the halves of a move. Only a daemon that was running can tell.
-func (h *history) loadRows() {
-	h.needOperator()
-	h.fillOverrideTables()
-	h.converge()
-	dump, roles := h.DumpRows(), h.backUp()
-	for range 4 {
-		h.act()
-	}
-	h.leader()
-	h.turn()
-	h.awaitJournal()
-	h.await("the retries", func() bool { return h.Holds("NOT EXISTS (SELECT FROM cdcwatch.queue)") })
-	load := dump.StartLoad()
-	for range 1 + h.random.IntN(load.Left()-1) {
-		load.Advance()
-	}
-	h.note("the load of rows pauses before %q", load.NextTable())
-	h.linger(1500)
-	load.Finish()
-	h.resumeFromBackup(roles)
-	h.converge()
-}

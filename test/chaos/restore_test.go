@@ -5,51 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/google/go-cmp/cmp"
-
 	"cdcwatch/test/harness"
 )
-
-// loadDump dumps the site with the engine's own tool, lets more happen, and loads the dump in the middle of a run.
-// The load pauses between two tables, and the daemons may be replaced meanwhile.
-func (h *history) loadDump() {
-	h.needOperator() // PostgreSQL's dump has the grants
-	h.fillOverrideTables()
-	h.converge()
-	dump := h.Dump()
-	roles := h.backUp()
-	dumped := h.Roles()
-	for range 4 {
-		h.act()
-	}
-	load := dump.StartLoad()
-	h.aim()
-	for range 1 + h.random.IntN(load.Left()-1) {
-		load.Advance()
-	}
-	h.note("the load pauses with %d parts left, before %q", load.Left(), load.NextTable())
-	pick(h, func() {}, h.killBoth, func() { h.KillSessions() })()
-	h.supervise()
-	h.linger(1000)
-	load.Finish()
-	h.resumeFromBackup(roles)
-	h.converge()
-	if diff := cmp.Diff(dumped, h.Roles()); diff != "" {
-		h.fail("the roles are not as they were dumped (-dumped +now):\n%s", diff)
-	}
-}
-
-// fillOverrideTables spares the history a hold that only an operator can end: a table that an
-// earlier restore has left empty, though the journal knows rows of it, looks as if it had yet to be loaded.
-func (h *history) fillOverrideTables() {
-	for level, key := range map[string]string{"org": "Elsewhere", "course": "course-v1:Elsewhere+A+1"} {
-		if !h.Holds("EXISTS (SELECT FROM waffle_utils_waffleflag" + level + "overridemodel WHERE waffle_flag = 'authz.enable_course_authoring')") {
-			h.flags.Set(key, "inherit")
-			h.Save(key, "inherit")
-			h.redeliverable++
-		}
-	}
-}
 
 // resumeFromBackup puts the model back as well.
 func (h *history) resumeFromBackup(roles backup) {

@@ -59,7 +59,7 @@ func withLibraries(t *testing.T, program string) []string {
 // importSiteImage serves for all of Tutor's own images: a real MySQL and its client, and the scripts in testdata/site.
 func (d *dockerEngine) importSiteImage(t *testing.T) {
 	t.Helper()
-	seed, err := sandbox.CreateInMemory(t.Context(), harness.Binaries)
+	seed, err := sandbox.Create(t.Context(), sandbox.Quickest(), harness.Binaries)
 	harness.Must(t, err)
 	defer seed.Remove() //nolint:errcheck // a temporary folder
 	staged := t.TempDir()

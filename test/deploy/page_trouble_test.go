@@ -66,7 +66,7 @@ func TestThePageWithTheDatabaseSlowAndThenGone(t *testing.T) {
 
 func TestThePageDuringARestoreAndOnTheWayBack(t *testing.T) {
 	t.Parallel()
-	s := harness.Dumpable(t).Setup("--grant-switch")
+	s := harness.New(t).Setup("--grant-switch")
 	s.Grant("ana", "staff", course)
 	s.Grant("bo", "staff", "course-v1:جامعة+رياضيات+1")
 	s.Run("rollout", "--yes").WantExit(0)

@@ -14,7 +14,7 @@ func withStandby(t *testing.T, primary *harness.Site, settings ...string) *harne
 	t.Helper()
 	primary.Exec("SELECT pg_create_physical_replication_slot('standby', true)")
 	primary.Stop(sandbox.Fast)
-	base, err := primary.Server.Clone()
+	base, err := harness.Clone(primary.Server)
 	harness.Must(t, err)
 	harness.Must(t, base.WriteFile("standby.signal", nil))
 	for _, slot := range []string{"cdcwatch", "standby"} { // as pg_basebackup leaves them

@@ -133,29 +133,20 @@ func TestHarmlessLibpqParametersAreTaken_postgres(t *testing.T) {
 
 func TestNoSecuritySettingIsPassedOverInSilence_postgres(t *testing.T) {
 	s := withAna(t)
-	for _, parameter := range []string{"gssencmode=require", "sslcrl=/crl.pem", "sslcrldir=/crls", "requirepeer=postgres", "sslcertmode=require", "ssl_min_protocol_version=TLSv9"} {
+	for _, parameter := range []string{
+		"gssencmode=require", "sslcrl=/crl.pem", "sslcrldir=/crls", "requirepeer=postgres", "sslcertmode=require",
+		"ssl_min_protocol_version=TLSv1.3", "ssl_max_protocol_version=TLSv1.2", "hostaddr=127.0.0.2", "requiressl=1", "scram_client_key=c2VjcmV0",
+	} {
 		name, _, _ := strings.Cut(parameter, "=")
 		if output := s.Run("status", "--database-url", s.URL+"&"+parameter).WantExit(1, name).Output(); strings.Contains(output, "SQLSTATE") {
 			t.Errorf("%s went to the server: %s", parameter, output)
 		}
 	}
-	for _, parameter := range []string{"channel_binding=require", "require_auth=md5", "requiressl=1"} {
+	for _, parameter := range []string{"channel_binding=require", "require_auth=md5"} {
 		s.Run("status", "--database-url", s.URL+"&"+parameter).WantExit(1)
 	}
-	s.Env = []string{"PGGSSENCMODE=require"}
-	s.Run("status").WantExit(1, "gssencmode")
-}
-
-func TestHostaddrAndTheTLSVersionAreHonoured_postgres(t *testing.T) {
-	s := withAna(t)
-	root, _ := secretFile(t, serveTLS(s, "ssl_max_protocol_version = 'TLSv1.2'"))
-	status := func(host, parameters string) *harness.Process {
-		return s.Run("status", "--database-url", strings.NewReplacer("127.0.0.1", host, "disable", parameters).Replace(s.URL))
+	for variable, value := range map[string]string{"PGGSSENCMODE": "require", "PGHOSTADDR": "127.0.0.2", "PGREQUIRESSL": "1"} {
+		s.Env = []string{variable + "=" + value}
+		s.Run("status").WantExit(1, "cannot enforce", variable)
 	}
-	// Nothing listens at the host, whose name only the certificate is checked against.
-	status("127.0.0.2", "require&hostaddr=127.0.0.1").WantExit(0)
-	status("127.0.0.2", "verify-full&hostaddr=127.0.0.1&sslrootcert="+root).WantExit(1, "certificate")
-	status("127.0.0.1", "verify-full&hostaddr=127.0.0.1&sslrootcert="+root).WantExit(0)
-	status("127.0.0.1", "require&ssl_min_protocol_version=TLSv1.2").WantExit(0)
-	status("127.0.0.1", "require&ssl_min_protocol_version=TLSv1.3").WantExit(1, "protocol version")
 }

@@ -88,7 +88,7 @@ func TestASiteInAnotherSchemaIsNamed_postgres(t *testing.T) {
 
 func TestBytesThatAreNoTextHoldNothingBack_postgres(t *testing.T) {
 	t.Parallel()
-	server, err := sandbox.CreateInMemory(t.Context(), harness.Binaries, "--encoding=SQL_ASCII")
+	server, err := sandbox.Create(t.Context(), sandbox.Quickest(), harness.Binaries, "--encoding=SQL_ASCII")
 	harness.Must(t, err)
 	s := harness.Adopt(t, server).WithRole().WithTables()
 	give(s, anaLegacy, boLegacy)

@@ -1,3 +1,5 @@
+//go:build clients
+
 package e2e
 
 import (
@@ -21,7 +23,7 @@ var eager = []string{"--enable-automatic-migration", "--sweep-interval=10ms", "-
 func dumpable(t *testing.T) *harness.Site {
 	t.Helper()
 	t.Parallel()
-	s := harness.Dumpable(t)
+	s := harness.New(t)
 	s.Grant("ana", "staff", courseA)
 	s.Grant("dean", "instructor", allAcme)
 	return s

@@ -74,7 +74,7 @@ func TestAPublicationThatIsNewerThanTheSlot_stream(t *testing.T) {
 // restore copies every table into a cluster of its own, as a dump does: with the publication and without the slot.
 func restore(t *testing.T, from *harness.Site) *harness.Site {
 	t.Helper()
-	server, err := sandbox.Create(t.Context(), harness.Binaries)
+	server, err := sandbox.Create(t.Context(), sandbox.OnDisk, harness.Binaries)
 	harness.Must(t, err)
 	to := harness.Adopt(t, server).WithRole().WithTables().Setup()
 	dropSlot(to)

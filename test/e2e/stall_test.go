@@ -184,7 +184,7 @@ func TestALongRunIsNoStall_stream(t *testing.T) {
 func twin(t *testing.T, s *harness.Site) *harness.Site {
 	t.Helper()
 	s.Stop(sandbox.Fast)
-	server, err := s.Server.Clone()
+	server, err := harness.Clone(s.Server)
 	harness.Must(t, err)
 	harness.Must(t, os.RemoveAll(server.DataPath("pg_replslot/cdcwatch")))
 	harness.Must(t, s.Server.Start(t.Context()))

@@ -1,3 +1,5 @@
+//go:build clients
+
 package harness
 
 import (
@@ -6,12 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"strconv"
 	"strings"
-	"sync"
-	"testing"
-
-	"cdcwatch/internal/sandbox"
 )
 
 // Dump is the site as the engine's own tool wrote it, cut where a load can pause.
@@ -31,14 +28,12 @@ var partStart = regexp.MustCompile("(?m)^-- (?:Table structure for table `(\\w+)
 // tool returns a command of the engine's client programs that acts on this site as an administrator.
 func (s *Site) tool(name string, args ...string) *exec.Cmd {
 	s.T.Helper()
-	path, err := Binaries.Tool(name)
-	Must(s.T, err)
 	if OnPostgres {
 		args = append([]string{"--dbname", s.AdminURL() + "&application_name=test"}, args...)
 	} else {
 		args = append(append([]string{"--no-defaults", "--user=root", "--socket=" + s.Server.Socket()}, args...), s.Database)
 	}
-	cmd := exec.Command(path, args...) //nolint:noctx // Spawn owns its end
+	cmd := exec.Command(s.clientProgram(name), args...) //nolint:noctx // Spawn owns its end
 	// If a load and cdcwatch deadlock, the first to look is the victim.
 	cmd.Env = []string{"PGOPTIONS=-c deadlock_timeout=1min"}
 	return cmd
@@ -91,22 +86,20 @@ type Archive struct {
 func (s *Site) Archive() Archive {
 	s.T.Helper()
 	a := Archive{s, filepath.Join(s.T.TempDir(), "dump")}
-	Spawn(s.T, s.tool("pg_dump", "--format=custom", "--file", a.path)).WantExit(0)
+	Spawn(s.T, s.tool("dump", "--format=custom", "--file", a.path)).WantExit(0)
 	return a
 }
 
 // Restore runs pg_restore --clean to its end.
 func (a Archive) Restore(args ...string) {
 	a.site.T.Helper()
-	Spawn(a.site.T, a.site.tool("pg_restore", append(args, "--clean", "--if-exists", "--exit-on-error", a.path)...)).WantExit(0)
+	Spawn(a.site.T, a.site.tool("restore", append(args, "--clean", "--if-exists", "--exit-on-error", a.path)...)).WantExit(0)
 }
 
 // Script is what pg_restore --clean would send, for a load that pauses.
 func (a Archive) Script() *Dump {
 	a.site.T.Helper()
-	path, err := Binaries.Tool("pg_restore")
-	Must(a.site.T, err)
-	return a.site.cut(Spawn(a.site.T, exec.CommandContext(a.site.T.Context(), path, "--clean", "--if-exists", "--file=-", a.path)))
+	return a.site.cut(Spawn(a.site.T, exec.CommandContext(a.site.T.Context(), a.site.clientProgram("restore"), "--clean", "--if-exists", "--file=-", a.path)))
 }
 
 // Load is a dump on its way into the site, through one session of the engine's client.
@@ -160,46 +153,4 @@ func (l *Load) Finish() {
 	for l.Left() > 0 {
 		l.Advance()
 	}
-}
-
-var postgresMajor = regexp.MustCompile(`\(PostgreSQL\) (\d+)`)
-
-func majorOf(t testing.TB, program string) int {
-	t.Helper()
-	out, err := exec.CommandContext(t.Context(), program, "--version").Output()
-	Must(t, err)
-	major, err := strconv.Atoi(string(postgresMajor.FindSubmatch(out)[1]))
-	Must(t, err)
-	return major
-}
-
-func pgDumpMajor(t testing.TB) int {
-	t.Helper()
-	path, err := Binaries.Tool("pg_dump")
-	Must(t, err)
-	return majorOf(t, path)
-}
-
-// CanDump is false where the server is newer than pg_dump, as a downloaded one may be.
-func CanDump(t testing.TB) bool {
-	t.Helper()
-	return OnMySQL || majorOf(t, Binaries.Path("postgres")) <= pgDumpMajor(t)
-}
-
-// findingOlder keeps two tests from downloading one server.
-var findingOlder sync.Mutex
-
-// Dumpable is New, on a server of pg_dump's own version if this run's is too new for it.
-func Dumpable(t testing.TB) *Site {
-	t.Helper()
-	if CanDump(t) {
-		return New(t)
-	}
-	findingOlder.Lock()
-	older, err := sandbox.FindPostgres(t.Context(), strconv.Itoa(pgDumpMajor(t)), io.Discard)
-	findingOlder.Unlock()
-	Must(t, err)
-	server, err := sandbox.CreateInMemory(t.Context(), older, "--wal-segsize=1")
-	Must(t, err)
-	return Adopt(t, server).WithRole().WithTables()
 }

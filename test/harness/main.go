@@ -65,7 +65,7 @@ func run(m *testing.M) (int, error) {
 	if Binaries, err = sandbox.Find(ctx, Engine, os.Stderr); err != nil {
 		return 0, err
 	}
-	if pristine, err = sandbox.CreateInMemory(ctx, Binaries, ByEngine([]string{"--wal-segsize=1"}, nil)...); err != nil {
+	if pristine, err = sandbox.Create(ctx, sandbox.Quickest(), Binaries, ByEngine([]string{"--wal-segsize=1"}, nil)...); err != nil {
 		return 0, err
 	}
 	defer pristine.Remove() //nolint:errcheck // a temporary folder

@@ -2,7 +2,10 @@ package harness
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -101,7 +104,7 @@ var shared struct {
 func onSharedServer(t testing.TB) *Site {
 	t.Helper()
 	shared.once.Do(func() {
-		if shared.server, shared.err = pristine.Clone(); shared.err == nil {
+		if shared.server, shared.err = Clone(pristine); shared.err == nil {
 			shared.server.Port, shared.release = reservePort(t)
 			shared.err = start(context.Background(), shared.server, []string{"innodb_buffer_pool_size = 128M"})
 		}
@@ -162,4 +165,13 @@ func (s *Site) Configure(name, value string) {
 	s.Exec(fmt.Sprintf("ALTER SYSTEM SET %s = '%s'", name, value))
 	s.Exec("SELECT pg_reload_conf()")
 	s.Await("current_setting($1) = $2", name, value)
+}
+
+// Clone copies a stopped server.
+func Clone(server *sandbox.Server) (*sandbox.Server, error) {
+	return sandbox.Fill(filepath.Dir(server.Folder), server.Binaries, func(clone *sandbox.Server) error {
+		data := clone.DataPath("")
+		// auto.cnf holds a MySQL server's identity, which a replica must not share.
+		return errors.Join(os.CopyFS(data, os.DirFS(server.DataPath(""))), os.RemoveAll(clone.DataPath("auto.cnf")), os.Chmod(data, 0o700))
+	})
 }

@@ -50,7 +50,7 @@ func Empty(t testing.TB, settings ...string) *Site {
 	if OnMySQL && len(settings) == 0 {
 		return onSharedServer(t).WithRole()
 	}
-	server, err := pristine.Clone()
+	server, err := Clone(pristine)
 	Must(t, err)
 	return Adopt(t, server, settings...).WithRole()
 }

@@ -1,18 +1,12 @@
 package postgres
 
 import (
-	"cmp"
-	"context"
-	"crypto/tls"
 	"errors"
-	"fmt"
 	"maps"
-	"net"
 	"net/url"
 	"os"
 	"path/filepath"
 	"regexp"
-	"strconv"
 	"strings"
 	"time"
 
@@ -44,17 +38,11 @@ func parse(config store.Config) (*pgxpool.Config, error) {
 	if err != nil {
 		return nil, withoutURL(err)
 	}
-	if address := cmp.Or(pool.ConnConfig.RuntimeParams["hostaddr"], os.Getenv("PGHOSTADDR")); address != "" && strings.HasPrefix(pool.ConnConfig.Host, "/") {
-		// Parsed again, because a socket gets no TLS settings.
-		if pool, err = pgxpool.ParseConfig(withHost(text, address)); err != nil {
-			return nil, withoutURL(err)
-		}
-	}
 	conn := &pool.ConnConfig.Config
 	if conn.ConnectTimeout == 0 {
 		conn.ConnectTimeout = 10 * time.Second
 	}
-	if err := followLibpq(conn); err != nil {
+	if err := sortOutLibpq(conn.RuntimeParams); err != nil {
 		return nil, err
 	}
 	maps.DeleteFunc(conn.RuntimeParams, func(name, _ string) bool {
@@ -88,17 +76,6 @@ func withoutURL(err error) error {
 		return &store.Error{Err: cause, Kind: store.Login, Remedy: "check sslmode, and that sslrootcert, sslcert and sslkey name PEM files"}
 	default:
 		return errBadURL
-	}
-}
-
-func withHost(text, host string) string {
-	switch {
-	case !strings.HasPrefix(text, "postgres://") && !strings.HasPrefix(text, "postgresql://"):
-		return text + " host=" + host
-	case strings.Contains(text, "?"):
-		return text + "&host=" + host
-	default:
-		return text + "?host=" + host
 	}
 }
 
@@ -144,87 +121,4 @@ func refuseLargeFiles(text string) error {
 		}
 	}
 	return nil
-}
-
-// followLibpq serves the parameters of libpq that pgx would send to the server as settings.
-func followLibpq(conn *pgconn.Config) error {
-	take := func(name, variable string) string {
-		value, given := conn.RuntimeParams[name]
-		delete(conn.RuntimeParams, name)
-		if !given && variable != "" {
-			return os.Getenv(variable)
-		}
-		return value
-	}
-	for _, harmless := range []string{"sslcompression", "gsslib", "gssdelegation", "load_balance_hosts", "sslkeylogfile",
-		"oauth_issuer", "oauth_client_id", "oauth_client_secret", "oauth_scope"} {
-		take(harmless, "")
-	}
-	fallbackName := take("fallback_application_name", "")
-	if conn.RuntimeParams["application_name"] == "" {
-		conn.RuntimeParams["application_name"] = fallbackName
-	}
-	for name, variable := range map[string]string{"sslcrl": "PGSSLCRL", "sslcrldir": "PGSSLCRLDIR", "requirepeer": "PGREQUIREPEER"} {
-		if take(name, variable) != "" {
-			return fmt.Errorf("cdcwatch cannot enforce %s (%s), and will not connect as if it did: remove it, and use sslmode=verify-full", name, variable)
-		}
-	}
-	if take("gssencmode", "PGGSSENCMODE") == "require" {
-		return errors.New("cdcwatch cannot encrypt with GSSAPI, which gssencmode=require (PGGSSENCMODE) asks for: use sslmode=verify-full in its place")
-	}
-	if take("requiressl", "") == "1" {
-		return errors.New("requiressl is obsolete: write sslmode=require")
-	}
-	if err := limitTLS(conn, take("ssl_min_protocol_version", "PGSSLMINPROTOCOLVERSION"), take("ssl_max_protocol_version", "PGSSLMAXPROTOCOLVERSION")); err != nil {
-		return err
-	}
-	number := func(name string) int {
-		n, _ := strconv.Atoi(take(name, "")) // as in libpq, zero is the system's default
-		return n
-	}
-	keepalive := net.KeepAliveConfig{
-		Enable: take("keepalives", "") != "0", Count: number("keepalives_count"),
-		Idle: time.Duration(number("keepalives_idle")) * time.Second, Interval: time.Duration(number("keepalives_interval")) * time.Second,
-	}
-	dialer := &net.Dialer{Timeout: conn.ConnectTimeout, KeepAliveConfig: keepalive}
-	if !keepalive.Enable {
-		dialer.KeepAlive = -1
-	}
-	conn.DialFunc = dialer.DialContext
-	useAddresses(conn, take("hostaddr", "PGHOSTADDR"))
-	return nil
-}
-
-func limitTLS(conn *pgconn.Config, least, most string) error {
-	versions := map[string]uint16{"": 0, "tlsv1": tls.VersionTLS10, "tlsv1.1": tls.VersionTLS11, "tlsv1.2": tls.VersionTLS12, "tlsv1.3": tls.VersionTLS13}
-	minimum, knownLeast := versions[strings.ToLower(least)]
-	maximum, knownMost := versions[strings.ToLower(most)]
-	if !knownLeast || !knownMost {
-		return errors.New("ssl_min_protocol_version and ssl_max_protocol_version take TLSv1.2 or TLSv1.3")
-	}
-	for _, host := range append([]*pgconn.FallbackConfig{{TLSConfig: conn.TLSConfig}}, conn.Fallbacks...) {
-		if host.TLSConfig != nil {
-			host.TLSConfig.MinVersion = max(minimum, tls.VersionTLS12)
-			host.TLSConfig.MaxVersion = maximum
-		}
-	}
-	return nil
-}
-
-// useAddresses dials hostaddr in place of looking up each host, whose name still goes to TLS and the password file.
-func useAddresses(conn *pgconn.Config, list string) {
-	addresses := strings.Split(list, ",")
-	of := map[string]string{}
-	for _, host := range append([]*pgconn.FallbackConfig{{Host: conn.Host}}, conn.Fallbacks...) {
-		if _, known := of[host.Host]; !known && len(of) < len(addresses) {
-			of[host.Host] = addresses[len(of)]
-		}
-	}
-	lookUp := conn.LookupFunc
-	conn.LookupFunc = func(ctx context.Context, host string) ([]string, error) {
-		if of[host] != "" {
-			return []string{of[host]}, nil
-		}
-		return lookUp(ctx, host)
-	}
 }
