@@ -17,7 +17,7 @@ linters:
         rules-are-pure:
           list-mode: strict
           files: ["**/internal/{scope,transition,roles,plan}/*.go"]
-          allow: [cmp, fmt, maps, net/url, regexp, slices, strings, testing, time, unicode, math/rand/v2, flag, github.com/google/go-cmp,
+          allow: [cmp, fmt, iter, maps, net/url, regexp, slices, strings, testing, time, unicode, math/rand/v2, flag, github.com/google/go-cmp,
             hash/fnv, hash/maphash, strconv, sync, cdcwatch/internal/printable, cdcwatch/internal/roles, cdcwatch/internal/scope, cdcwatch/internal/spool, cdcwatch/internal/transition]
         decode:
           list-mode: strict

@@ -20,13 +20,13 @@ exit 1 if there are any. Roles with no equivalent are not misplaced.
 
 It also lists access gaps: people who lose access through the flag, where no move can
 cure it. Those are warnings, unless --strict is given. It works before setup.
-On a terminal it gives a summary; --full, or a pipe, gets the whole list.`,
+Of a long list it gives a summary; --full and --json give it all.`,
 		Example: `  cdcwatch verify
   cdcwatch verify course-v1:Acme+A+1 --strict --json`,
 		Args: cobra.MaximumNArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(_ *cobra.Command, args []string) error {
 			return a.withScope(args, needsSite, func(db store.Store, within scope.Scope) error {
-				found := &report.Verify{Within: plan.Select(within)}
+				found := &report.Verify{Within: plan.Select(within), KeepsAll: a.full || a.json}
 				sum, err := survey.Walk(a.stop, db, within, found.Add)
 				if err != nil {
 					return err

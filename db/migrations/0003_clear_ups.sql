@@ -24,3 +24,6 @@ CREATE TABLE cdcwatch.pairs (
     PRIMARY KEY (clear_up_id, team_key, part)
 );
 CREATE INDEX pairs_by_team ON cdcwatch.pairs (team_key);
+
+-- Each override that a command saves is looked for here, in case a restored table has given out its id before.
+CREATE INDEX journal_by_revert ON cdcwatch.journal (reverted_by) WHERE reverted_by IS NOT NULL;

@@ -6,6 +6,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"cdcwatch/internal/scope"
 	"cdcwatch/internal/status"
 	"cdcwatch/internal/store"
 )
@@ -21,14 +22,14 @@ func (t *term) countDrift(ctx context.Context) {
 	var last status.Rollout
 	for due := time.Now(); ctx.Err() == nil; {
 		began := time.Now()
-		now, err := status.OfRollout(ctx, t.db)
+		now, strays, err := status.Count(ctx, t.db)
 		if err == nil {
 			t.announceCount(last, now)
 			last = now
 		}
 		if !began.Before(due) {
 			if err == nil {
-				err = t.reconcileStrays(ctx, now)
+				err = t.reconcileStrays(ctx, strays)
 			}
 			due = time.Now().Add(t.config.DriftInterval)
 		}
@@ -70,13 +71,9 @@ func (t *term) announceCount(last, now status.Rollout) {
 }
 
 // reconcileStrays is for the legacy rows that Django Admin and the course runs API write whatever the flag says.
-func (t *term) reconcileStrays(ctx context.Context, now status.Rollout) error {
+func (t *term) reconcileStrays(ctx context.Context, strays []scope.Scope) error {
 	if !t.settler.Policy.OptIn || !t.config.ReconcileStrays || t.settler.Migrator.Journal.MayBeLoading() {
 		return nil
-	}
-	strays, err := now.StrayLegacyRoles(ctx, t.db)
-	if err != nil {
-		return err
 	}
 	return t.settler.RecheckForward(ctx, strays)
 }

@@ -136,12 +136,13 @@ func (c clearing) note(team roles.Resolution) {
 
 // hasTurned reports whether the flag of any of the scopes, or of a course within them, differs between two readings.
 func hasTurned(area survey.Area, before, now *transition.Flags, scopes []scope.Scope) bool {
-	for _, override := range now.InForce() {
-		if override.Scope.Type == scope.Course && area.Contains(override.Scope.Key) {
-			scopes = append(slices.Clip(scopes), override.Scope)
+	differs := func(s scope.Scope) bool { return before.Of(s).IsOn() != now.Of(s).IsOn() }
+	for override := range now.InForce() {
+		if override.Scope.Type == scope.Course && area.Contains(override.Scope.Key) && differs(override.Scope) {
+			return true
 		}
 	}
-	return slices.ContainsFunc(scopes, func(s scope.Scope) bool { return before.Of(s).IsOn() != now.Of(s).IsOn() })
+	return slices.ContainsFunc(scopes, differs)
 }
 
 func (c clearing) commit(ctx context.Context, tx *transaction, hasNewRows []bool) (cleared Cleared, err error) {

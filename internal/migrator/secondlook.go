@@ -101,7 +101,7 @@ func (r Request) checkFlag(flag transition.Flag) error {
 // hasCourseTurned reports whether a course's new override outdates an org's run. One that has opted out
 // always does. One that has ceased to is followed by a daemon, but a switch must not leave it behind.
 func (r Request) hasCourseTurned(area survey.Area, planned, now *transition.Flags) bool {
-	for _, override := range now.InForce() {
+	for override := range now.InForce() {
 		course := override.Scope
 		if course.Type != scope.Course || !area.Contains(course.Key) {
 			continue

@@ -41,19 +41,18 @@ type Advice struct {
 // GoalOf returns the way that a site is going. That is back if the whole site has been turned off under a
 // global flag that is still on, or if the newest override is a step back and the way back is not finished.
 func GoalOf(site Site) Goal {
-	back := Goal{Back: true}
 	if site.Flags.Global {
 		wasTurnedOff := func(org Org) bool { return site.setting(org.Scope) == transition.Off && org.SavedBy == ByWholeSite }
 		return Goal{Back: slices.ContainsFunc(site.Orgs, wasTurnedOff)}
 	}
-	if newest := site.Flags.InForce(); len(newest) > 0 && site.wasTurnedOffWithAll(newest[0].Scope) && For(site, back).Saves() > 0 {
-		return back
+	for newest := range site.Flags.InForce() {
+		return Goal{Back: site.wasTurnedOffWithAll(newest.Scope) && For(site, Goal{Back: true}).Saves() > 0}
 	}
 	return Goal{}
 }
 
 func (s Site) wasTurnedOffWithAll(target scope.Scope) bool {
-	return !s.Flags.Of(target).IsOn() && slices.ContainsFunc(s.Units(), func(unit Unit) bool {
+	return !s.Flags.Of(target).IsOn() && s.hasUnit(func(unit Unit) bool {
 		return unit.SavedBy == ByWholeSite && s.Collations.Fold(unit.Scope) == s.Collations.Fold(target)
 	})
 }
@@ -69,7 +68,7 @@ func (s Site) NeedsReconciling() bool {
 			isBlocked[s.Collations.Fold(org.Scope)] = true
 		}
 	}
-	return s.Blocker == "" && slices.ContainsFunc(s.Units(), func(unit Unit) bool { return unit.Movable > 0 && !isBlocked[s.Collations.Fold(unit.Scope)] })
+	return s.Blocker == "" && s.hasUnit(func(unit Unit) bool { return unit.Movable > 0 && !isBlocked[s.Collations.Fold(unit.Scope)] })
 }
 
 // FirstCommand is the one to show a person, who should look before acting.

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"slices"
 
 	"cdcwatch/internal/scope"
@@ -12,7 +13,9 @@ type builder struct {
 	site Site
 	plan *Plan
 
-	units map[scope.Scope]Unit
+	// units has the orgs. An org's courses are added when a step first needs one.
+	units     map[scope.Scope]*Unit
+	unindexed map[scope.Scope][]Unit
 	// saves has the step that saves each scope's override. There is never more than one.
 	saves map[scope.Scope]int
 	// courseSaves has, for each org, the steps so far that save an override for one of its courses.
@@ -25,12 +28,26 @@ type builder struct {
 func newBuilder(site Site, goal Goal) *builder {
 	b := &builder{
 		site: site, plan: &Plan{Site: site, Flags: site.Flags.Clone(), Goal: goal},
-		units: map[scope.Scope]Unit{}, saves: map[scope.Scope]int{}, courseSaves: map[scope.Scope][]int{}, unblocks: map[scope.Scope][]int{},
+		units: map[scope.Scope]*Unit{}, unindexed: map[scope.Scope][]Unit{},
+		saves: map[scope.Scope]int{}, courseSaves: map[scope.Scope][]int{}, unblocks: map[scope.Scope][]int{},
 	}
-	for _, unit := range site.Units() {
-		b.units[b.fold(unit.Scope)] = unit
+	for i, org := range site.Orgs {
+		b.units[b.fold(org.Scope)] = &site.Orgs[i].Unit
+		b.unindexed[b.fold(org.Scope)] = org.Courses
 	}
 	return b
+}
+
+// unit is zero for a scope that the site has nothing under.
+func (b *builder) unit(target scope.Scope) Unit {
+	if target.Type == scope.Course {
+		courses := b.unindexed[b.orgOf(target)]
+		delete(b.unindexed, b.orgOf(target))
+		for i := range courses {
+			b.units[b.fold(courses[i].Scope)] = &courses[i]
+		}
+	}
+	return *cmp.Or(b.units[b.fold(target)], &Unit{})
 }
 
 func (b *builder) fold(target scope.Scope) scope.Scope { return b.site.Collations.Fold(target) }
@@ -65,7 +82,7 @@ func (b *builder) addRun(step Step) (position int) {
 }
 
 func (b *builder) save(kind Kind, target scope.Scope, setting transition.Setting) {
-	unit := b.units[b.fold(target)]
+	unit := b.unit(target)
 	flag := b.flag(target)
 	direction := flag.After(target.Type, setting).Direction()
 	position := b.addRun(Step{Kind: kind, Scope: target, Setting: setting, Direction: direction, Flag: flag, SavedBy: unit.SavedBy, Roles: unit.inSource(direction)})

@@ -7,6 +7,7 @@ import (
 
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
+	"cdcwatch/internal/transition"
 )
 
 // Excess says what a later plan would do that this one, which the operator was shown, does not allow. It returns "" if there is nothing.
@@ -69,8 +70,10 @@ func (c consent) excessTurn(later *Plan) string {
 	for _, step := range later.Work() {
 		targets = append(targets, step.Scope)
 	}
-	for _, override := range slices.Concat(c.Site.Flags.InForce(), later.Site.Flags.InForce()) {
-		targets = append(targets, override.Scope)
+	for _, flags := range []*transition.Flags{c.Site.Flags, later.Site.Flags} {
+		for override := range flags.InForce() {
+			targets = append(targets, override.Scope)
+		}
 	}
 	for _, target := range targets {
 		direction := later.Flags.Of(target).Direction()

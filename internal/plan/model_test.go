@@ -152,7 +152,7 @@ func (w *world) lacking() map[access]bool {
 // atRest returns the world with other flags, and every role where those say.
 func (w *world) atRest(flags *transition.Flags) *world {
 	rest := w.clone()
-	for _, saved := range flags.InForce() {
+	for saved := range flags.InForce() {
 		rest.save(saved.Scope, saved.Setting, ByOperator)
 	}
 	for _, target := range slices.Concat(w.orgs, w.courses) {

@@ -118,24 +118,3 @@ func (p *Plan) HeldNow() []scope.Scope {
 		return p.Site.setting(spared) != p.Flags.Of(spared).Own(spared.Type).InEffect()
 	})
 }
-
-// Outdated returns a test for the steps whose org's flags are no longer as the steps that
-// are Done have left them. Such a step might do harm that nobody was told of.
-func (p *Plan) Outdated(now *transition.Flags) func(Step) bool {
-	expected := p.Site.Flags.Clone()
-	for _, step := range p.Steps {
-		if step.Setting != "" && step.State == Done {
-			expected.Set(step.Scope, step.Setting)
-		}
-	}
-	changed := map[scope.Scope]bool{}
-	for _, override := range slices.Concat(expected.InForce(), now.InForce()) {
-		target := override.Scope
-		if expected.Of(target).Own(target.Type).InEffect() != now.Of(target).Own(target.Type).InEffect() {
-			changed[orgOf(p.Site.Collations, target)] = true
-		}
-	}
-	return func(step Step) bool {
-		return now.Global != expected.Global || changed[orgOf(p.Site.Collations, step.Scope)]
-	}
-}

@@ -59,7 +59,7 @@ func (o *operator) perform(p *Plan, mayLack map[access]bool, othersSave bool) {
 			o.run(target)
 			maps.Copy(mayLack, o.lacking())
 		}
-		isOutdated := p.Outdated(o.flags())
+		isOutdated := p.Expect().Outdated(o.flags())
 		for _, position := range batch {
 			step := p.Steps[position]
 			if slices.ContainsFunc(step.Needs, func(needed int) bool { return needed >= batch[0] }) {

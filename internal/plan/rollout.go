@@ -23,7 +23,7 @@ func (p *Plan) OrgsWithCCXOrLibraries() []string {
 
 func (b *builder) goForward(except []scope.Scope) {
 	isHeldAlready := func(target scope.Scope) bool {
-		return b.site.setting(target) == transition.Off && b.units[b.fold(target)].SavedBy != ByWholeSite
+		return b.site.setting(target) == transition.Off && b.unit(target).SavedBy != ByWholeSite
 	}
 	b.saveInOrder(Protect, slices.DeleteFunc(slices.Clone(except), isHeldAlready), transition.Off)
 	var turning []Org
@@ -130,7 +130,7 @@ func (b *builder) tidyForward() {
 
 // tidyBack clears each Force Off that a rollout saved unasked, now that the global flag says the same. A person's hold stays.
 func (b *builder) tidyBack(isExcepted func(scope.Scope) bool) {
-	for _, unit := range b.site.Units() {
+	for unit := range b.site.Units() {
 		isOurs := unit.SavedBy == ByWholeSite || unit.SavedBy == ByHold && unit.Unsupported()
 		if isOurs && b.site.setting(unit.Scope) == transition.Off && !isExcepted(unit.Scope) && !b.flag(unit.Scope).After(unit.Type, transition.Inherit).IsOn() {
 			b.save(Tidy, unit.Scope, transition.Inherit)
@@ -138,19 +138,20 @@ func (b *builder) tidyBack(isExcepted func(scope.Scope) bool) {
 	}
 }
 
-// listSpared lists what ends up forced against the goal and could follow it, orgs first.
+// listSpared lists what ends up forced against the goal and could follow it: orgs and then courses, each oldest first.
 func (b *builder) listSpared(against transition.Setting) {
-	var courses []scope.Scope
-	for _, override := range slices.Backward(b.plan.Flags.InForce()) {
+	var orgs, courses []scope.Scope
+	for override := range b.plan.Flags.InForce() {
 		switch {
 		case override.Setting != against || override.Scope.Validate() != nil:
 		case override.Scope.Type == scope.Org:
-			b.plan.Spared = append(b.plan.Spared, override.Scope)
+			orgs = append(orgs, override.Scope)
 		default:
 			courses = append(courses, override.Scope)
 		}
 	}
-	b.plan.Spared = append(b.plan.Spared, courses...)
+	b.plan.Spared = slices.Concat(courses, orgs)
+	slices.Reverse(b.plan.Spared)
 }
 
 func (b *builder) askToMend() {

@@ -6,6 +6,8 @@
 package plan
 
 import (
+	"iter"
+
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/transition"
@@ -80,20 +82,36 @@ func (u Unit) inSource(d transition.Direction) int64 {
 	return u.Authz
 }
 
-// Units lists every org and then every course that has a unit of its own.
-func (s Site) Units() (units []Unit) {
-	for _, org := range s.Orgs {
-		units = append(units, org.Unit)
+// Units yields every org and then every course that has a unit of its own.
+func (s Site) Units() iter.Seq[Unit] {
+	return func(yield func(Unit) bool) {
+		for _, org := range s.Orgs {
+			if !yield(org.Unit) {
+				return
+			}
+		}
+		for _, org := range s.Orgs {
+			for _, course := range org.Courses {
+				if !yield(course) {
+					return
+				}
+			}
+		}
 	}
-	for _, org := range s.Orgs {
-		units = append(units, org.Courses...)
+}
+
+func (s Site) hasUnit(matches func(Unit) bool) bool {
+	for unit := range s.Units() {
+		if matches(unit) {
+			return true
+		}
 	}
-	return units
+	return false
 }
 
 // Total sums up the units.
 func (s Site) Total() (sum Unit) {
-	for _, unit := range s.Units() {
+	for unit := range s.Units() {
 		sum.Legacy += unit.Legacy
 		sum.Authz += unit.Authz
 		sum.Movable += unit.Movable

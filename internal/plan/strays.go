@@ -36,7 +36,7 @@ func (m MovedOrgs) Add(run roles.PastRun) {
 
 // Strays lists the scopes with legacy roles to move that are forced on, or that have moved and follow a global flag that is on.
 func (m MovedOrgs) Strays() (scopes []scope.Scope) {
-	for _, unit := range m.site.Units() {
+	for unit := range m.site.Units() {
 		back, hasMoved := m.back[m.site.Collations.Fold(unit.Scope)]
 		isOnByOverride := m.site.setting(unit.Scope) == transition.On
 		if unit.Movable > 0 && (isOnByOverride || m.site.Flags.Of(unit.Scope).IsOn() && hasMoved && len(back) == 0) {

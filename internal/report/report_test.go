@@ -192,7 +192,7 @@ func someRuns() []status.Run { return status.Summarize(someRun()) }
 func verifyOf(orgs int) *Verify {
 	v := new(Verify)
 	for _, org := range orgNames(orgs) {
-		v.Add(survey.Finding{Scope: team(org).Scope(), Flag: orgOn, Gaps: gapsOfOrg(org), Drifted: []survey.DriftedRole{
+		v.Add(survey.Finding{Scope: team(org).Scope(), Flag: orgOn, Trouble: roles.Trouble{Gaps: roles.GapSet{Listed: gapsOfOrg(org)}}, Drifted: []survey.DriftedRole{
 			{Subject: "ana", Role: "course_staff", FoundIn: "both"},
 			{Subject: "cy", Role: "course_staff", FoundIn: "authz", Revoked: true},
 			{Subject: "e,f", Role: "course_staff", FoundIn: "legacy", Stuck: roles.BadUsername.Details},
@@ -235,13 +235,13 @@ func TestGolden(t *testing.T) {
 		"migrate-against": func(p Printer) {
 			p.Result(asked(migrationPlan(transition.Off, plan.Goal{Verb: plan.ToMigrate, Delete: true})))
 		},
-		"verify-piped": func(p Printer) { p.Verify(verifyOf(2)) },
-		"verify-json":  func(p Printer) { p.VerifyJSON(verifyOf(1)) },
-		"verify-terminal": func(p Printer) {
-			p.IsTerminal = true
-			p.Verify(verifyOf(12))
+		"verify-full": func(p Printer) {
+			p.Full = true
+			p.Verify(verifyOf(2))
 		},
-		"status": func(p Printer) { p.Site(someSite()) },
+		"verify-json":    func(p Printer) { p.VerifyJSON(verifyOf(1)) },
+		"verify-summary": func(p Printer) { p.Verify(verifyOf(12)) },
+		"status":         func(p Printer) { p.Site(someSite()) },
 		"status-scope": func(p Printer) {
 			standing := status.Standing{Scope: team("Org1").Scope(), On: true, Gaps: teamGaps()}
 			p.Scope(status.Scope{Standing: standing, Harm: someHarm(), Flag: orgOn, LegacyRoles: 2, AuthzRoles: 2, NoEquivalent: 1, Runs: someRuns()})

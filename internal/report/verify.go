@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 
 	"cdcwatch/internal/plan"
@@ -24,22 +25,35 @@ type Verify struct {
 
 	// Within is what was verified, which the advice keeps to.
 	Within plan.Selection `json:"-"`
+	// KeepsAll is for JSON and for Full. Otherwise only the first gaps are kept.
+	KeepsAll bool `json:"-"`
 
 	stale, stuck int64
-	drift        spool.Spool[survey.Finding]
+	drift        spool.Spool[drift]
 	gaps         spool.Spool[[]roles.Gap]
-	causes       roles.Causes
+	summary      roles.Gaps
 }
+
+// drift is one key's misplaced roles.
+type drift struct {
+	Scope scope.Scope
+	Flag  transition.Flag
+	Roles []survey.DriftedRole
+}
+
+// listedLines leaves room on a screen for the headlines and the totals.
+const listedLines = 15
 
 // Add keeps a finding.
 func (v *Verify) Add(f survey.Finding) {
 	v.Drifted += int64(len(f.Drifted))
-	v.GapCount += int64(len(f.Gaps))
+	v.GapCount += f.Gaps.Count()
+	v.summary.AddSet(f.Gaps)
 	if len(f.Drifted) > 0 {
-		v.drift.Add(survey.Finding{Scope: f.Scope, Flag: f.Flag, Drifted: f.Drifted})
+		v.drift.Add(drift{f.Scope, f.Flag, f.Drifted})
 	}
-	if len(f.Gaps) > 0 {
-		v.gaps.Add(f.Gaps)
+	if f.Gaps.Count() > 0 && (v.KeepsAll || v.GapCount <= listedLines) {
+		v.gaps.Add(f.Gaps.First(math.MaxInt))
 	}
 	for _, role := range f.Drifted {
 		if role.Stale {
@@ -47,9 +61,6 @@ func (v *Verify) Add(f survey.Finding) {
 		} else if role.Stuck != "" {
 			v.stuck++
 		}
-	}
-	for _, gap := range f.Gaps {
-		v.causes.Add(gap)
 	}
 }
 
@@ -65,7 +76,7 @@ func (p Printer) VerifyJSON(v *Verify) {
 	scopes := func(yield func(any) bool) {
 		for f := range v.drift.All() {
 			on, level := f.Flag.Effective()
-			if !yield(driftedScope{f.Scope, on, level, f.Drifted}) {
+			if !yield(driftedScope{f.Scope, on, level, f.Roles}) {
 				return
 			}
 		}
@@ -73,21 +84,21 @@ func (p Printer) VerifyJSON(v *Verify) {
 	p.JSONWithLists(v, terminal.List{Name: "scopes", Items: scopes}, terminal.List{Name: "access_gaps", Items: gapsOf(&v.gaps)})
 }
 
-// Verify fits a terminal's screen, unless Full is set. Anywhere else it lists everything, for a file or a filter.
+// Verify lists everything if that fits a screen or Full is set, and otherwise gives a summary.
 func (p Printer) Verify(v *Verify) {
 	p.headlines(status.Headlines(v.Harm), v.Harm)
-	if p.IsTerminal && !p.Full {
+	if lines := int64(v.drift.Len+3*len(v.summary.Causes)) + v.Drifted + v.GapCount; lines > listedLines && !p.Full {
 		p.verifySummary(v)
 		return
 	}
 	for f := range v.drift.All() {
-		p.driftedScope(f, len(f.Drifted))
+		p.driftedScope(f, len(f.Roles))
 	}
 	p.driftTotal(v)
 	for gaps := range v.gaps.All() {
 		p.gapRows(gaps, present)
 	}
-	p.remedies(v.causes)
+	p.remedies(v.summary.Causes)
 	p.gapTotal(v)
 }
 
@@ -95,26 +106,26 @@ func (p Printer) verifySummary(v *Verify) {
 	p.driftTotal(v)
 	p.gapTotal(v)
 	scopes := 0
-	isCut := v.drift.Len > fewNames || v.GapCount > int64(len(v.causes))
+	isCut := v.drift.Len > fewNames || v.GapCount > int64(len(v.summary.Causes))
 	for f := range v.drift.All() {
 		if scopes == fewNames {
 			break
 		}
 		scopes++
 		p.driftedScope(f, fewNames)
-		isCut = isCut || len(f.Drifted) > fewNames
+		isCut = isCut || len(f.Roles) > fewNames
 	}
-	withoutKeys := slices.Clone(v.causes)
+	withoutKeys := slices.Clone(v.summary.Causes)
 	for i := range withoutKeys {
 		withoutKeys[i].Keys = nil
 	}
-	p.causesNaming(namesEach(scopes+len(v.causes)), withoutKeys, present)
+	p.causesNaming(namesEach(scopes+len(v.summary.Causes)), withoutKeys, present)
 	if isCut {
 		p.Say("--full lists every role and gap.")
 	}
 }
 
-func (p Printer) driftedScope(f survey.Finding, most int) {
+func (p Printer) driftedScope(f drift, most int) {
 	name := f.Scope.Key
 	if f.Scope.Type == scope.Org {
 		name += " (org-wide roles)"
@@ -122,7 +133,7 @@ func (p Printer) driftedScope(f survey.Finding, most int) {
 	direction := f.Flag.Direction()
 	p.Say("%v: %v by %v, so its roles belong in %v", terminal.Heading(name), direction.Setting(), f.Flag.Source(), roles.Destination(direction))
 	var rows [][]any
-	for _, role := range f.Drifted[:min(len(f.Drifted), most)] {
+	for _, role := range f.Roles[:min(len(f.Roles), most)] {
 		note := ""
 		if role.Revoked {
 			note = "It was revoked in the other system during its move. The clear-up deletes it."

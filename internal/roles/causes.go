@@ -35,7 +35,8 @@ var (
 
 // Add counts a gap under its cause.
 func (c *Causes) Add(gap Gap) {
-	one := Cause{Reason: gap.Reason, Explanation: gap.Cause, Remedy: gap.Remedy, Count: 1, Examples: []Gap{gap}}
+	one := gap.cause()
+	one.Count, one.Examples = 1, []Gap{gap}
 	if gap.Reason == UnsupportedKey {
 		one.Keys = []string{gap.Scope}
 	}
@@ -75,3 +76,5 @@ func (c *Cause) absorb(other Cause) {
 		c.Remedy = shared
 	}
 }
+
+func (g Gap) cause() Cause { return Cause{Reason: g.Reason, Explanation: g.Cause, Remedy: g.Remedy} }

@@ -1,6 +1,8 @@
 package roles
 
 import (
+	"cmp"
+	"maps"
 	"slices"
 
 	"cdcwatch/internal/scope"
@@ -32,16 +34,30 @@ func NewWideTeam(team Team) WideTeam {
 	return WideTeam{team, byUser, team.StaleEntries()}
 }
 
-// amongPeopleOf keeps the roles of those who are on a course's team too.
+// amongPeopleOf keeps the roles of those who are on a course's team too. A rule that bears
+// an old name concerns its holder and whoever has that name now, so it brings in all the roles of both.
 func (w WideTeam) amongPeopleOf(team Team) WideTeam {
 	among := WideTeam{Team: Team{Key: w.Key}}
 	if len(w.byUser) == 0 {
 		return among
 	}
-	for id := range team.people() {
-		among.Rows = append(among.Rows, w.byUser[id].Rows...)
-		among.Rules = append(among.Rules, w.byUser[id].Rules...)
+	isAmong := team.people()
+	for waiting := slices.Collect(maps.Keys(isAmong)); len(waiting) > 0; waiting = waiting[1:] {
+		part := w.byUser[waiting[0]]
+		if part.IsEmpty() {
+			continue
+		}
+		among.Add(part)
+		for id := range part.people() {
+			if !isAmong[id] {
+				isAmong[id] = true
+				waiting = append(waiting, id)
+			}
+		}
 	}
+	// The first of a person's roles gives the reason for a lock-out, so they keep their order.
+	slices.SortFunc(among.Rules, func(a, b Rule) int { return cmp.Compare(a.ID, b.ID) })
+	among.Rules = slices.Compact(among.Rules)
 	return among
 }
 

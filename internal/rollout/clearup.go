@@ -24,6 +24,8 @@ type secondHalves struct {
 	since *time.Time
 	// inheritedDueBy is set for an operator who has asked for a shorter wait than is usual.
 	inheritedDueBy *time.Time
+	// lookedAt spares a plan of many small steps a reading of all that are pending after each.
+	lookedAt time.Time
 }
 
 // findSecondHalves takes on the clear-ups of a command that was killed. Those that are far off it leaves to a daemon, if one leads.
@@ -97,9 +99,10 @@ func (h *secondHalves) clear(batch []store.ClearUp) {
 
 // clearDue does those of the command's own that are due, and waits for none.
 func (h *secondHalves) clearDue() error {
-	if len(h.own) == 0 {
+	if len(h.own) == 0 || time.Since(h.lookedAt) < countdownInterval {
 		return nil
 	}
+	h.lookedAt = time.Now()
 	batches, err := h.pending(false)
 	for _, batch := range batches {
 		if dueIn(batch) <= 0 {

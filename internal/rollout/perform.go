@@ -10,6 +10,7 @@ import (
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/settle"
 	"cdcwatch/internal/store"
+	"cdcwatch/internal/survey"
 	"cdcwatch/internal/transition"
 )
 
@@ -49,6 +50,7 @@ func (p pass) takeAll(failed map[scope.Scope]bool) error {
 	if _, err := p.path.Settler.CloseOrphans(p.path.Stop); err != nil {
 		return err
 	}
+	expected := p.plan.Expect()
 	for _, batch := range p.plan.Batches() {
 		batch = slices.DeleteFunc(batch, func(position int) bool { return !p.isReady(position) })
 		if len(batch) == 0 {
@@ -57,7 +59,7 @@ func (p pass) takeAll(failed map[scope.Scope]bool) error {
 		if p.path.Stop.Err() != nil {
 			return fmt.Errorf("interrupted after %d of %d steps; the same command does the rest", batch[0], len(p.plan.Work()))
 		}
-		batch, err := p.withoutOutdated(batch)
+		batch, err := p.withoutOutdated(batch, expected)
 		if err == nil && len(batch) > 0 {
 			err = p.take(batch)
 		}
@@ -98,20 +100,20 @@ func (p pass) isReady(position int) bool {
 
 // withoutOutdated holds back the orgs in which someone else has saved an override since the plan was made, for the next plan to take up.
 // A course's own step needs no such look, since its run compares its flag.
-func (p pass) withoutOutdated(batch []int) ([]int, error) {
-	first := p.plan.Steps[batch[0]]
-	if first.Type != scope.Org {
+func (p pass) withoutOutdated(batch []int, expected plan.Expectation) ([]int, error) {
+	if p.plan.Steps[batch[0]].Type != scope.Org {
 		return batch, nil
 	}
-	org := first.Key
-	if len(batch) > 1 {
-		org = "" // the whole site
+	var orgs []scope.Scope
+	for _, position := range batch {
+		orgs = append(orgs, p.plan.Steps[position].Scope)
 	}
-	now := transition.NewFlags(p.path.DB.Collations())
-	if err := store.Do(p.path.Stop, p.path.DB, store.Report, store.ReadFlags(org, now)); err != nil {
+	collations := p.path.DB.Collations()
+	now := transition.NewFlags(collations)
+	if err := store.Do(p.path.Stop, p.path.DB, store.Report, survey.NewArea(collations, orgs...).ReadFlags(now)...); err != nil {
 		return nil, err
 	}
-	isOutdated := p.plan.Outdated(now)
+	isOutdated := expected.Outdated(now)
 	return slices.DeleteFunc(batch, func(position int) bool {
 		step := &p.plan.Steps[position]
 		if isOutdated(*step) {

@@ -1,10 +1,8 @@
 package rollout
 
 import (
-	"cmp"
 	"context"
 	"fmt"
-	"slices"
 
 	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/plan"
@@ -89,8 +87,10 @@ func beginSummary(ctx context.Context, db store.Store, goal plan.Goal) (*siteBui
 
 // finish walks the snapshot. Visit may be nil.
 func (b *siteBuilder) finish(snapshot *survey.Snapshot, visit func(survey.Finding)) (Summary, error) {
-	if b.sourcesErr != nil && slices.ContainsFunc(snapshot.Flags.InForce(), func(o transition.Override) bool { return o.Setting != transition.Inherit }) {
-		return Summary{}, b.sourcesErr
+	for override := range snapshot.Flags.InForce() {
+		if b.sourcesErr != nil && override.Setting != transition.Inherit {
+			return Summary{}, b.sourcesErr
+		}
 	}
 	walk, err := snapshot.Walk(func(f survey.Finding) {
 		if len(f.Drifted) > 0 {
@@ -141,7 +141,7 @@ func (b *siteBuilder) noteDrift(f survey.Finding) {
 
 func (b *siteBuilder) site(sum survey.Summary, partial []string) plan.Site {
 	inventory := sum.Inventory
-	units := unitSet{builder: b, flags: inventory.Flags, byFold: map[scope.Scope]*plan.Unit{}}
+	units := unitSet{builder: b, flags: inventory.Flags, byOrg: map[scope.Scope]*orgUnits{}}
 	for _, org := range b.orgs {
 		units.get(scope.OfOrg(org))
 	}
@@ -153,7 +153,7 @@ func (b *siteBuilder) site(sum survey.Summary, partial []string) plan.Site {
 			unit.Authz += int64(key.Authz.Counting)
 		}
 	}
-	for _, override := range inventory.Flags.InForce() {
+	for override := range inventory.Flags.InForce() {
 		if override.Scope.Type == scope.Org && b.area.Covers(override.Scope) {
 			units.get(override.Scope)
 		}
@@ -168,59 +168,3 @@ func (b *siteBuilder) site(sum survey.Summary, partial []string) plan.Site {
 	site.Gaps = sum.Gaps.GapCount - sum.GapsByReason()[roles.PartialFlag]
 	return site
 }
-
-// unitSet keeps each unit under the first spelling that it is asked for.
-type unitSet struct {
-	builder *siteBuilder
-	flags   *transition.Flags
-	byFold  map[scope.Scope]*plan.Unit
-}
-
-func (s unitSet) get(target scope.Scope) *plan.Unit {
-	folded := s.builder.collations.Fold(target)
-	if s.byFold[folded] != nil {
-		return s.byFold[folded]
-	}
-	unit := &plan.Unit{Scope: target}
-	s.byFold[folded] = unit
-	source := s.builder.sources[store.RowID{Level: target.Type, ID: s.flags.Of(target).Own(target.Type).ID}]
-	for savedBy, saversSource := range sourcesBySaver {
-		if source == saversSource {
-			unit.SavedBy = savedBy
-		}
-	}
-	if d := s.builder.drift[folded]; d != nil {
-		unit.Movable = d.movable
-		unit.Stale = d.stale
-		unit.Stuck = d.stuck
-		unit.Revoked = d.revoked
-	}
-	s.get(scope.OfOrg(target.Org()))
-	return unit
-}
-
-// orgs leaves out what is malformed: no override of such a key changes anything, and no command takes it.
-func (s unitSet) orgs() (orgs []plan.Org) {
-	courses := map[scope.Scope][]plan.Unit{}
-	for _, unit := range s.byFold {
-		if unit.Type == scope.Course && (unit.Validate() == nil || unit.Unsupported()) {
-			org := s.builder.collations.Fold(scope.OfOrg(unit.Org()))
-			courses[org] = append(courses[org], *unit)
-		}
-	}
-	for folded, unit := range s.byFold {
-		if unit.Type != scope.Org || unit.Validate() != nil {
-			continue
-		}
-		org := plan.Org{Unit: *unit, Courses: courses[folded]}
-		slices.SortFunc(org.Courses, byKey)
-		if d := s.builder.drift[folded]; d != nil && d.keys == 1 {
-			org.OnlyDrift = d.lastKey
-		}
-		orgs = append(orgs, org)
-	}
-	slices.SortFunc(orgs, func(a, b plan.Org) int { return byKey(a.Unit, b.Unit) })
-	return orgs
-}
-
-func byKey(a, b plan.Unit) int { return cmp.Compare(a.Key, b.Key) }

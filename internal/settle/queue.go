@@ -138,11 +138,15 @@ func (s *Settler) RecheckForward(ctx context.Context, targets []scope.Scope) err
 		if err != nil {
 			return err
 		}
+		owedByLane := map[string][]store.Queued{}
+		for _, queued := range owed {
+			owedByLane[lane(queued.Scope)] = append(owedByLane[lane(queued.Scope)], queued)
+		}
 		for _, target := range targets {
 			overlaps := func(q store.Queued) bool {
 				return s.DB.Collations().Covers(target, q.Scope) || s.DB.Collations().Covers(q.Scope, target)
 			}
-			if isBusy[lane(target)] || slices.ContainsFunc(owed, overlaps) {
+			if isBusy[lane(target)] || slices.ContainsFunc(owedByLane[lane(target)], overlaps) {
 				continue
 			}
 			if err := session.Do(ctx, store.ShortVolatile, store.RequestRecheck(target, transition.Forward)); err != nil {

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"cdcwatch/internal/roles"
-	"cdcwatch/internal/scope"
 	"cdcwatch/internal/survey"
 )
 
@@ -42,7 +41,7 @@ func (p Progress) plus(other Progress) Progress {
 
 // ofFinding has the finding's counts, and takes its copies off those of the inventory.
 func ofFinding(f survey.Finding) Progress {
-	p := Progress{Drifted: int64(len(f.Drifted)), GapCount: int64(len(f.Gaps))}
+	p := Progress{Drifted: int64(len(f.Drifted)), GapCount: f.Gaps.Count()}
 	for _, role := range f.Drifted {
 		switch {
 		case role.FoundIn != string(roles.Both):
@@ -68,40 +67,4 @@ func TroubleFirst(orgs []OrgProgress) []OrgProgress {
 	return slices.SortedStableFunc(slices.Values(orgs), func(a, b OrgProgress) int {
 		return cmp.Or(cmp.Compare(b.LockedOut, a.LockedOut), cmp.Compare(min(b.Drifted+b.GapCount, 1), min(a.Drifted+a.GapCount, 1)))
 	})
-}
-
-// scopeTally has the counts of the site, of each org, and of each course that has an override.
-type scopeTally struct {
-	collations scope.Collations
-	site       Progress
-	byFold     map[scope.Scope]scopeCounts
-}
-
-type scopeCounts struct {
-	Progress
-	lockedOut int64
-	hasRoles  bool
-}
-
-func (t *scopeTally) of(s scope.Scope) scopeCounts { return t.byFold[t.collations.Fold(s)] }
-
-func (t *scopeTally) add(s scope.Scope, more scopeCounts) {
-	sum := t.of(s)
-	t.byFold[t.collations.Fold(s)] = scopeCounts{sum.plus(more.Progress), sum.lockedOut + more.lockedOut, sum.hasRoles || more.hasRoles}
-}
-
-func (t *scopeTally) addFinding(f survey.Finding) {
-	progress := ofFinding(f)
-	t.site = t.site.plus(progress)
-	t.add(scope.OfOrg(f.Scope.Org()), scopeCounts{Progress: progress})
-	if f.Flag.Course.Exists() {
-		t.add(f.Scope, scopeCounts{Progress: progress, lockedOut: int64(len(f.LockedOut))})
-	}
-}
-
-// addLockOuts gives each org its people, who are fewer than the sum of its courses'.
-func (t *scopeTally) addLockOuts(harm roles.Harm) {
-	for org, people := range harm.LockedOutByOrg {
-		t.add(scope.OfOrg(org), scopeCounts{lockedOut: people})
-	}
 }

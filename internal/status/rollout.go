@@ -3,7 +3,6 @@ package status
 import (
 	"cmp"
 	"context"
-	"slices"
 
 	"cdcwatch/internal/doctor"
 	"cdcwatch/internal/plan"
@@ -36,48 +35,75 @@ type Rollout struct {
 	// Orgs is largest first.
 	Orgs []OrgProgress `json:"orgs"`
 
-	// standings has every scope with an override row: those in trouble, and then the newest, first.
-	standings []Standing
-	site      plan.Site
-	outlived  roles.Outlived
+	// overridden has every scope with an override row: those in trouble, and then the newest, first.
+	overridden []overriddenScope
+	blocker    plan.Task
+	outlived   roles.Outlived
 }
 
 // IsLoading reports whether a dump seemed to be loading while the site was read.
-func (r Rollout) IsLoading() bool { return r.site.Blocker == plan.FinishRestore }
+func (r Rollout) IsLoading() bool { return r.blocker == plan.FinishRestore }
 
 // Blocker is what kept every role from moving while the site was read, if anything did.
-func (r Rollout) Blocker() plan.Task { return r.site.Blocker }
+func (r Rollout) Blocker() plan.Task { return r.blocker }
 
-// OfRollout reads the whole site, from one snapshot.
-func OfRollout(ctx context.Context, db store.Store) (Rollout, error) {
+// read reads the whole site, from one snapshot.
+func read(ctx context.Context, db store.Store) (rollout.Summary, *scopeTally, error) {
 	blockerBefore, err := FindBlocker(ctx, db)
 	if err != nil {
-		return Rollout{}, err
+		return rollout.Summary{}, nil, err
 	}
-	tally := scopeTally{collations: db.Collations(), byFold: map[scope.Scope]scopeCounts{}}
+	tally := newScopeTally(db.Collations())
 	summary, err := rollout.Summarize(ctx, db, tally.addFinding)
 	if err != nil {
-		return Rollout{}, err
+		return rollout.Summary{}, nil, err
 	}
 	// A load may have begun since the first look.
 	blockerAfter, err := FindBlocker(ctx, db)
+	summary.Site.Blocker = cmp.Or(blockerAfter, blockerBefore)
+	return summary, tally, err
+}
+
+// OfRollout also keeps the standing of each scope that has an override.
+func OfRollout(ctx context.Context, db store.Store) (Rollout, error) {
+	summary, tally, err := read(ctx, db)
 	if err != nil {
 		return Rollout{}, err
 	}
-	site, walk := summary.Site, summary.Walk
-	site.Blocker = cmp.Or(blockerAfter, blockerBefore)
-	goal := plan.GoalOf(site)
-	r := Rollout{
-		Harm: walk.Harm, Progress: tally.site, GoingBack: goal.Back, GlobalFlag: site.Flags.Global, GapsByReason: walk.GapsByReason(),
-		Advice: plan.For(site, goal).Advise(), ForcedOff: []scope.Scope{}, Orgs: []OrgProgress{}, site: site, outlived: walk.Outlived,
+	flags := summary.Site.Flags
+	r := rolloutOf(summary, tally)
+	r.overridden = listOverridden(flags, tally)
+	return r, nil
+}
+
+// Count is OfRollout for a daemon, which keeps only the totals. It also lists the scopes whose legacy roles a daemon may move by itself.
+func Count(ctx context.Context, db store.Store) (totals Rollout, strays []scope.Scope, err error) {
+	summary, tally, err := read(ctx, db)
+	if err != nil {
+		return Rollout{}, nil, err
 	}
+	moved := plan.NewMovedOrgs(summary.Site)
+	if summary.Site.Flags.Global && summary.Site.Total().Movable > 0 {
+		err = store.Do(ctx, db, store.Report, store.ReadAllPastRuns(moved.Add))
+	}
+	strays = moved.Strays()
+	return rolloutOf(summary, tally), strays, err
+}
+
+// rolloutOf completes a tally that has the walk's findings.
+func rolloutOf(summary rollout.Summary, tally *scopeTally) Rollout {
+	site, walk := summary.Site, summary.Walk
+	r := Rollout{Harm: walk.Harm, GlobalFlag: site.Flags.Global, GapsByReason: walk.GapsByReason(), blocker: site.Blocker, outlived: walk.Outlived}
 	tally.addLockOuts(walk.Harm)
-	r.countRoles(walk.Inventory, &tally)
-	r.listOverrides(site.Flags, &tally)
+	r.countRoles(walk.Inventory, tally)
+	r.listForcedOff(site.Flags)
+
+	goal := plan.GoalOf(site)
+	r.GoingBack, r.Advice = goal.Back, plan.For(site, goal).Advise()
 	isInOrder := r.Drifted == 0 && site.Gaps == 0 && site.Blocker == "" && r.Stage != plan.StageBlocked
 	r.Safe = isInOrder && r.BeforeGlobalFlag == 0 && !r.GoingBack
 	r.SafeToUnset = isInOrder && r.BeforeGlobalOff == 0
-	return r, nil
+	return r
 }
 
 // FindBlocker returns the task, if any, until which no role can move. It is cheap.
@@ -106,31 +132,16 @@ func (r *Rollout) countRoles(inventory survey.Inventory, tally *scopeTally) {
 		default:
 			r.BeforeGlobalFlag += int64(key.Legacy.Counting)
 		}
-		if key.Legacy.All+key.Authz.All == 0 || org.Validate() != nil {
-			continue
-		}
-		if !tally.of(org).hasRoles {
-			r.Orgs = append(r.Orgs, OrgProgress{Org: org.Key, On: flag.OfOrg().IsOn()})
-		}
-		counted := Progress{LegacyRoles: int64(key.Legacy.Counting), AuthzRoles: int64(key.Authz.Counting)}
-		r.Progress = r.plus(counted)
-		tally.add(org, scopeCounts{Progress: counted, hasRoles: true})
-		if flag.Course.Exists() {
-			tally.add(target, scopeCounts{hasRoles: true})
+		if key.Legacy.All+key.Authz.All > 0 && org.Validate() == nil {
+			tally.addRoles(org.Key, flag, Progress{LegacyRoles: int64(key.Legacy.Counting), AuthzRoles: int64(key.Authz.Counting)})
 		}
 	}
-	for i, org := range r.Orgs {
-		counts := tally.of(scope.OfOrg(org.Org))
-		r.Orgs[i].Progress, r.Orgs[i].LockedOut = counts.Progress, counts.lockedOut
-	}
-	slices.SortStableFunc(r.Orgs, func(a, b OrgProgress) int { return cmp.Compare(b.Roles(), a.Roles()) })
+	r.Progress, r.Orgs = tally.site, tally.largestFirst()
 }
 
-func (r *Rollout) listOverrides(flags *transition.Flags, tally *scopeTally) {
-	for _, saved := range flags.InForce() {
-		s, counts := standing(saved.Scope, flags.Of(saved.Scope)), tally.of(saved.Scope)
-		s.LockedOut, s.Drifted, s.GapCount, s.HasRoles = counts.lockedOut, counts.Drifted, counts.GapCount, counts.hasRoles
-		r.standings = append(r.standings, s)
+func (r *Rollout) listForcedOff(flags *transition.Flags) {
+	r.ForcedOff = []scope.Scope{}
+	for saved := range flags.InForce() {
 		if saved.Setting != transition.Off {
 			continue
 		}
@@ -139,44 +150,4 @@ func (r *Rollout) listOverrides(flags *transition.Flags, tally *scopeTally) {
 			r.ForcedOff = append(r.ForcedOff, saved.Scope)
 		}
 	}
-	slices.SortStableFunc(r.standings, func(a, b Standing) int {
-		return cmp.Or(cmp.Compare(b.LockedOut, a.LockedOut), cmp.Compare(min(b.Drifted+b.GapCount, 1), min(a.Drifted+a.GapCount, 1)))
-	})
-}
-
-// StrayLegacyRoles lists the scopes whose legacy roles a daemon may move by itself.
-func (r Rollout) StrayLegacyRoles(ctx context.Context, db store.Store) ([]scope.Scope, error) {
-	moved := plan.NewMovedOrgs(r.site)
-	if r.GlobalFlag && r.site.Total().Movable > 0 {
-		if err := store.Do(ctx, db, store.Report, store.ReadPastRuns(nil, moved.Add)); err != nil {
-			return nil, err
-		}
-	}
-	return moved.Strays(), nil
-}
-
-// Overridden is the scopes that have an override row.
-type Overridden struct {
-	// Scopes lists those in trouble and then those saved most recently. More says that there are others, and Unlisted how many.
-	Scopes   []Standing `json:"scopes"`
-	More     bool       `json:"more_scopes"`
-	Unlisted int64      `json:"unlisted_scopes"`
-	// Drifted counts the whole site.
-	Drifted int64 `json:"drifted_roles"`
-}
-
-// Overridden returns the standing of the first scopes whose key is wanted.
-func (r Rollout) Overridden(limit int, isWanted func(key string) bool) Overridden {
-	o := Overridden{Scopes: []Standing{}, Drifted: r.Drifted}
-	for _, s := range r.standings {
-		switch {
-		case !isWanted(s.Key):
-		case len(o.Scopes) < limit:
-			o.Scopes = append(o.Scopes, s)
-		default:
-			o.More = true
-			o.Unlisted++
-		}
-	}
-	return o
 }

@@ -50,7 +50,7 @@ func ReadCourseFlag(course scope.Scope, into *transition.Flags) Query {
 
 // ReadFlags reads, from one snapshot, the flag of an org and all its keys, or of the site if org is empty. It may read others too.
 func ReadFlags(org string, into *transition.Flags) Query {
-	return each(Named("flags", org), (*savedRow).fields, func(r savedRow) {
+	return each(Named("flags of "+orgOrSite(org), org), (*savedRow).fields, func(r savedRow) {
 		if r.Scope.Type == scope.Type(transition.GlobalLevel) {
 			into.Global = r.enabled
 		} else {

@@ -6,9 +6,9 @@ import (
 	"cdcwatch/internal/roles"
 )
 
-// ReadHistory visits, oldest first, what has happened to the legacy roles with these course ids.
-func ReadHistory(courseIDs []string, visit func(roles.HistoryRow)) Query {
-	return each(Named("history", courseIDs), historyFields, visit)
+// ReadHistory visits, oldest first, what has happened to the legacy roles under some keys. It may visit other spellings too.
+func ReadHistory(keys []string, visit func(roles.HistoryRow)) Query {
+	return each(Named("history", keys, orgsOfOrgWide(keys)), historyFields, visit)
 }
 
 // ReadGrantTimes reads when each of these rules was granted, if it has an extension.
@@ -36,11 +36,18 @@ func ReadHasSubject(names []string, into map[string]bool) Query {
 	})
 }
 
-// ReadPastRuns visits, oldest first, the finished moves of the scopes with these keys. With no keys, it visits those of every scope.
+// ReadPastRuns visits, in any order, the finished moves of the scopes with these keys.
 func ReadPastRuns(scopeKeys []string, visit func(roles.PastRun)) Query {
-	return each(Named("past runs", scopeKeys, len(scopeKeys) == 0), func(r *roles.PastRun) []any {
-		return []any{&r.Scope.Type, &r.Scope.Key, &r.Direction, &r.ByDjango, &r.Began, &r.Ended}
-	}, visit)
+	return each(Named("past runs of scopes", scopeKeys), pastRunFields, visit)
+}
+
+// ReadAllPastRuns visits every finished move, oldest first.
+func ReadAllPastRuns(visit func(roles.PastRun)) Query {
+	return each(Named("past runs of the site"), pastRunFields, visit)
+}
+
+func pastRunFields(r *roles.PastRun) []any {
+	return []any{&r.Scope.Type, &r.Scope.Key, &r.Direction, &r.ByDjango, &r.Began, &r.Ended}
 }
 
 // ReadHistoryOfUser visits, oldest first, what has happened to a user's legacy roles.

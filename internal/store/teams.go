@@ -40,8 +40,9 @@ func ReadMisnamed(org string, visit func(roles.Grant)) Query {
 }
 
 // ReadRows visits the legacy rows under some keys. It may visit other spellings too.
-func ReadRows(keys []string, visit func(roles.Row)) Query {
-	return each(Named("rows", keys, orgsOfOrgWide(keys)), func(r *roles.Row) []any {
+// ForFewCourses means that it must cost little even in a large org.
+func ReadRows(keys []string, forFewCourses bool, visit func(roles.Row)) Query {
+	return each(Named("rows", keys, orgsOfOrgWide(keys), forFewCourses), func(r *roles.Row) []any {
 		return []any{&r.ID, &r.User.ID, &r.User.Name, (*int32)(&r.User.Account), &r.Org, &r.CourseID, &r.Role, &r.SubjectID}
 	}, visit)
 }
@@ -98,9 +99,9 @@ func ReadCoursesAmong(keys []string, visit func(key string)) Query {
 	return each(Named("courses among", keys), func(key *string) []any { return []any{key} }, visit)
 }
 
-// ReadUnsupportedCourses visits those whose key is of another kind than course-v1.
-func ReadUnsupportedCourses(visit func(key string)) Query {
-	return each(Named("unsupported courses"), func(key *string) []any { return []any{key} }, visit)
+// ReadUnsupportedCourses visits those whose key is of another kind than course-v1, in an org or the site. It may visit others too.
+func ReadUnsupportedCourses(org string, visit func(key string)) Query {
+	return each(Named("unsupported courses of "+orgOrSite(org), org), func(key *string) []any { return []any{key} }, visit)
 }
 
 // ReadUser reads the user that the site finds under a name.

@@ -123,17 +123,21 @@ func (a Area) forEachOrg(query func(org string) store.Query) (queries []store.Qu
 	return queries
 }
 
-// readFlags comes last among a reader's first queries, so that a run sees the latest save that it can.
-func (a Area) readFlags(into *transition.Flags) (queries []store.Query) {
-	switch {
-	case a.isFewCourses:
-		for _, course := range a.scopes {
-			queries = append(queries, store.ReadCourseFlag(course, into))
-		}
-		return queries
-	case len(a.orgs) == 1:
-		return []store.Query{store.ReadFlags(a.scopes[0].Org(), into)}
-	default:
-		return []store.Query{store.ReadFlags(wholeSite, into)}
+// forEachOrgByKey is forEachOrg for overrides and course overviews. Their keys show the org only if all those tables compare alike.
+func (a Area) forEachOrgByKey(query func(org string) store.Query) []store.Query {
+	if c := a.collations; c.Course != c.Org || c.Overview != c.Org {
+		return []store.Query{query(wholeSite)}
 	}
+	return a.forEachOrg(query)
+}
+
+// ReadFlags comes last among a reader's first queries, so that a run sees the latest save that it can.
+func (a Area) ReadFlags(into *transition.Flags) (queries []store.Query) {
+	if !a.isFewCourses {
+		return a.forEachOrgByKey(func(org string) store.Query { return store.ReadFlags(org, into) })
+	}
+	for _, course := range a.scopes {
+		queries = append(queries, store.ReadCourseFlag(course, into))
+	}
+	return queries
 }

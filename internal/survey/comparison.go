@@ -34,7 +34,7 @@ func compare(read Read, area Area, shape store.Shape) (*comparison, error) {
 	siteWide := &Page{keys: []string{scope.SiteWideKey}}
 	counter, err := count(func(counting ...store.Query) error {
 		// The policy comes first, since each role is compared with it as it is counted.
-		return read(slices.Concat([]store.Query{store.ReadPolicy(c.Policy), store.ReadRules(siteWide.keys, store.AppendTo(&siteWide.rules))}, counting, area.readFlags(c.Flags))...)
+		return read(slices.Concat([]store.Query{store.ReadPolicy(c.Policy), store.ReadRules(siteWide.keys, store.AppendTo(&siteWide.rules))}, counting, area.ReadFlags(c.Flags))...)
 	})
 	if err != nil {
 		return nil, err
@@ -73,7 +73,8 @@ func (c *comparison) readBothSystems(counter *counter) []store.Query {
 func (c *comparison) countOrgs(read Read) (*counter, error) {
 	counter := newCounter(c.bearsOn)
 	var courses []string
-	if err := read(append(c.readBothSystems(counter), store.ReadUnsupportedCourses(store.AppendTo(&courses)))...); err != nil {
+	readCourses := c.forEachOrgByKey(func(org string) store.Query { return store.ReadUnsupportedCourses(org, store.AppendTo(&courses)) })
+	if err := read(append(c.readBothSystems(counter), readCourses...)...); err != nil {
 		return nil, err
 	}
 	counter.addEmpty(slices.Concat(c.namedCourses(), courses, overriddenCourses(c.Flags)), c.collations.Course)
@@ -93,7 +94,7 @@ func (c *comparison) countCourses(read Read) (*counter, error) {
 }
 
 func (c *comparison) countByReading(read Read, keys []string, counter *counter) error {
-	c.onlyPage = &Page{keys: keys, keysWithRules: keys}
+	c.onlyPage = &Page{keys: keys, keysWithRules: keys, isOfFewCourses: true}
 	if err := read(c.onlyPage.queries()...); err != nil {
 		return err
 	}
@@ -108,7 +109,7 @@ func (c *comparison) countByReading(read Read, keys []string, counter *counter) 
 }
 
 func overriddenCourses(flags *transition.Flags) (keys []string) {
-	for _, override := range flags.InForce() {
+	for override := range flags.InForce() {
 		if override.Scope.Type == scope.Course && override.Setting != transition.Inherit {
 			keys = append(keys, override.Scope.Key)
 		}
@@ -119,7 +120,7 @@ func overriddenCourses(flags *transition.Flags) (keys []string) {
 // addOverridden adds the keys that have no role but a flag of their own, where wider roles count.
 func (c *comparison) addOverridden(flags *transition.Flags) {
 	keys := overriddenCourses(flags)
-	for _, override := range flags.InForce() {
+	for override := range flags.InForce() {
 		if override.Scope.Type == scope.Org && !c.siteWide.IsEmpty() {
 			keys = append(keys, scope.OrgWideKey(override.Scope.Key))
 		}

@@ -24,6 +24,7 @@ type Page struct {
 	keysWithRules []string
 	// rowCount and ruleCount are as the inventory found them.
 	rowCount, ruleCount int32
+	isOfFewCourses      bool
 
 	isFetched bool
 	rows      []roles.Row
@@ -81,7 +82,7 @@ func (p *Page) queries() []store.Query {
 	p.isFetched = true
 	p.rows = make([]roles.Row, 0, p.rowCount)
 	p.rules = make([]roles.Rule, 0, p.ruleCount)
-	queries := []store.Query{store.ReadRows(p.keys, store.AppendTo(&p.rows))}
+	queries := []store.Query{store.ReadRows(p.keys, p.isOfFewCourses, store.AppendTo(&p.rows))}
 	if len(p.keysWithRules) > 0 {
 		queries = append(queries, store.ReadRules(p.keysWithRules, store.AppendTo(&p.rules)))
 	}

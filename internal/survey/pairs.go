@@ -163,7 +163,7 @@ func OpenPairs(read Read, area Area, shape store.Shape, clearUps []store.ClearUp
 		key.Legacy.All += team.Count
 		key.Authz.All += team.Count
 	})
-	if err := read(append(area.readFlags(r.Flags), count)...); err != nil {
+	if err := read(append(area.ReadFlags(r.Flags), count)...); err != nil {
 		return nil, err
 	}
 	order, always := keyOrderOf(area.collations), func(*Key) bool { return true }

@@ -56,7 +56,7 @@ func (r *RunReader) LookAgain(read Read, in roles.System, visit func(key string,
 			visit(key, h.Ref())
 		}
 	})
-	return flags, read(append(queries, area.readFlags(flags)...)...)
+	return flags, read(append(queries, area.ReadFlags(flags)...)...)
 }
 
 // ReadAgain reads some teams from within the run's transaction. They are compared with the pairs that the run has written for its clear-ups.

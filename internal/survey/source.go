@@ -26,7 +26,7 @@ func (a Area) readBare(system roles.System, visit func(roles.Holding)) []store.Q
 func OutOfPlace(read Read, area Area, shape store.Shape, direction transition.Direction) ([]bool, *transition.Flags, error) {
 	inv := Inventory{Area: area, Flags: transition.NewFlags(area.collations), shape: shape}
 	counter := newCounter(area.Contains)
-	if err := read(append(area.readBare(roles.Source(direction), func(h roles.Holding) { counter.add(h) }), area.readFlags(inv.Flags)...)...); err != nil {
+	if err := read(append(area.readBare(roles.Source(direction), func(h roles.Holding) { counter.add(h) }), area.ReadFlags(inv.Flags)...)...); err != nil {
 		return nil, nil, err
 	}
 	order := keyOrderOf(area.collations)

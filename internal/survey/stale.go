@@ -100,9 +100,8 @@ func distinct(suspects []*suspect, value func(*suspect) string) []string {
 	return slices.Sorted(maps.Keys(values))
 }
 
-func keyOf(s *suspect) string      { return s.team.Key }
-func orgOf(s *suspect) string      { return s.team.Scope().Org() }
-func courseIDOf(s *suspect) string { return s.Row.CourseID }
+func keyOf(s *suspect) string { return s.team.Key }
+func orgOf(s *suspect) string { return s.team.Scope().Org() }
 
 // addAudit reads what became of the legacy rows' rules.
 func addAudit(read Read, suspects []*suspect) error {
@@ -159,7 +158,7 @@ func readHistoryOf(read Read, suspects []*suspect, add func(*roles.Trail, roles.
 	for _, s := range suspects {
 		byRole[s.Row.Values()] = append(byRole[s.Row.Values()], s)
 	}
-	return read(store.ReadHistory(distinct(suspects, courseIDOf), func(event roles.HistoryRow) {
+	return read(store.ReadHistory(distinct(suspects, keyOf), func(event roles.HistoryRow) {
 		for _, s := range byRole[event.Row.Values()] {
 			add(&s.trail, event.Event)
 		}

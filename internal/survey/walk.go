@@ -14,12 +14,13 @@ import (
 // Finding is what is wrong under one key.
 type Finding struct {
 	// Scope is the course, or the org for its org-wide roles. It is zero for a gap of the whole site.
-	Scope     scope.Scope
-	Flag      transition.Flag
-	Drifted   []DriftedRole
-	Gaps      []roles.Gap
-	LockedOut []roles.Denied
+	Scope   scope.Scope
+	Flag    transition.Flag
+	Drifted []DriftedRole
+	roles.Trouble
 }
+
+func (f Finding) isEmpty() bool { return len(f.Drifted) == 0 && f.Gaps.Count() == 0 }
 
 // leftovers counts the misplaced roles that are not revoked, and whose holders are not locked out.
 func (f Finding) leftovers() (count int64) {
@@ -84,10 +85,11 @@ func Walk(ctx context.Context, db store.Store, within scope.Scope, visit func(Fi
 func (s *Snapshot) Walk(visit func(Finding)) (Summary, error) {
 	sum := Summary{Inventory: s.Inventory, Policy: s.Policy, Gaps: roles.NoGaps()}
 	var harm roles.HarmCounter
+	var finder roles.TroubleFinder
 	add := func(f Finding) {
 		sum.Drifted += int64(len(f.Drifted))
-		sum.Gaps.Add(f.Gaps...)
-		if visit != nil && len(f.Drifted)+len(f.Gaps) > 0 {
+		sum.Gaps.AddSet(f.Gaps)
+		if visit != nil && !f.isEmpty() {
 			visit(f)
 		}
 	}
@@ -99,16 +101,11 @@ func (s *Snapshot) Walk(visit func(Finding)) (Summary, error) {
 			return Summary{}, err
 		}
 		for _, team := range teams {
-			gaps := team.Gaps()
 			isAlone := team.OrgWide.Key != "" && !s.Contains(team.OrgWide.Key)
-			if isAlone {
-				gaps = append(gaps, team.OrgWideGaps()...)
-			}
-			found := Finding{Scope: team.Scope(), Flag: team.Flag, Drifted: driftOf(team), Gaps: gaps}
-			if len(found.Drifted)+len(gaps) == 0 {
+			found := Finding{Scope: team.Scope(), Flag: team.Flag, Drifted: driftOf(team), Trouble: finder.Find(team.Standing, isAlone)}
+			if found.isEmpty() {
 				continue
 			}
-			found.LockedOut = team.LockedOut(isAlone)
 			add(found)
 			harm.AddLockedOut(team.Scope(), found.LockedOut)
 			harm.AddRevoked(team.Team, team.Pairs.Revoked)
@@ -119,7 +116,7 @@ func (s *Snapshot) Walk(visit func(Finding)) (Summary, error) {
 	}
 	sum.Harm = harm.Harm()
 	if slices.ContainsFunc(s.scopes, func(within scope.Scope) bool { return s.Flags.Of(within).FollowsGlobal() }) {
-		add(Finding{Gaps: roles.GlobalGaps(transition.Flag{}, s.Partial)})
+		add(Finding{Trouble: roles.Trouble{Gaps: roles.GapSet{Listed: roles.GlobalGaps(transition.Flag{}, s.Partial)}}})
 		sum.Harm.IsPartial = len(s.Partial) > 0
 	}
 	return sum, nil

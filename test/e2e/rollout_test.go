@@ -170,8 +170,8 @@ func TestAPlanFitsAScreenAndGivesEachRemedyOnce(t *testing.T) {
 	s.SetGlobal(true)
 	fits(s.Run("reconcile", "--dry-run").WantExit(0).Output())
 	fits(atTerminal(t, s, "", 1, "verify"))
-	if named := strings.Count(s.Run("verify").WantExit(1).Output(), "lacks access"); named != 600 {
-		t.Errorf("in a pipe, verify names %d", named)
+	if named := strings.Count(s.Run("verify", "--full").WantExit(1).Output(), "lacks access"); named != 600 {
+		t.Errorf("verify --full names %d", named)
 	}
 }
 

@@ -25,7 +25,7 @@ func TestSetupIsRepeatableAndAddsOnlyItsIndexes(t *testing.T) {
 	}
 	added := slices.DeleteFunc(s.Lines(objects), func(name string) bool { return slices.Contains(theSites, name) })
 	slices.Sort(added)
-	if want := harness.ByEngine("cdcwatch_casbin_rule_by_scope cdcwatch_casbin_rule_policy unique_active_migration_per_scope",
+	if want := harness.ByEngine("cdcwatch_casbin_rule_by_scope cdcwatch_casbin_rule_policy cdcwatch_run_by_scope unique_active_migration_per_scope",
 		"cdcwatch_casbin_rule_by_scope cdcwatch_run_by_status"); strings.Join(added, " ") != want {
 		t.Errorf("setup added %v, want %s", added, want)
 	}

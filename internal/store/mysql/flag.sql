@@ -11,8 +11,7 @@ UNION ALL (
     WHERE course_id = :like_waffle_utils_waffleflagcourseoverridemodel.course_id($2) AND $3 AND (waffle_flag = :flag) IS TRUE ORDER BY change_date DESC, id DESC LIMIT 1
 );
 
--- name: flags
--- All of them: which belong to an org depends on two collations.
+-- name: flags of the site
 SELECT level, saved_key, id, enabled, choice FROM (
     SELECT 'global' AS level, '' AS saved_key, 0 AS id, COALESCE(everyone, FALSE) AS enabled, '' AS choice, UTC_TIMESTAMP(6) AS change_date
     FROM waffle_flag WHERE name = :flag
@@ -22,6 +21,21 @@ SELECT level, saved_key, id, enabled, choice FROM (
     UNION ALL
     SELECT 'course', CONVERT(IF(course_id = RTRIM(course_id), RTRIM(course_id), course_id) USING utf8mb4), id, enabled, CONVERT(override_choice USING utf8mb4), change_date
     FROM waffle_utils_waffleflagcourseoverridemodel WHERE waffle_flag = :flag
+) AS saved ORDER BY change_date, id;
+
+-- name: flags of an org
+-- In a key, "+" or "/" follows the org, and in every collation those come before "0".
+SELECT level, saved_key, id, enabled, choice FROM (
+    SELECT 'global' AS level, '' AS saved_key, 0 AS id, COALESCE(everyone, FALSE) AS enabled, '' AS choice, UTC_TIMESTAMP(6) AS change_date
+    FROM waffle_flag WHERE name = :flag
+    UNION ALL
+    SELECT 'org', CONVERT(IF(org = RTRIM(org), RTRIM(org), org) USING utf8mb4), id, enabled, CONVERT(override_choice USING utf8mb4), change_date
+    FROM waffle_utils_waffleflagorgoverridemodel WHERE org = :like_waffle_utils_waffleflagorgoverridemodel.org($1) AND (waffle_flag = :flag) IS TRUE
+    UNION ALL
+    SELECT 'course', CONVERT(IF(course_id = RTRIM(course_id), RTRIM(course_id), course_id) USING utf8mb4), id, enabled, CONVERT(override_choice USING utf8mb4), change_date
+    FROM waffle_utils_waffleflagcourseoverridemodel WHERE (waffle_flag = :flag) IS TRUE AND (
+        course_id BETWEEN CONCAT('course-v1:', $1) AND CONCAT('course-v1:', $1, '0') OR course_id BETWEEN CONCAT('ccx-v1:', $1) AND CONCAT('ccx-v1:', $1, '0')
+        OR course_id BETWEEN CONCAT('library-v1:', $1) AND CONCAT('library-v1:', $1, '0') OR course_id BETWEEN $1 AND CONCAT($1, '0'))
 ) AS saved ORDER BY change_date, id;
 
 -- name: timeline

@@ -2,7 +2,7 @@
 
 -- name: history
 SELECT user_id, org, course_id, role, action_type = 'deleted', changed_by_id IS NOT NULL, modified < created, created
-FROM student_courseaccessrolehistory WHERE course_id IN ($1) ORDER BY id + 0;
+FROM student_courseaccessrolehistory WHERE course_id IN ($1) OR course_id = '' AND org IN ($2) ORDER BY id + 0;
 
 -- name: history of a user
 SELECT user_id, org, course_id, role, action_type = 'deleted', changed_by_id IS NOT NULL, modified < created, created

@@ -35,13 +35,17 @@ UPDATE openedx_authz_authzcourseauthoringmigrationrun FORCE INDEX (PRIMARY) SET 
     metadata = JSON_SET(CONVERT(metadata USING utf8mb4), '$.error', $2, '$.cdcwatch.step', 'interrupted')
 WHERE id = $1 AND status = 'running' AND IS_USED_LOCK(CONCAT('cdcwatch.', LEFT(SHA2(DATABASE(), 256), 32), '.', $1)) IS NULL;
 
--- name: past runs
+-- name: past runs of the site
 -- The table may hold the records of copies, which moved nothing.
 SELECT scope_type, scope_key, migration_type, JSON_EXTRACT(metadata, '$.cdcwatch') IS NULL, created_at, GREATEST(completed_at, updated_at)
 FROM openedx_authz_authzcourseauthoringmigrationrun FORCE INDEX (PRIMARY)
-WHERE ($2 OR scope_key IN ($1)) AND status IN ('completed', 'partial_success') AND completed_at IS NOT NULL
-    AND JSON_EXTRACT(metadata, '$.cdcwatch.copy') IS NULL
+WHERE status IN ('completed', 'partial_success') AND completed_at IS NOT NULL AND JSON_EXTRACT(metadata, '$.cdcwatch.copy') IS NULL
 ORDER BY id;
+
+-- name: past runs of scopes
+SELECT scope_type, scope_key, migration_type, JSON_EXTRACT(metadata, '$.cdcwatch') IS NULL, created_at, GREATEST(completed_at, updated_at)
+FROM openedx_authz_authzcourseauthoringmigrationrun
+WHERE status IN ('completed', 'partial_success') AND scope_key IN ($1) AND completed_at IS NOT NULL AND JSON_EXTRACT(metadata, '$.cdcwatch.copy') IS NULL;
 
 -- name: oversized runs
 SELECT id FROM openedx_authz_authzcourseauthoringmigrationrun FORCE INDEX (PRIMARY)

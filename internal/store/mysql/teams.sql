@@ -16,9 +16,7 @@ SELECT id, v0, v1, v2 FROM casbin_rule WHERE (ptype = 'g') IS TRUE;
 -- name: bare holdings of an org in legacy
 SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE course_id LIKE CONCAT('course-v1:', REPLACE($1, '_', '\_'), '+%')
 UNION ALL
-SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE course_id < 'course-v1:' AND (org = $1) IS TRUE
-UNION ALL
-SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE course_id >= 'course-v2' AND (org = $1) IS TRUE;
+SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE org = $1 AND (course_id < 'course-v1:' OR course_id >= 'course-v2');
 
 -- name: bare holdings of an org in authz
 SELECT id, v0, v1, v2 FROM casbin_rule WHERE ptype = 'g' AND v2 LIKE CONCAT('course-v1^course-v1:', REPLACE($1, '_', '\_'), '+%');
@@ -42,7 +40,7 @@ WHERE ptype = 'g' AND v2 LIKE CONCAT('course-v1^course-v1:', REPLACE($1, '_', '\
 SELECT legacy.id, COALESCE(auth_user.id, 0), COALESCE(username, ''), COALESCE((NOT is_active) + 2 * is_staff + 4 * is_superuser, 0), org, course_id, role,
     COALESCE((SELECT subject_ptr_id FROM openedx_authz_usersubject WHERE user_id = legacy.user_id LIMIT 1), 0)
 FROM student_courseaccessrole AS legacy LEFT JOIN auth_user ON auth_user.id = legacy.user_id
-WHERE course_id IN ($1) OR course_id = '' AND (org IN ($2)) IS TRUE;
+WHERE course_id IN ($1) OR course_id = '' AND org IN ($2);
 
 -- name: rules
 SELECT rule.id, v0, v1, v2, COALESCE(casbin_rule_key, ''), COALESCE(subject_ptr_id, 0),
@@ -85,7 +83,11 @@ SELECT id FROM course_overviews_courseoverview;
 -- name: courses among
 SELECT id FROM course_overviews_courseoverview WHERE id IN ($1);
 
--- name: unsupported courses
+-- name: unsupported courses of an org
+SELECT id FROM course_overviews_courseoverview WHERE id BETWEEN CONCAT('ccx-v1:', $1) AND CONCAT('ccx-v1:', $1, '0')
+    OR id BETWEEN CONCAT('library-v1:', $1) AND CONCAT('library-v1:', $1, '0') OR id BETWEEN $1 AND CONCAT($1, '0');
+
+-- name: unsupported courses of the site
 SELECT id FROM course_overviews_courseoverview WHERE id < 'course-v1:' OR id >= 'course-v2';
 
 -- name: user

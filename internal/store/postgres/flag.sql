@@ -13,16 +13,30 @@ UNION ALL (
     WHERE course_id = $2::text AND $3 AND (waffle_flag = :flag) IS TRUE ORDER BY change_date DESC, id DESC LIMIT 1
 );
 
--- name: flags
+-- name: flags of the site (scan)
+SELECT level, key, id, enabled, override_choice FROM (
+    SELECT 'global' AS level, '' AS key, 0::bigint AS id, coalesce(everyone, false) AS enabled, '' AS override_choice, now() AS change_date
+    FROM waffle_flag WHERE name = :flag
+    UNION ALL
+    SELECT 'org', org::text, id, enabled, override_choice::text, change_date FROM waffle_utils_waffleflagorgoverridemodel WHERE waffle_flag = :flag
+    UNION ALL
+    SELECT 'course', course_id::text, id, enabled, override_choice::text, change_date FROM waffle_utils_waffleflagcourseoverridemodel WHERE waffle_flag = :flag
+) AS saved ORDER BY change_date, id;
+
+-- name: flags of an org
+-- In a key, "+" or "/" follows the org, and those come before "0". The OFFSET keeps each range one probe of the index.
 SELECT level, key, id, enabled, override_choice FROM (
     SELECT 'global' AS level, '' AS key, 0::bigint AS id, coalesce(everyone, false) AS enabled, '' AS override_choice, now() AS change_date
     FROM waffle_flag WHERE name = :flag
     UNION ALL
     SELECT 'org', org::text, id, enabled, override_choice::text, change_date FROM waffle_utils_waffleflagorgoverridemodel
-    WHERE waffle_flag = :flag AND $1::text IN ('', org)
+    WHERE org = $1::text AND (waffle_flag = :flag) IS TRUE
     UNION ALL
-    SELECT 'course', course_id::text, id, enabled, override_choice::text, change_date FROM waffle_utils_waffleflagcourseoverridemodel
-    WHERE waffle_flag = :flag AND strpos(course_id, $1::text) > 0
+    SELECT 'course', course_id::text, id, enabled, override_choice::text, change_date
+    FROM unnest(ARRAY['course-v1:' || $1, 'ccx-v1:' || $1, 'library-v1:' || $1, $1]) AS start, LATERAL (
+        SELECT id, course_id, enabled, override_choice, change_date FROM waffle_utils_waffleflagcourseoverridemodel
+        WHERE course_id ~>=~ start AND course_id ~<~ (start || '0') AND (waffle_flag = :flag) IS TRUE OFFSET 0
+    ) AS of_the_org
 ) AS saved ORDER BY change_date, id;
 
 -- name: timeline

@@ -46,8 +46,7 @@ DELETE FROM cdcwatch.pairs WHERE clear_up_id = $1::bigint AND team_key = ANY ($2
 -- name: bare rows
 SELECT id::bigint, user_id::bigint, org::text, course_id::text, role::text FROM student_courseaccessrole WHERE course_id = ANY ($1::text[])
 UNION ALL
-SELECT id::bigint, user_id::bigint, org::text, course_id::text, role::text FROM student_courseaccessrole
-WHERE course_id = '' AND (org = ANY ($2::text[])) IS TRUE AND cardinality($2) > 0;
+SELECT id::bigint, user_id::bigint, org::text, course_id::text, role::text FROM student_courseaccessrole WHERE org = ANY ($2::text[]) AND (course_id = '') IS TRUE;
 
 -- name: bare rules
 SELECT id::bigint, v0::text, v1::text, v2::text FROM casbin_rule WHERE ptype = 'g' AND v2 = ANY ($1::text[]);

@@ -2,7 +2,7 @@
 
 -- name: history
 SELECT user_id::bigint, org::text, course_id::text, role::text, action_type = 'deleted', changed_by_id IS NOT NULL, modified < created, created
-FROM student_courseaccessrolehistory WHERE course_id = ANY ($1::text[]) ORDER BY id + 0;
+FROM student_courseaccessrolehistory WHERE course_id = ANY ($1::text[]) OR org = ANY ($2::text[]) AND (course_id = '') IS TRUE ORDER BY id + 0;
 
 -- name: history of a user
 SELECT user_id::bigint, org::text, course_id::text, role::text, action_type = 'deleted', changed_by_id IS NOT NULL, modified < created, created

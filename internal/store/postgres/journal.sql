@@ -36,7 +36,7 @@ WHERE scope_type = $1 AND override_id = $2;
 -- name: note revert
 UPDATE cdcwatch.journal SET reverted_by = $3 WHERE scope_type = $1 AND override_id = $2;
 
--- name: is revert (scan)
+-- name: is revert
 SELECT EXISTS (SELECT FROM cdcwatch.journal WHERE scope_type = $1 AND reverted_by = $2);
 
 -- name: rows from (scan)

@@ -34,13 +34,17 @@ UPDATE openedx_authz_authzcourseauthoringmigrationrun SET status = 'failed', upd
     metadata = jsonb_set(CASE jsonb_typeof(metadata) WHEN 'object' THEN metadata ELSE '{}' END || jsonb_build_object('error', $2::text), '{cdcwatch,step}', '"interrupted"')
 WHERE id = $1::bigint AND CASE WHEN status = 'running' THEN pg_try_advisory_xact_lock_shared(1667523447, (id & 2147483647)::integer) END;
 
--- name: past runs (scan)
+-- name: past runs of the site (scan)
 -- The table may hold the records of copies, which moved nothing.
 SELECT scope_type::text, scope_key::text, migration_type::text, metadata -> 'cdcwatch' IS NULL, created_at, greatest(completed_at, updated_at)
 FROM openedx_authz_authzcourseauthoringmigrationrun
-WHERE ($2::boolean OR scope_key = ANY ($1::text[])) AND status IN ('completed', 'partial_success') AND completed_at IS NOT NULL
-    AND metadata #> '{cdcwatch,copy}' IS NULL
+WHERE status IN ('completed', 'partial_success') AND completed_at IS NOT NULL AND metadata #> '{cdcwatch,copy}' IS NULL
 ORDER BY id;
+
+-- name: past runs of scopes
+SELECT scope_type::text, scope_key::text, migration_type::text, metadata -> 'cdcwatch' IS NULL, created_at, greatest(completed_at, updated_at)
+FROM openedx_authz_authzcourseauthoringmigrationrun
+WHERE scope_key = ANY ($1::text[]) AND status IN ('completed', 'partial_success') AND completed_at IS NOT NULL AND metadata #> '{cdcwatch,copy}' IS NULL;
 
 -- name: runs (scan)
 SELECT id::bigint, migration_type::text, scope_type::text, scope_key::text, status::text, created_at, completed_at,

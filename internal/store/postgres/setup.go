@@ -17,6 +17,7 @@ import (
 // siteIndexes are the indexes that setup adds to the site's tables.
 var siteIndexes = []struct{ kind, name, definition string }{
 	{"UNIQUE INDEX", "unique_active_migration_per_scope", store.RunTable + " (scope_type, scope_key) WHERE status = 'running'"},
+	{"INDEX", "cdcwatch_run_by_scope", store.RunTable + " (scope_key) WHERE status IN ('completed', 'partial_success')"},
 	{"INDEX", "cdcwatch_casbin_rule_by_scope", "casbin_rule (v2 text_pattern_ops) WHERE ptype = 'g'"},
 	{"INDEX", "cdcwatch_casbin_rule_policy", "casbin_rule (v0) WHERE ptype = 'p'"},
 }

@@ -38,12 +38,15 @@ WHERE ptype = 'g' AND v2 ~>=~ ('course-v1^course-v1:' || $1::text || '+') AND v2
         FROM openedx_authz_extendedcasbinrule WHERE casbin_rule_id = rule.id);
 
 -- name: rows
+-- No index has just one org's org-wide rows. $3 looks among those of every org, and otherwise it looks among all the org's rows.
 SELECT legacy.id::bigint, coalesce(auth_user.id, 0)::bigint, coalesce(username, '')::text, coalesce(account, 0), org::text, course_id::text, role::text,
     coalesce((SELECT subject_ptr_id FROM openedx_authz_usersubject WHERE user_id = legacy.user_id LIMIT 1), 0)::bigint
 FROM (
     SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE course_id = ANY ($1::text[])
     UNION ALL
-    SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE course_id = '' AND (org = ANY ($2::text[])) IS TRUE AND cardinality($2) > 0
+    SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE $3::boolean AND course_id = '' AND (org = ANY ($2::text[])) IS TRUE
+    UNION ALL
+    SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE NOT $3 AND org = ANY ($2) AND (course_id = '') IS TRUE
 ) AS legacy
 LEFT JOIN LATERAL (SELECT id, username, (NOT is_active)::int + 2 * is_staff::int + 4 * is_superuser::int AS account FROM auth_user WHERE id = user_id LIMIT 1) AS auth_user ON true;
 
@@ -89,7 +92,11 @@ SELECT id::text FROM course_overviews_courseoverview;
 -- name: courses among
 SELECT id::text FROM course_overviews_courseoverview WHERE id = ANY ($1::text[]);
 
--- name: unsupported courses
+-- name: unsupported courses of an org
+SELECT id::text FROM unnest(ARRAY['ccx-v1:' || $1::text, 'library-v1:' || $1, $1]) AS start,
+    LATERAL (SELECT id FROM course_overviews_courseoverview WHERE id ~>=~ start AND id ~<~ (start || '0') OFFSET 0) AS of_the_org;
+
+-- name: unsupported courses of the site
 SELECT id::text FROM course_overviews_courseoverview WHERE id ~<~ 'course-v1:' OR id ~>=~ 'course-v2';
 
 -- name: user
