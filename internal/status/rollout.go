@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 
+	"golang.org/x/sync/semaphore"
+
 	"cdcwatch/internal/doctor"
 	"cdcwatch/internal/plan"
 	"cdcwatch/internal/roles"
@@ -47,6 +49,9 @@ func (r Rollout) IsLoading() bool { return r.blocker == plan.FinishRestore }
 // Blocker is what kept every role from moving while the site was read, if anything did.
 func (r Rollout) Blocker() plan.Task { return r.blocker }
 
+// wholeSite lets one reading at a time hold a site in memory, since a daemon's count and its page may ask together.
+var wholeSite = semaphore.NewWeighted(1)
+
 // read reads the whole site, from one snapshot.
 func read(ctx context.Context, db store.Store) (rollout.Summary, *scopeTally, error) {
 	blockerBefore, err := FindBlocker(ctx, db)
@@ -66,6 +71,10 @@ func read(ctx context.Context, db store.Store) (rollout.Summary, *scopeTally, er
 
 // OfRollout also keeps the standing of each scope that has an override.
 func OfRollout(ctx context.Context, db store.Store) (Rollout, error) {
+	if err := wholeSite.Acquire(ctx, 1); err != nil {
+		return Rollout{}, err
+	}
+	defer wholeSite.Release(1)
 	summary, tally, err := read(ctx, db)
 	if err != nil {
 		return Rollout{}, err
@@ -78,6 +87,10 @@ func OfRollout(ctx context.Context, db store.Store) (Rollout, error) {
 
 // Count is OfRollout for a daemon, which keeps only the totals. It also lists the scopes whose legacy roles a daemon may move by itself.
 func Count(ctx context.Context, db store.Store) (totals Rollout, strays []scope.Scope, err error) {
+	if err := wholeSite.Acquire(ctx, 1); err != nil {
+		return Rollout{}, nil, err
+	}
+	defer wholeSite.Release(1)
 	summary, tally, err := read(ctx, db)
 	if err != nil {
 		return Rollout{}, nil, err

@@ -48,7 +48,9 @@ STRAIGHT_JOIN cdcwatch_pairs AS team FORCE INDEX (PRIMARY) ON team.clear_up_id =
 DELETE team FROM cdcwatch_pairs AS team FORCE INDEX (PRIMARY) WHERE clear_up_id = $1 AND team_key IN ($2);
 
 -- name: bare rows
-SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE course_id IN ($1) OR course_id = '' AND org IN ($2);
+SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE course_id IN ($1)
+UNION ALL
+SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE course_id = '' AND org IN ($2);
 
 -- name: bare rules
 SELECT id, v0, v1, v2 FROM casbin_rule WHERE ptype = 'g' AND v2 IN ($1);

@@ -2,7 +2,11 @@
 
 -- name: history
 SELECT user_id, org, course_id, role, action_type = 'deleted', changed_by_id IS NOT NULL, modified < created, created
-FROM student_courseaccessrolehistory WHERE course_id IN ($1) OR course_id = '' AND org IN ($2) ORDER BY id + 0;
+FROM (
+    SELECT id FROM student_courseaccessrolehistory WHERE course_id IN ($1)
+    UNION ALL
+    SELECT id FROM student_courseaccessrolehistory WHERE course_id = '' AND org IN ($2)
+) AS found STRAIGHT_JOIN student_courseaccessrolehistory AS history ON history.id = found.id ORDER BY found.id;
 
 -- name: history of a user
 SELECT user_id, org, course_id, role, action_type = 'deleted', changed_by_id IS NOT NULL, modified < created, created

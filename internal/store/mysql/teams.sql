@@ -37,10 +37,14 @@ WHERE ptype = 'g' AND v2 LIKE CONCAT('course-v1^course-v1:', REPLACE($1, '_', '\
     AND NOT CAST(CONVERT(v0 USING utf8mb4) AS BINARY) <=> CAST(CONVERT(CONCAT('user^', username) USING utf8mb4) AS BINARY);
 
 -- name: rows
+-- With OR in place of UNION, the server reads the org-wide rows of every org.
 SELECT legacy.id, COALESCE(auth_user.id, 0), COALESCE(username, ''), COALESCE((NOT is_active) + 2 * is_staff + 4 * is_superuser, 0), org, course_id, role,
     COALESCE((SELECT subject_ptr_id FROM openedx_authz_usersubject WHERE user_id = legacy.user_id LIMIT 1), 0)
-FROM student_courseaccessrole AS legacy LEFT JOIN auth_user ON auth_user.id = legacy.user_id
-WHERE course_id IN ($1) OR course_id = '' AND org IN ($2);
+FROM student_courseaccessrole AS legacy LEFT JOIN auth_user ON auth_user.id = legacy.user_id WHERE course_id IN ($1)
+UNION ALL
+SELECT legacy.id, COALESCE(auth_user.id, 0), COALESCE(username, ''), COALESCE((NOT is_active) + 2 * is_staff + 4 * is_superuser, 0), org, course_id, role,
+    COALESCE((SELECT subject_ptr_id FROM openedx_authz_usersubject WHERE user_id = legacy.user_id LIMIT 1), 0)
+FROM student_courseaccessrole AS legacy LEFT JOIN auth_user ON auth_user.id = legacy.user_id WHERE course_id = '' AND org IN ($2);
 
 -- name: rules
 SELECT rule.id, v0, v1, v2, COALESCE(casbin_rule_key, ''), COALESCE(subject_ptr_id, 0),
