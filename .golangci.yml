@@ -18,7 +18,7 @@ linters:
           list-mode: strict
           files: ["**/internal/{scope,transition,roles,plan}/*.go"]
           allow: [cmp, fmt, iter, maps, net/url, regexp, slices, strings, testing, time, unicode, math/rand/v2, flag, github.com/google/go-cmp,
-            hash/fnv, hash/maphash, strconv, sync, cdcwatch/internal/printable, cdcwatch/internal/roles, cdcwatch/internal/scope, cdcwatch/internal/spool, cdcwatch/internal/transition]
+            hash/fnv, hash/maphash, strconv, sync, cdcwatch/internal/command, cdcwatch/internal/printable, cdcwatch/internal/roles, cdcwatch/internal/scope, cdcwatch/internal/spool, cdcwatch/internal/transition]
         decode:
           list-mode: strict
           files: ["**/internal/decode/*.go"]
@@ -26,7 +26,7 @@ linters:
             cdcwatch/internal/scope, cdcwatch/internal/transition]
         leaves:
           list-mode: lax
-          files: ["**/internal/{printable,replication}/*.go", "**/db/*.go"]
+          files: ["**/internal/{command,pause,printable,replication}/*.go", "**/db/*.go"]
           deny: [{pkg: cdcwatch/, desc: a leaf imports nothing of the project}]
         no-engine-above-the-store:
           list-mode: lax
@@ -43,7 +43,7 @@ linters:
         store:
           list-mode: lax
           files: ["**/internal/store/**/*.go", "**/internal/store/*.go"]
-          allow: [cdcwatch/db, cdcwatch/internal/store, cdcwatch/internal/replication, cdcwatch/internal/decode,
+          allow: [cdcwatch/db, cdcwatch/internal/command, cdcwatch/internal/pause, cdcwatch/internal/store, cdcwatch/internal/replication, cdcwatch/internal/decode,
             cdcwatch/internal/roles, cdcwatch/internal/scope, cdcwatch/internal/transition]
           deny: [{pkg: cdcwatch/, desc: the store knows nothing of what uses it}]
         below-the-daemon:

@@ -21,10 +21,12 @@ and if not, why and what to run. It only reads, and works before setup.
 
 Save the list with --csv before a rollout. Afterwards --compare names everyone who has
 lost or gained access since, and exits 1 if anyone has.`,
-		Example: `  cdcwatch access course-v1:Acme+A+1
-  cdcwatch access --user ana
-  cdcwatch access --csv > before.csv
-  cdcwatch access --compare before.csv`,
+		Example: examples(
+			"access course-v1:Acme+A+1",
+			"access --user ana",
+			"access --csv > before.csv",
+			"access --compare before.csv",
+		),
 		Args: cobra.MaximumNArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			username = scope.Trim(username)

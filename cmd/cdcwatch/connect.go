@@ -5,6 +5,7 @@ import (
 
 	"cdcwatch/internal/daemon"
 	"cdcwatch/internal/doctor"
+	"cdcwatch/internal/pause"
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
@@ -77,7 +78,7 @@ func (a *app) openPatiently(connections int, need store.Need) (connection, error
 		if try == 1 {
 			a.diag.Say("Waiting up to %v for the database: %v", a.connectWait, printable.Error(err))
 		}
-		if !store.Sleep(a.stop, min(time.Second, time.Until(deadline))) {
+		if !pause.For(a.stop, min(time.Second, time.Until(deadline))) {
 			return connection{}, a.stop.Err()
 		}
 	}

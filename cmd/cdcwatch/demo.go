@@ -24,7 +24,7 @@ func (a *app) demoCommand() *cobra.Command {
 		Long: `Start a throwaway database server with a small sample site, run the real daemon on it,
 save a few overrides, and roll out the rest. It never touches --database-url. It uses
 an installed server. If there is none, it downloads PostgreSQL, or says what to install.`,
-		Example: "  cdcwatch demo\n  cdcwatch demo --engine mysql --keep",
+		Example: examples("demo", "demo --engine mysql --keep"),
 		Args:    cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) (err error) {
 			forgetClientSettings()

@@ -16,7 +16,7 @@ func (a *app) doctorCommand() *cobra.Command {
 		Short: "Check what stands between the site and a working daemon",
 		Long: `Check the server, this role's privileges, the site's tables, the installation and the
 rollout. It changes nothing and works before setup. Warnings exit 0; problems exit 1.`,
-		Example: "  cdcwatch doctor\n  cdcwatch doctor --json",
+		Example: examples("doctor", "doctor --json"),
 		Args:    cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) error {
 			var findings []store.Finding

@@ -17,9 +17,11 @@ func (a *app) reconcileCommand() *cobra.Command {
 		Long: `Move the roles that verify lists to the system that the flag names, in some scopes or the
 whole site. It exits 1 if any is left. A stale role, which has outlived its revocation in
 the other system, stays where it is unless --stale says what to do with it.`,
-		Example: `  cdcwatch reconcile --dry-run
-  cdcwatch reconcile Acme --yes
-  cdcwatch reconcile course-v1:Acme+A+1 --stale=delete`,
+		Example: examples(
+			"reconcile --dry-run",
+			"reconcile Acme --yes",
+			"reconcile course-v1:Acme+A+1 --stale=delete",
+		),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(_ *cobra.Command, args []string) error {
 			if len(args) > 0 && from != "" {

@@ -3,6 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/plan"
 	"cdcwatch/internal/rollout"
 	"cdcwatch/internal/scope"
@@ -23,8 +24,10 @@ a live daemon, and can be repeated.
 
 With the stream, logs, run metadata, "status" and "runs" all give LSNs; 0/0 means from
 the beginning.`,
-		Example: `  cdcwatch replay --since 2h --dry-run
-  cdcwatch replay --from-lsn 0/1A2B3C8 --to-lsn 0/1B00000 --yes`,
+		Example: examples(
+			"replay --since 2h --dry-run",
+			"replay --from-lsn 0/1A2B3C8 --to-lsn 0/1B00000 --yes",
+		),
 		Args: cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) (err error) {
 			if c.Span, err = o.span(); err != nil {
@@ -51,7 +54,7 @@ func (o replayOptions) span() (span rollout.Span, err error) {
 	case span.Since != nil:
 		return span, usagef("--since does not go with --from-lsn, --to-lsn or --system-id: keep the time or the LSNs")
 	case o.from == "":
-		return span, usagef("--since is required, or with PostgreSQL's stream --from-lsn. For the last week: `cdcwatch replay --since 7d`")
+		return span, usagef("--since is required, or with PostgreSQL's stream --from-lsn. For the last week: `%v`", command.Of("replay --since 7d"))
 	}
 	span.SystemID = scope.Trim(o.systemID)
 	if span.From, err = store.ParseLSN(o.from); err != nil || o.to == "" {

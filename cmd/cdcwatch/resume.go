@@ -3,6 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/restore"
 	"cdcwatch/internal/store"
 )
@@ -15,7 +16,7 @@ func (a *app) resumeCommand() *cobra.Command {
 no role. It goes on by itself once the load is whole. Run this only if no load is under way,
 and the tables are to stay as they are. A load that was cut short may have lost roles, which
 no check can find: load the whole dump again instead.`,
-		Example: "  cdcwatch resume && cdcwatch verify",
+		Example: examples("resume"),
 		Args:    cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) error {
 			return a.withDB(needsJournal, func(db store.Store) error {
@@ -23,7 +24,7 @@ no check can find: load the whole dump again instead.`,
 				switch {
 				case err != nil:
 				case wasHeld:
-					a.out.Say("The hold is over. No check can find a role that a load has lost. To see whether the rest agree with the flag: `cdcwatch verify`")
+					a.out.Say("The hold is over. No check can find a role that a load has lost. To see whether the rest agree with the flag: `%v`", command.Of("verify"))
 				default:
 					a.out.Say("Nothing is being held.")
 				}

@@ -26,9 +26,11 @@ would have to do more than it showed. It can be interrupted and run again, with 
 or without one.
 
 --back takes every role to the legacy table, and leaves what --except names as it is.`,
-		Example: `  cdcwatch rollout --dry-run
-  cdcwatch rollout --except Acme --except course-v1:Birch+Poetry+2026
-  cdcwatch rollout --back`,
+		Example: examples(
+			"rollout --dry-run",
+			"rollout --except Acme --except course-v1:Birch+Poetry+2026",
+			"rollout --back",
+		),
 		Args: cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) (err error) {
 			if c.except, err = exceptions(except, exceptFrom); err != nil {

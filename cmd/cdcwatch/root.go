@@ -2,12 +2,13 @@ package main
 
 import (
 	"context"
-	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/report"
@@ -32,7 +33,7 @@ type app struct {
 	savesOverrides               bool
 	json, full                   bool
 	connectWait                  time.Duration
-	spelling                     printable.Spelling
+	spelling                     command.Spelling
 	runTimeout, recheckDelay     time.Duration
 }
 
@@ -50,11 +51,6 @@ It works on MySQL, MariaDB and PostgreSQL.
 Every flag has a variable: --database-url is CDCWATCH_DATABASE_URL. MYSQL_PWD, and
 libpq's PG* variables and password file, work too. Exit status: 0 fine, 1 failed or
 found a problem, 2 wrong usage.`,
-		Example: `  cdcwatch demo
-  export CDCWATCH_DATABASE_URL=mysql://openedx@localhost/openedx
-  cdcwatch doctor && cdcwatch setup
-  cdcwatch rollout --dry-run
-  cdcwatch run --enable-automatic-migration`,
 		SilenceUsage: true, SilenceErrors: true,
 		PersistentPreRunE: func(cmd *cobra.Command, args []string) (err error) {
 			if slices.ContainsFunc(args, printable.IsConnectionString) {
@@ -65,7 +61,7 @@ found a problem, 2 wrong usage.`,
 			}
 			a.out.Full = a.full
 			a.diag.Full = a.full
-			a.respell(cmd.Root())
+			command.Spell(a.spelling)
 			a.slot, err = store.ParseSlotName(slot)
 			a.started = err == nil
 			return err
@@ -77,42 +73,39 @@ found a problem, 2 wrong usage.`,
 	flags.StringVar(&a.siteSchema, "site-schema", store.DefaultSchema, "the `schema` that holds the site's tables (PostgreSQL)")
 	flags.StringVar(&slot, "slot", string(store.DefaultSlot), "the replication slot's `name` (PostgreSQL)")
 	flags.Var(durationValue(&a.connectWait, 0), "connect-wait", "keep trying this long while the database is unreachable")
-	flags.StringVar(&a.spelling.Command, "command-prefix", printable.Bare.Command, "how you type cdcwatch, for the commands that it prints (`text`)")
-	flags.StringVar(&a.spelling.Manage, "manage-prefix", printable.Bare.Manage, "how you type the LMS's manage.py (`text`)")
-	flags.StringVar(&a.spelling.Start, "start-command", printable.Bare.Start, "how you start the daemon (`text`)")
+	flags.StringVar(&a.spelling.Cdcwatch, "command-prefix", command.Bare.Cdcwatch, "how you type cdcwatch, for the commands that it prints (`text`)")
+	flags.StringVar(&a.spelling.Manage, "manage-prefix", command.Bare.Manage, "how you type the LMS's manage.py (`text`)")
+	flags.StringVar(&a.spelling.Start, "start-command", command.Bare.Start, "how you start the daemon (`text`)")
 	a.runTimeout = roles.LongestRun
 	a.recheckDelay = settle.DefaultPolicy.RecheckDelay
+
+	// Help and complaints about usage come before any command starts, and so go by the variables alone.
+	_ = readVariables(flags, "command-prefix", "manage-prefix", "start-command") // any text is valid
+	command.Spell(a.spelling)
+	root.Annotations = map[string]string{cobra.CommandDisplayNameAnnotation: a.spelling.Cdcwatch}
+	root.SetVersionTemplate("cdcwatch version {{.Version}}\n")
+	root.Example = examples("demo") + "\n  export CDCWATCH_DATABASE_URL=mysql://openedx@localhost/openedx\n" + examples("doctor", "setup", "rollout --dry-run")
 
 	cobra.EnableCommandSorting = false
 	group := func(title string, commands ...*cobra.Command) {
 		root.AddGroup(&cobra.Group{ID: title, Title: title})
-		for _, command := range commands {
-			command.GroupID = title
-			root.AddCommand(command)
+		for _, member := range commands {
+			member.GroupID = title
+			root.AddCommand(member)
 		}
 	}
 	group("Install and run:", a.demoCommand(), a.setupCommand(), a.runCommand(), a.resumeCommand())
 	group("Move roles:", a.rolloutCommand(), a.switchCommand(), a.migrateCommand(), a.rollbackCommand(), a.reconcileCommand(), a.replayCommand())
 	group("Look:", a.doctorCommand(), a.statusCommand(), a.accessCommand(), a.verifyCommand(), a.runsCommand(), a.waitCommand())
-
-	// Help and complaints about usage come before any command starts, and so go by the variables alone.
-	_ = readVariables(flags, "command-prefix", "manage-prefix", "start-command") // any text is valid
-	a.respell(root)
 	return root
 }
 
-// respell makes every command that is printed from now on one that this operator can paste.
-func (a *app) respell(root *cobra.Command) {
-	var names []string
-	for _, command := range root.Commands() {
-		if command.Name() != "run" { // advice to start the daemon has a spelling of its own
-			names = append(names, command.Name())
-		}
+// examples takes the arguments of each line for --help.
+func examples(lines ...string) string {
+	for i, arguments := range lines {
+		lines[i] = "  " + command.Of(arguments).String()
 	}
-	speller := printable.NewSpeller(a.spelling, names)
-	a.out.Speller = speller
-	a.diag.Speller = speller
-	root.SetOut(printable.Respelling(os.Stdout, speller.Text))
+	return strings.Join(lines, "\n")
 }
 
 func (a *app) migrator(db store.Store) migrator.Migrator {

@@ -126,10 +126,10 @@ func (a *app) serve(stop context.Context, o runOptions, listening func(net.Addr)
 	if err != nil {
 		return fmt.Errorf("%w; choose another address with --listen", err)
 	}
-	log := newLogger(o.logFormat, o.logLevel, a.diag.Speller)
+	log := newLogger(o.logFormat, o.logLevel)
 	instruments := metrics.New(version)
 	d := daemon.New(o.Config, &settle.Settler{Policy: o.Policy, Migrator: a.migrator(nil)}, log, instruments)
-	pages := &web.Server{Version: version, Slot: a.slot, Speller: a.diag.Speller, Health: d.Health, Metrics: instruments.Handler(), Log: log}
+	pages := &web.Server{Version: version, Slot: a.slot, Health: d.Health, Metrics: instruments.Handler(), Log: log}
 
 	var helpers sync.WaitGroup
 	defer helpers.Wait()
@@ -157,18 +157,16 @@ func (a *app) serve(stop context.Context, o runOptions, listening func(net.Addr)
 	return nil
 }
 
-func newLogger(format, level string, speller printable.Speller) *zap.Logger {
+func newLogger(format, level string) *zap.Logger {
 	config := zap.NewProductionEncoderConfig()
 	config.EncodeTime = zapcore.RFC3339NanoTimeEncoder
 	encoder := zapcore.NewJSONEncoder(config)
-	respell := speller.JSON
 	if format == "console" || format == "auto" && terminal.Is(os.Stderr) {
-		respell = speller.Text
 		config.EncodeTime = zapcore.TimeEncoderOfLayout("15:04:05.000")
 		config.EncodeLevel = zapcore.CapitalLevelEncoder
 		config.EncodeDuration = zapcore.StringDurationEncoder
 		encoder = zapcore.NewConsoleEncoder(config)
 	}
 	least, _ := zapcore.ParseLevel(level) // the flag admits only valid levels
-	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(printable.Respelling(printable.Writer(os.Stderr), respell))), least))
+	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(printable.Writer(os.Stderr))), least))
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/status"
@@ -21,9 +22,11 @@ func (a *app) runsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "runs",
 		Short: "List run records, newest first",
-		Example: `  cdcwatch runs --status failed --since 24h
-  cdcwatch runs --scope Acme --json
-  cdcwatch runs show 42`,
+		Example: examples(
+			"runs --status failed --since 24h",
+			"runs --scope Acme --json",
+			"runs show 42",
+		),
 		Args: cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) (err error) {
 			if filter.Since, err = parseTime("--since", since); err != nil {
@@ -98,12 +101,12 @@ func (a *app) listRuns(db store.Store, filter store.RunFilter) error {
 
 func (a *app) runCommandByID(name, short string, use func(store.Store, migrator.Record) error) *cobra.Command {
 	return &cobra.Command{
-		Use: name + " ID", Short: short, Example: "  cdcwatch runs " + name + " 42",
+		Use: name + " ID", Short: short, Example: examples("runs " + name + " 42"),
 		Args: cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(_ *cobra.Command, args []string) error {
 			id, err := strconv.ParseInt(strings.TrimSpace(args[0]), 10, 64)
 			if err != nil || id < 1 {
-				return usagef("%q is not a run's id. To list them: `cdcwatch runs`", args[0])
+				return usagef("%q is not a run's id. To list them: `%v`", args[0], command.Of("runs"))
 			}
 			return a.withDB(needsSite, func(db store.Store) error {
 				var found []migrator.Record
@@ -111,7 +114,7 @@ func (a *app) runCommandByID(name, short string, use func(store.Store, migrator.
 					return err
 				}
 				if len(found) == 0 {
-					return fmt.Errorf("there is no run %d. To list them: `cdcwatch runs`", id)
+					return fmt.Errorf("there is no run %d. To list them: `%v`", id, command.Of("runs"))
 				}
 				return use(db, found[0])
 			})
@@ -122,7 +125,7 @@ func (a *app) runCommandByID(name, short string, use func(store.Store, migrator.
 func (a *app) abandon(db store.Store, run migrator.Record) error {
 	err := a.settler(db).Abandon(a.stop, run)
 	if err == nil {
-		a.out.Say("Closed run %v as failed. To see whether %v still has roles to move: `cdcwatch verify`", run.ID, run.Scope)
+		a.out.Say("Closed run %v as failed. To see whether %v still has roles to move: `%v`", run.ID, run.Scope, command.Of("verify"))
 	}
 	return err
 }

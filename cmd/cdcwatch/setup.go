@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/store"
 	"cdcwatch/internal/store/engines"
 	"cdcwatch/internal/terminal"
@@ -23,9 +24,11 @@ owner of the site's tables; for the stream, with the right to replicate.
 
 Overrides saved before the first setup start nothing. A slot keeps WAL until the
 daemon reads it; --source poll makes none, and drops one that nobody reads.`,
-		Example: `  cdcwatch setup
-  cdcwatch setup --source poll --grant-to cdcwatch --grant-switch
-  cdcwatch setup --print > setup.sql`,
+		Example: examples(
+			"setup",
+			"setup --source poll --grant-to cdcwatch --grant-switch",
+			"setup --print > setup.sql",
+		),
 		Args: cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) error {
 			options.SiteSchema = a.siteSchema
@@ -47,9 +50,9 @@ daemon reads it; --source poll makes none, and drops one that nobody reads.`,
 					a.diag.Findings(a.doctor(c).AfterSetup(a.stop))
 				}
 				if err == nil && options.Source == store.Streamed {
-					a.out.Say("Set up. The slot keeps WAL until the daemon reads it, so start that next: `cdcwatch run`")
+					a.out.Say("Set up. The slot keeps WAL until the daemon reads it, so start that next: `%v`", command.Start())
 				} else if err == nil {
-					a.out.Say("Set up. A daemon will follow new overrides by polling. To see what to do next: `cdcwatch status`")
+					a.out.Say("Set up. A daemon will follow new overrides by polling. To see what to do next: `%v`", command.Of("status"))
 				}
 				return err
 			})

@@ -14,7 +14,7 @@ func (a *app) statusCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "status [COURSE-OR-ORG]",
 		Short:   "Show how far the rollout has got and what to do next, or explain one scope",
-		Example: "  cdcwatch status\n  cdcwatch status course-v1:Acme+A+1",
+		Example: examples("status", "status course-v1:Acme+A+1"),
 		Args:    cobra.MaximumNArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(_ *cobra.Command, args []string) error {
 			return a.withScope(args, needsJournal, func(db store.Store, named scope.Scope) error {

@@ -27,10 +27,12 @@ anyone or gives a revoked role back. It works with a daemon or without one.
 --all goes org by org, and can be interrupted and run again. It spares the courses and
 orgs that are forced the other way, unless an earlier --all forced them. "inherit --all"
 clears the overrides that agree with the global flag.`,
-		Example: `  cdcwatch switch on course-v1:Acme+A+1 --dry-run
-  cdcwatch switch on Acme --as ana --note "second wave"
-  cdcwatch switch off --from courses.csv --yes
-  cdcwatch switch on --all`,
+		Example: examples(
+			"switch on course-v1:Acme+A+1 --dry-run",
+			`switch on Acme --as ana --note "second wave"`,
+			"switch off --from courses.csv --yes",
+			"switch on --all",
+		),
 		ValidArgs: []string{string(transition.On), string(transition.Off), string(transition.Inherit)},
 		Args:      cobra.ArbitraryArgs,
 		RunE: func(cmd *cobra.Command, args []string) error {

@@ -9,7 +9,7 @@ import (
 	"go.uber.org/zap"
 
 	"cdcwatch/internal/daemon"
-	"cdcwatch/internal/store"
+	"cdcwatch/internal/pause"
 )
 
 // notifySystemd reports readiness and state. It feeds the watchdog only while
@@ -27,21 +27,21 @@ func (a *app) notifySystemd(ctx context.Context, health func() daemon.Health, lo
 	if err != nil {
 		log.Warn("cannot read systemd's watchdog settings", zap.Error(err))
 	}
-	pause := time.Second
+	interval := time.Second
 	if watchdog > 0 {
-		pause = min(pause, watchdog/4)
+		interval = min(interval, watchdog/4)
 	}
 	notify(systemd.SdNotifyReady)
 	defer notify(systemd.SdNotifyStopping)
 	var last daemon.Health
-	for store.Sleep(ctx, pause) {
+	for pause.For(ctx, interval) {
 		now := health()
 		hasChanged := now.State != last.State || now.Blocked != last.Blocked
 		if hasChanged {
 			notify("STATUS=" + string(now.State))
 		}
 		if hasChanged && now.Blocked != "" {
-			notify("STATUS=" + string(now.State) + ", " + a.diag.Speller.Text(now.Cause()))
+			notify("STATUS=" + string(now.State) + ", " + now.Cause())
 		}
 		if watchdog > 0 && now.Alive && now.Beat.After(last.Beat) {
 			notify(systemd.SdNotifyWatchdog)

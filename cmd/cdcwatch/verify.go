@@ -21,8 +21,10 @@ exit 1 if there are any. Roles with no equivalent are not misplaced.
 It also lists access gaps: people who lose access through the flag, where no move can
 cure it. Those are warnings, unless --strict is given. It works before setup.
 Of a long list it gives a summary; --full and --json give it all.`,
-		Example: `  cdcwatch verify
-  cdcwatch verify course-v1:Acme+A+1 --strict --json`,
+		Example: examples(
+			"verify",
+			"verify course-v1:Acme+A+1 --strict --json",
+		),
 		Args: cobra.MaximumNArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(_ *cobra.Command, args []string) error {
 			return a.withScope(args, needsSite, func(db store.Store, within scope.Scope) error {

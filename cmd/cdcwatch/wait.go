@@ -19,7 +19,7 @@ func (a *app) waitCommand() *cobra.Command {
 Exit 0 if its roles are then where the flag says. Exit 1 if the run failed, was skipped
 or reverted, if roles are misplaced, if an older save outranks the newest by its date, or if
 time runs out. Access gaps are listed as warnings.`,
-		Example: "  cdcwatch wait course-v1:Acme+A+1 --timeout 30s && echo safe to go on",
+		Example: examples("wait course-v1:Acme+A+1 --timeout 30s && echo safe to go on"),
 		Args:    cobra.ExactArgs(1), ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(_ *cobra.Command, args []string) error {
 			return a.withScope(args, needsJournal, func(db store.Store, named scope.Scope) error {

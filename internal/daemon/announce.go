@@ -1,13 +1,11 @@
 package daemon
 
 import (
-	"fmt"
-
 	"go.uber.org/zap"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/metrics"
 	"cdcwatch/internal/migrator"
-	"cdcwatch/internal/printable"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/settle"
 	"cdcwatch/internal/store"
@@ -25,17 +23,17 @@ func lsnField(lsn store.LSN) zap.Field {
 }
 
 // A line that calls for a command has it in a field of its own.
-var verifyCommand = zap.String("command", "cdcwatch verify")
+func verifyCommand() zap.Field { return zap.Stringer("command", command.Of("verify")) }
 
 func showCommand(run int64) zap.Field {
-	return zap.String("command", fmt.Sprintf("cdcwatch runs show %d", run))
+	return zap.Stringer("command", command.Of("runs show").With(run))
 }
 
 func reconcileCommand(s scope.Scope) zap.Field {
 	if s.Validate() != nil { // no role can move under such a key
 		return zap.Skip()
 	}
-	return zap.String("command", "cdcwatch reconcile "+printable.Keys(s.Key))
+	return zap.Stringer("command", command.Of("reconcile").WithKeys(s.Key))
 }
 
 // announceInsert logs and counts a settled insert.
@@ -91,7 +89,7 @@ func (t *term) announceRun(run migrator.Result) {
 			t.log.Warn("deleted roles that were revoked in the other system during their move", append(fields, showCommand(run.ID), zap.Int("revoked", revoked))...)
 		}
 		if stale := run.Outlived().Stale.Count; stale > 0 {
-			t.log.Warn("held back stale roles, whose holders still have access", append(fields, verifyCommand, zap.Int64("stale", stale))...)
+			t.log.Warn("held back stale roles, whose holders still have access", append(fields, verifyCommand(), zap.Int64("stale", stale))...)
 		}
 		if hint := run.Metadata.Cdcwatch.Hint; hint != "" {
 			t.log.Warn("the override matches nothing", append(fields, zap.String("hint", hint))...)

@@ -4,12 +4,12 @@ import (
 	"context"
 	"time"
 
-	"cdcwatch/internal/store"
+	"cdcwatch/internal/pause"
 )
 
 // Await calls try each second until it works. Meanwhile the replica is alive and unready, and says why. It reports whether ctx is still live.
 func (d *Daemon) Await(ctx context.Context, try func() error) bool {
-	for pause := time.Duration(0); store.Sleep(ctx, pause); pause = time.Second {
+	for interval := time.Duration(0); pause.For(ctx, interval); interval = time.Second {
 		err := try()
 		if ctx.Err() != nil {
 			break

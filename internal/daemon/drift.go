@@ -6,9 +6,9 @@ import (
 
 	"go.uber.org/zap"
 
+	"cdcwatch/internal/pause"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/status"
-	"cdcwatch/internal/store"
 )
 
 // countDrift counts every --drift-interval, and then also has an opted-in daemon move the strays that it finds.
@@ -48,7 +48,7 @@ func (t *term) awaitNextCount(ctx context.Context, due time.Time, lastTook time.
 	if isAnyoneLockedOut { // a command can end that, and the daemon hears nothing of it
 		defer time.AfterFunc(whileLockedOut, t.countSoon).Stop()
 	}
-	store.Sleep(ctx, max(leastPause, 10*lastTook))
+	pause.For(ctx, max(leastPause, 10*lastTook))
 	select {
 	case <-ctx.Done():
 	case <-t.countDue:
@@ -60,13 +60,13 @@ func (t *term) countSoon() { nudge(t.countDue) }
 func (t *term) announceCount(last, now status.Rollout) {
 	t.metrics.ShowRollout(now)
 	if now.LockedOut != last.LockedOut {
-		t.log.Warn("the number of people who are locked out changed", verifyCommand, zap.Int64("people", now.LockedOut))
+		t.log.Warn("the number of people who are locked out changed", verifyCommand(), zap.Int64("people", now.LockedOut))
 	}
 	if now.Drifted != last.Drifted {
-		t.log.Info("the number of roles in the wrong system changed", verifyCommand, zap.Int64("roles", now.Drifted))
+		t.log.Info("the number of roles in the wrong system changed", verifyCommand(), zap.Int64("roles", now.Drifted))
 	}
 	if now.GapCount != last.GapCount {
-		t.log.Info("the number of access gaps changed", verifyCommand, zap.Int64("access_gaps", now.GapCount))
+		t.log.Info("the number of access gaps changed", verifyCommand(), zap.Int64("access_gaps", now.GapCount))
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"cdcwatch/internal/metrics"
+	"cdcwatch/internal/pause"
 	"cdcwatch/internal/settle"
 	"cdcwatch/internal/store"
 )
@@ -35,7 +36,7 @@ func (t *term) follow(ctx context.Context) error {
 	pauses := newBackoff()
 	wellAt := time.Now()
 	hear := listener{t, func() bool { return errors.Is(t.checkSource(ctx), errSourceChanged) || t.isOver() }}
-	for pause := time.Duration(0); store.Sleep(ctx, pause); {
+	for interval := time.Duration(0); pause.For(ctx, interval); {
 		err := t.db.Stream().Follow(ctx, t.config.StreamTimeout, hear)
 		if t.feed.isSteady() {
 			pauses.Reset()
@@ -59,7 +60,7 @@ func (t *term) follow(ctx context.Context) error {
 			if time.Since(wellAt) > streamGrace {
 				t.stall(1)
 			}
-			pause = pauses.NextBackOff()
+			interval = pauses.NextBackOff()
 		}
 	}
 	return nil
@@ -126,7 +127,7 @@ func (l listener) Publication(incomplete error) {
 	}
 	l.health.update(func(h *health) { h.publicationBroken = incomplete != nil })
 	if incomplete != nil {
-		incomplete = fmt.Errorf("%w; %s", incomplete, store.RunSetup)
+		incomplete = fmt.Errorf("%w; %s", incomplete, store.RunSetup())
 	}
 	l.publication.report(incomplete)
 }

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/store"
 )
 
@@ -60,7 +61,7 @@ func (h Health) Cause() string {
 		store.Setup:       "cdcwatch's own tables or indexes are missing or out of date, until setup is run",
 		store.Restore:     "a dump seems to be loading, so nothing moves until it is whole or an operator ends the hold",
 		store.Other:       "the database gives an error",
-	}[h.Blocked] + "; for the remedy: `cdcwatch doctor`"
+	}[h.Blocked] + command.Of("doctor").After("; for the remedy")
 }
 
 // watcher is a loop that can find the daemon blocked. The first one's finding is the one that is shown.

@@ -8,6 +8,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
@@ -58,7 +59,7 @@ func (t *term) checkSource(ctx context.Context) error {
 		return err
 	}
 	if err := stream.DropSlot(ctx); err != nil {
-		return fmt.Errorf("%w; nobody reads it, and it keeps WAL. Drop it, with the right to replicate: `cdcwatch setup --source poll`", err)
+		return fmt.Errorf("%w; nobody reads it, and it keeps WAL. Drop it, with the right to replicate: `%v`", err, command.Of("setup --source poll"))
 	}
 	t.log.Warn("dropped the replication slot, which polling does not read", zap.String("slot", string(t.config.Slot)))
 	return nil

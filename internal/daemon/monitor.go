@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"cdcwatch/internal/metrics"
+	"cdcwatch/internal/pause"
 	"cdcwatch/internal/restore"
 	"cdcwatch/internal/store"
 )
@@ -24,7 +25,7 @@ type probed struct {
 // probe finds what open connections would hide: a rotated password, a new primary, a revoked privilege.
 func (d *Daemon) probe(ctx context.Context) {
 	nextCheck := time.Now().Add(checkInterval)
-	for pause := probeInterval; store.Sleep(ctx, pause); {
+	for interval := probeInterval; pause.For(ctx, interval); {
 		err := d.probeServer(ctx)
 		if err == nil && !time.Now().Before(nextCheck) {
 			err = d.doctor.Require(ctx, store.ToStayReady)
@@ -34,9 +35,9 @@ func (d *Daemon) probe(ctx context.Context) {
 			return
 		}
 		d.block(byProbe, err)
-		pause = probeInterval
+		interval = probeInterval
 		if err != nil {
-			pause = standbyPoll
+			interval = standbyPoll
 			nextCheck = time.Now()
 		}
 	}
@@ -58,7 +59,7 @@ func (d *Daemon) probeServer(ctx context.Context) error {
 // watchCatalog fails readiness during a restore, and after one that has lost the indexes. It only
 // tells: what keeps roles from moving during a restore is the check that each write begins with.
 func (d *Daemon) watchCatalog(ctx context.Context) {
-	for store.Tick(ctx, catalogInterval) {
+	for pause.UntilTick(ctx, catalogInterval) {
 		err := d.doctor.RequireWhole(ctx)
 		// Any other error is an outage, which the other loops report.
 		if kind := store.Classify(err).Kind; err == nil || kind == store.Restore || kind == store.Setup || kind == store.Tables {
@@ -69,14 +70,14 @@ func (d *Daemon) watchCatalog(ctx context.Context) {
 
 // watchJournal keeps the daemon's memory of the journal fresh. While that shows a load, it holds a lock by which every other process knows too.
 func (d *Daemon) watchJournal(ctx context.Context) {
-	for store.Tick(ctx, time.Second) {
+	for pause.UntilTick(ctx, time.Second) {
 		if !d.isJournalBehind(ctx) {
 			continue
 		}
 		// Another replica may have the lock, or the load may end the session. The next turn tries again.
 		_ = store.WithLiveSession(ctx, d.db, func(session store.Session) error {
 			err := session.Do(ctx, store.Short, store.Hold(store.LoadLock, false, time.Second))
-			for err == nil && d.isJournalBehind(ctx) && store.Sleep(ctx, catalogInterval/4) {
+			for err == nil && d.isJournalBehind(ctx) && pause.For(ctx, catalogInterval/4) {
 				err = session.Ping(ctx)
 			}
 			return err
@@ -92,7 +93,7 @@ func (d *Daemon) isJournalBehind(ctx context.Context) bool {
 
 // monitor refreshes the gauges that come from the database, so that a scrape need not.
 func (d *Daemon) monitor(ctx context.Context) {
-	for live := true; live; live = store.Tick(ctx, 2*time.Second) {
+	for live := true; live; live = pause.UntilTick(ctx, 2*time.Second) {
 		var slot store.Slot
 		var queue store.QueueSize
 		queries := []store.Query{store.CountQueue(&queue)}

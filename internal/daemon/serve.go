@@ -6,6 +6,7 @@ import (
 
 	"github.com/cenkalti/backoff/v5"
 
+	"cdcwatch/internal/pause"
 	"cdcwatch/internal/store"
 )
 
@@ -19,13 +20,13 @@ func newBackoff() *backoff.ExponentialBackOff {
 // serve tries for the leader's lock again and again.
 func (d *Daemon) serve(ctx context.Context) {
 	pauses := newBackoff()
-	for pause := time.Duration(0); store.Sleep(ctx, pause); {
+	for interval := time.Duration(0); pause.For(ctx, interval); {
 		began := time.Now()
 		err := d.takeTurn(ctx)
 		if ctx.Err() != nil {
 			return
 		}
-		pause = standbyPoll
+		interval = standbyPoll
 		if err == nil || time.Since(began) > time.Minute {
 			pauses.Reset()
 		}
@@ -34,7 +35,7 @@ func (d *Daemon) serve(ctx context.Context) {
 			d.health.enter(Disconnected)
 			d.metrics.Reconnects.Inc()
 			d.block(byLease, err)
-			pause = pauses.NextBackOff()
+			interval = pauses.NextBackOff()
 		}
 	}
 }

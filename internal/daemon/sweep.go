@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"cdcwatch/internal/pause"
 	"cdcwatch/internal/settle"
 	"cdcwatch/internal/store"
 	"cdcwatch/internal/transition"
@@ -29,7 +30,7 @@ func (t *term) watch(ctx context.Context) error {
 	var sweptAt, totalsAt time.Time
 	wellAt := time.Now()
 	failing := newTrouble(t.log, "cannot look for new overrides; will try again", "looking for new overrides again")
-	for pause := time.Nanosecond; store.Tick(ctx, pause); {
+	for interval := time.Nanosecond; pause.UntilTick(ctx, interval); {
 		queries := []store.Query{store.ReadNewestRows(&now.newest)}
 		if time.Since(totalsAt) >= totalsInterval {
 			queries = append(queries, store.ReadRowTotals(&now.totals))
@@ -58,9 +59,9 @@ func (t *term) watch(ctx context.Context) error {
 				return err // only the lease's connection is left, and a standby may have the right password
 			}
 		}
-		pause = min(time.Second, t.config.SweepInterval)
+		interval = min(time.Second, t.config.SweepInterval)
 		if err == nil && !t.countsOnStream() {
-			pause = min(pause, pollInterval)
+			interval = min(interval, pollInterval)
 		}
 	}
 	return ctx.Err()
@@ -86,7 +87,7 @@ func (t *term) sweep(ctx context.Context) (whole bool, err error) {
 		t.deliver(settle.Delivery{Insert: insert}, time.Now())
 	}
 	if !whole {
-		store.Sleep(ctx, totalsInterval)
+		pause.For(ctx, totalsInterval)
 	}
 	return whole, nil
 }
@@ -113,7 +114,7 @@ func (t *term) missedByStream(ctx context.Context, found []store.Insert) ([]stor
 	deadline := time.Now().Add(streamGrace)
 	overdue := false
 	for !overdue && t.countsOnStream() && stream.Received() < position.LSN {
-		if !store.Sleep(ctx, pollInterval/4) {
+		if !pause.For(ctx, pollInterval/4) {
 			return nil, ctx.Err()
 		}
 		overdue = time.Now().After(deadline)

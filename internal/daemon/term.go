@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"cdcwatch/internal/pause"
 	"cdcwatch/internal/store"
 )
 
@@ -88,7 +89,7 @@ func (t *term) open(ctx context.Context) error {
 // keepLease shows the server that the leader is alive. It also notices a server that is
 // going down, which would wait for as long as the stream reports an old position.
 func (t *term) keepLease(ctx context.Context, lease store.Session) error {
-	for store.Tick(ctx, min(time.Second, t.config.StreamTimeout/4)) {
+	for pause.UntilTick(ctx, min(time.Second, t.config.StreamTimeout/4)) {
 		var server store.Server
 		beat, cancel := context.WithTimeout(context.WithoutCancel(ctx), max(t.config.StreamTimeout, 2*time.Second))
 		err := lease.Do(beat, store.Short, store.ReadServer(&server))

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/roles"
@@ -65,7 +66,7 @@ func (d Doctor) stuckRuns(ctx context.Context) (store.Finding, error) {
 	for _, run := range slices.Concat(running.Foreign, running.Live) {
 		if age := time.Since(run.CreatedAt); age > stuckAfter {
 			stuck = append(stuck, fmt.Sprintf("run %d of %s for %s", run.ID, run.Scope, age.Round(time.Minute)))
-			remedy = cmp.Or(remedy, fmt.Sprintf("if its process is dead, close it: `cdcwatch runs abandon %d`", run.ID))
+			remedy = cmp.Or(remedy, command.Of("runs abandon").With(run.ID).After("if its process is dead, close it"))
 		}
 	}
 	if len(stuck) > 0 {
@@ -84,7 +85,7 @@ func (d Doctor) djangoHandler(ctx context.Context) (store.Finding, error) {
 	err := store.Do(ctx, d.DB, store.Report, migrator.ReadRecords(store.RunFilter{ByDjango: true, Since: &since, Limit: 1}, &latest))
 	if len(latest) > 0 {
 		return store.Warn(fmt.Sprintf("Django's own handler wrote run %d at %s", latest[0].ID, latest[0].CreatedAt.UTC().Format(time.RFC3339)),
-			"set ENABLE_AUTOMATIC_AUTHZ_COURSE_AUTHORING_MIGRATION = False in the LMS and CMS settings, and then look for roles that it misplaced: `cdcwatch verify`"), err
+			command.Of("verify").After("set ENABLE_AUTOMATIC_AUTHZ_COURSE_AUTHORING_MIGRATION = False in the LMS and CMS settings, and then look for roles that it misplaced")), err
 	}
 	return store.Fine("it wrote no run in the last 7 days"), err
 }
@@ -108,14 +109,14 @@ func (d Doctor) globalFlag(ctx context.Context) (store.Finding, error) {
 
 func policy(w walked) store.Finding {
 	if lacking := w.Policy.Missing(); len(lacking) > 0 {
-		return store.Warn("casbin_rule has no permission for "+strings.Join(lacking, ", ")+", so with the flag on those roles allow nothing", roles.PolicyRemedy)
+		return store.Warn("casbin_rule has no permission for "+strings.Join(lacking, ", ")+", so with the flag on those roles allow nothing", roles.PolicyRemedy())
 	}
 	return store.Fine("every course role has its permissions")
 }
 
 func lockOuts(w walked) store.Finding {
 	if w.Harm.LockedOut > 0 || w.Harm.IsPartial {
-		return store.Warn(w.Harm.DescribeLockOuts(), "see who, and what to run: `cdcwatch verify`")
+		return store.Warn(w.Harm.DescribeLockOuts(), command.Of("verify").After("see who, and what to run"))
 	}
 	return store.Fine("nobody is locked out")
 }
@@ -129,12 +130,12 @@ func drift(w walked) store.Finding {
 	if toDelete > 0 {
 		found += ", and " + printable.Count(toDelete, "role") + " to delete, revoked during their move"
 	}
-	return store.Warn(fmt.Sprintf("%s; the global flag decides for %d", found, w.driftByGlobal), "list them, and see which a run can mend: `cdcwatch verify`")
+	return store.Warn(fmt.Sprintf("%s; the global flag decides for %d", found, w.driftByGlobal), command.Of("verify").After("list them, and see which a run can mend"))
 }
 
 func gaps(w walked) store.Finding {
 	if w.Gaps.GapCount > 0 {
-		return store.Warn(printable.Count(w.Gaps.GapCount, "access gap")+": "+roles.DescribeGapCounts(w.GapsByReason()), "list them, each with its remedy: `cdcwatch verify`")
+		return store.Warn(printable.Count(w.Gaps.GapCount, "access gap")+": "+roles.DescribeGapCounts(w.GapsByReason()), command.Of("verify").After("list them, each with its remedy"))
 	}
 	return store.Fine("none")
 }

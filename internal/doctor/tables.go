@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/store"
 )
@@ -83,7 +84,11 @@ func (d Doctor) lacking(ctx context.Context, tables []store.Table) (account stri
 }
 
 func grantRemedy(account, flag string) string {
-	return "as the owner of the tables, run: `cdcwatch setup --grant-to " + strings.TrimSpace(printable.Arguments(account)+" "+flag) + "`"
+	grant := command.Of("setup --grant-to").With(account)
+	if flag != "" {
+		grant = grant.With(flag)
+	}
+	return grant.After("as the owner of the tables, run")
 }
 
 func (d Doctor) privileges(ctx context.Context) (store.Finding, error) {

@@ -16,7 +16,7 @@ func TestARecordIsBoundedAndNamesItsDeletionsFirst(t *testing.T) {
 			entry := roles.Entry{Subject: fmt.Sprint(strings.Repeat("é", 100), n), Role: "staff", Scope: "course-v1:Acme+A+1"}
 			effect.Add(roles.Move{Entry: entry})
 			effect.Add(roles.Move{Entry: entry, Obstacle: roles.Spared})
-			effect.Gaps.Add(roles.Gap{Subject: entry.Subject, Remedy: roles.PolicyRemedy})
+			effect.Gaps.Add(roles.Gap{Subject: entry.Subject, Remedy: roles.PolicyRemedy()})
 		}
 		effect.Outlived.Revoked = slices.Repeat([]roles.Entry{{Subject: "ana", Role: "staff", Scope: "course-v1:Acme+A+1"}}, deletions)
 		result := Migrator{}.newRun(Request{}).finished(effect)

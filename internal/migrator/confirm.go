@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"cdcwatch/internal/command"
+	"cdcwatch/internal/pause"
 	"cdcwatch/internal/store"
 )
 
@@ -23,7 +25,7 @@ type UnconfirmedError struct{ RunID int64 }
 
 func (e UnconfirmedError) Error() string {
 	return fmt.Sprintf("the outcome is unknown: the server has not confirmed the commit of run %d, and may still make it. "+
-		"Either way, flag and roles change together. Once the run has ended, this tells: `cdcwatch runs show %d`", e.RunID, e.RunID)
+		"Either way, flag and roles change together. Once the run has ended, this tells: `%v`", e.RunID, command.Of("runs show").With(e.RunID))
 }
 
 // confirmWait outlasts the server's own wait for a client that has vanished.
@@ -40,7 +42,7 @@ func (m Migrator) Confirm(ctx context.Context, err error) ([]Result, error) {
 	meant := unanswered.results[0] // they share the commit
 	ctx, cancel := context.WithTimeout(ctx, confirmWait)
 	defer cancel()
-	for pause := time.Duration(0); store.Sleep(ctx, pause); pause = 200 * time.Millisecond {
+	for interval := time.Duration(0); pause.For(ctx, interval); interval = 200 * time.Millisecond {
 		var running Underway
 		var found []Record
 		// The record is read last, so that it is final if no session was performing the run.

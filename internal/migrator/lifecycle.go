@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"cdcwatch/internal/pause"
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/store"
 )
@@ -73,7 +74,7 @@ func (m Migrator) startAlone(ctx context.Context, session store.Session, r *run)
 			}
 			shape, err = m.start(ctx, session, []*run{r}, closeOrphan...)
 		}
-		if r.isStarted() || time.Now().After(deadline) || !store.Sleep(ctx, rivalWait/20) {
+		if r.isStarted() || time.Now().After(deadline) || !pause.For(ctx, rivalWait/20) {
 			break
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/transition"
@@ -33,9 +34,9 @@ type Advice struct {
 	Stage    Stage  `json:"-"`
 	Sentence string `json:"next_step"`
 	// Command does the step, unless it has to refuse. It never lifts a person's Force Off.
-	Command string `json:"next_command"`
+	Command command.Command `json:"next_command"`
 	// ManualCommand is for a person: to take the step, or to look into it first.
-	ManualCommand string `json:"next_manual_command,omitempty"`
+	ManualCommand command.Command `json:"next_manual_command,omitzero"`
 }
 
 // GoalOf returns the way that a site is going. That is back if the whole site has been turned off under a
@@ -72,13 +73,13 @@ func (s Site) NeedsReconciling() bool {
 }
 
 // FirstCommand is the one to show a person, who should look before acting.
-func (a Advice) FirstCommand() string { return cmp.Or(a.ManualCommand, a.Command) }
+func (a Advice) FirstCommand() command.Command { return cmp.Or(a.ManualCommand, a.Command) }
 
 // Advise returns the first thing to do on the way to a rollout's goal.
 func (p *Plan) Advise() Advice {
 	switch total := p.Site.Total(); {
 	case p.Site.NeedsReconciling():
-		return Advice{Stage: StageReconcile, Sentence: describeReconcile(total.Movable-total.Revoked, total.Revoked), Command: "cdcwatch reconcile"}
+		return Advice{Stage: StageReconcile, Sentence: describeReconcile(total.Movable-total.Revoked, total.Revoked), Command: command.Of("reconcile")}
 	case total.Stale > 0 && p.Site.Blocker == "":
 		return p.describe(Step{Kind: Person, Task: SettleStale, Roles: total.Stale})
 	case len(p.Steps) == 0:
@@ -133,7 +134,7 @@ const readThePlan = ". Read the plan first: it names anyone who would lose acces
 
 // describe puts one of a rollout's steps in words. One of cdcwatch's own stands for all that the same command would take.
 func (p *Plan) describe(step Step) Advice {
-	command := p.Goal.RolloutCommand()
+	rollout := p.Goal.RolloutCommand()
 	var orgs, roles int64
 	for _, other := range p.Steps {
 		if other.Kind == Switch {
@@ -146,27 +147,27 @@ func (p *Plan) describe(step Step) Advice {
 	case step.Kind == Person:
 		return step.describeTask(p.Goal)
 	case step.Kind == Tidy:
-		return Advice{Stage: StageTidy, Sentence: "Clear the overrides that the global flag has made needless.", Command: command}
+		return Advice{Stage: StageTidy, Sentence: "Clear the overrides that the global flag has made needless.", Command: rollout}
 	case orgs == 0:
-		return Advice{Stage: StageSwitch, Sentence: "Force off the keys that openedx-authz cannot hold.", Command: command}
+		return Advice{Stage: StageSwitch, Sentence: "Force off the keys that openedx-authz cannot hold.", Command: rollout}
 	case p.Goal.Back:
-		return Advice{Stage: StageGoBack, Sentence: "Take the rest back to the legacy table: " + size + readThePlan, Command: command, ManualCommand: command + " --dry-run"}
+		return Advice{Stage: StageGoBack, Sentence: "Take the rest back to the legacy table: " + size + readThePlan, Command: rollout, ManualCommand: rollout.With("--dry-run")}
 	default:
-		return Advice{Stage: StageSwitch, Sentence: "Switch the rest: " + size + readThePlan, Command: command, ManualCommand: command + " --dry-run"}
+		return Advice{Stage: StageSwitch, Sentence: "Switch the rest: " + size + readThePlan, Command: rollout, ManualCommand: rollout.With("--dry-run")}
 	}
 }
 
 func (s Step) describeTask(goal Goal) Advice {
-	manual := func(stage Stage, command, sentence string, args ...any) Advice {
-		return Advice{Stage: stage, Sentence: fmt.Sprintf(sentence, args...), ManualCommand: command}
+	manual := func(stage Stage, toRun command.Command, sentence string, args ...any) Advice {
+		return Advice{Stage: stage, Sentence: fmt.Sprintf(sentence, args...), ManualCommand: toRun}
 	}
 	switch s.Task {
 	case FinishRestore:
-		return manual(StageBlocked, "cdcwatch resume", "A dump seems to be loading. Let it finish, or load it again if it was cut short. Only if the tables are as they should be, end the hold.")
+		return manual(StageBlocked, command.Of("resume"), "A dump seems to be loading. Let it finish, or load it again if it was cut short. Only if the tables are as they should be, end the hold.")
 	case RunSetup:
-		return manual(StageBlocked, "cdcwatch setup", "No role can move until cdcwatch's tables and indexes are set up.")
+		return manual(StageBlocked, command.Of("setup"), "No role can move until cdcwatch's tables and indexes are set up.")
 	case AbandonRun:
-		return manual(StageBlocked, fmt.Sprintf("cdcwatch runs abandon %d", s.RunID), "Run %d, which Django started, blocks %s. If its process is dead, abandon it.", s.RunID, s.Scope)
+		return manual(StageBlocked, command.Of("runs abandon").With(s.RunID), "Run %d, which Django started, blocks %s. If its process is dead, abandon it.", s.RunID, s.Scope)
 	case SettleStale:
 		return manual(StageSettleStale, goal.StaleCommand(), "Settle the %s. %s.", printable.Count(s.Roles, "stale role"), StaleRemedy)
 	case TurnFlag:
@@ -176,11 +177,11 @@ func (s Step) describeTask(goal Goal) Advice {
 	case CloseGaps:
 		return manual(StageCloseGaps, goal.VerifyCommand(), "Close the %s; each is listed with its remedy.", printable.Count(s.Roles, "access gap"))
 	case SetGlobal:
-		return manual(StageSetGlobal, "./manage.py lms waffle_flag "+transition.FlagName+" --everyone --create", "Set the global flag's Everyone to Yes, in Django Admin or with this command.")
+		return manual(StageSetGlobal, command.Manage("waffle_flag").With(transition.FlagName, "--everyone", "--create"), "Set the global flag's Everyone to Yes, in Django Admin or with this command.")
 	case UnsetGlobal:
-		return manual(StageGoBack, "./manage.py lms waffle_flag "+transition.FlagName+" --deactivate", "To finish going back, set the global flag's Everyone to No, in Django Admin or with this command.")
+		return manual(StageGoBack, command.Manage("waffle_flag").With(transition.FlagName, "--deactivate"), "To finish going back, set the global flag's Everyone to No, in Django Admin or with this command.")
 	}
-	lift := fmt.Sprintf("cdcwatch switch %s %s", s.Setting, printable.Keys(s.Key))
+	lift := command.Of("switch").With(s.Setting).WithKeys(s.Key)
 	if s.Setting == transition.On {
 		return manual(StageSwitch, lift, "Every role is in a scope that is forced off, so the global flag would change nothing. Switch those that are ready.")
 	}

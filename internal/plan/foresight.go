@@ -264,15 +264,15 @@ func (f *Foresight) Finish() {
 	switch revived := printable.Count(f.outlook.Outlived.Revived.Count, "revoked role"); {
 	case f.outlook.Outlived.Revived.Count == 0:
 	case len(f.staleOrgs) > 0 && goal.Verb != ToRollOut:
-		p.Refuse(fmt.Sprintf("This would give %s back. One that is org-wide is settled with its org, by --stale=delete or --stale=keep.", revived), Selection{Scopes: f.staleOrgs}.StaleCommand())
+		p.RefuseAndAdvise(fmt.Sprintf("This would give %s back. One that is org-wide is settled with its org, by --stale=delete or --stale=keep.", revived), Selection{Scopes: f.staleOrgs}.StaleCommand())
 	default:
-		p.Refuse(fmt.Sprintf("This would give %s back. Add --stale=delete to complete each revocation, or --stale=keep if the person is to have the role.", revived), "")
+		p.Refuse(fmt.Sprintf("This would give %s back. Add --stale=delete to complete each revocation, or --stale=keep if the person is to have the role.", revived))
 	}
 	if f.outlook.LossCount > 0 && !goal.AcceptGaps {
 		leaveOut := "leave those scopes out"
 		if goal.Verb == ToRollOut {
 			leaveOut += " with --except"
 		}
-		p.Refuse(fmt.Sprintf("This would open %s. Apply each remedy, %s, or go ahead with --accept-gaps.", printable.Count(f.outlook.LossCount, "access gap"), leaveOut), "")
+		p.Refuse(fmt.Sprintf("This would open %s. Apply each remedy, %s, or go ahead with --accept-gaps.", printable.Count(f.outlook.LossCount, "access gap"), leaveOut))
 	}
 }

@@ -1,9 +1,7 @@
 package plan
 
 import (
-	"strings"
-
-	"cdcwatch/internal/printable"
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/transition"
@@ -98,40 +96,40 @@ func Select(within scope.Scope) Selection {
 	return Selection{Scopes: []scope.Scope{within}}
 }
 
-// arguments spells the selection, with a space before it.
-func (s Selection) arguments() string {
+// addTo gives a command the selection as its arguments.
+func (s Selection) addTo(c command.Command) command.Command {
 	if s.From != "" {
-		return " --from " + printable.Arguments(s.From)
+		return c.With("--from", s.From)
 	}
-	var text strings.Builder
+	var keys []string
 	for _, target := range s.Scopes {
-		text.WriteString(" " + printable.Keys(target.Key))
+		keys = append(keys, target.Key)
 	}
-	return text.String()
+	return c.WithKeys(keys...)
 }
 
 // ReconcileCommand mends the selection's drift, and changes nothing beyond it.
-func (s Selection) ReconcileCommand() string { return "cdcwatch reconcile" + s.arguments() }
+func (s Selection) ReconcileCommand() command.Command { return s.addTo(command.Of("reconcile")) }
 
 // StaleCommand deletes the selection's stale roles.
-func (s Selection) StaleCommand() string { return s.ReconcileCommand() + " --stale=delete" }
+func (s Selection) StaleCommand() command.Command { return s.ReconcileCommand().With("--stale=delete") }
 
 // VerifyCommand lists the selection's drift and gaps. For several scopes it lists the site's.
-func (s Selection) VerifyCommand() string {
+func (s Selection) VerifyCommand() command.Command {
 	if len(s.Scopes) != 1 {
-		return "cdcwatch verify"
+		return command.Of("verify")
 	}
-	return "cdcwatch verify " + printable.Keys(s.Scopes[0].Key)
+	return command.Of("verify").WithKeys(s.Scopes[0].Key)
 }
 
 // RolloutCommand repeats the exceptions of a way back, which unlike a Force Off last for one command.
-func (g Goal) RolloutCommand() string {
+func (g Goal) RolloutCommand() command.Command {
 	if !g.Back && g.Setting != transition.Off {
-		return "cdcwatch rollout"
+		return command.Of("rollout")
 	}
-	command := "cdcwatch rollout --back"
+	back := command.Of("rollout --back")
 	for _, excepted := range g.Except {
-		command += " --except " + printable.Keys(excepted.Key)
+		back = back.With("--except").WithKeys(excepted.Key)
 	}
-	return command
+	return back
 }

@@ -82,7 +82,7 @@ func TestWhichGoalsAreRefused(t *testing.T) {
 		case c.why == "" && p.IsRefused(), c.why != "" && len(p.Refusals) != 1:
 			t.Errorf("%s: the refusals are %+v", name, p.Refusals)
 		case c.why == "":
-		case !strings.Contains(p.Refusals[0].Sentence, c.why) || p.Refusals[0].FirstCommand() != c.meant || p.IsFulfilled():
+		case !strings.Contains(p.Refusals[0].Sentence, c.why) || p.Refusals[0].FirstCommand().String() != c.meant || p.IsFulfilled():
 			t.Errorf("%s: the refusal is %+v", name, p.Refusals[0])
 		}
 	}

@@ -195,7 +195,7 @@ func (w *world) plan(goal Goal) (p *Plan, named map[access]bool) {
 		delete(named, lacks)
 	}
 	if p.HasWork() && len(named) > 0 && !goal.AcceptGaps {
-		p.Refuse("This would open an access gap.", "")
+		p.Refuse("This would open an access gap.")
 	}
 	return p, named
 }

@@ -3,6 +3,7 @@ package plan
 import (
 	"slices"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/spool"
@@ -48,9 +49,12 @@ type Outlook struct {
 	Consent roles.Consent
 }
 
-// Refuse forbids every step. Command may be empty.
-func (p *Plan) Refuse(sentence, command string) {
-	p.Refusals = append(p.Refusals, Advice{Sentence: sentence, ManualCommand: command})
+// Refuse forbids every step.
+func (p *Plan) Refuse(sentence string) { p.RefuseAndAdvise(sentence, command.Command{}) }
+
+// RefuseAndAdvise also gives the command to run instead.
+func (p *Plan) RefuseAndAdvise(sentence string, instead command.Command) {
+	p.Refusals = append(p.Refusals, Advice{Sentence: sentence, ManualCommand: instead})
 }
 
 // IsRefused reports whether anything forbids the steps.

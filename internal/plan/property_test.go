@@ -226,21 +226,21 @@ func TestAdviceEnds(t *testing.T) {
 	forEachSite(t, func(o *operator) {
 		for range patience {
 			switch advice := o.advice(); {
-			case strings.Contains(advice.Command, "switch"):
+			case strings.Contains(advice.Command.String(), "switch"):
 				o.fail("%+v would lift a hold unasked", advice)
 			case o.wouldRefuse(advice):
-				if !strings.HasSuffix(advice.FirstCommand(), "--dry-run") {
+				if !strings.HasSuffix(advice.FirstCommand().String(), "--dry-run") {
 					o.fail("%+v does not send a person to the plan, which is refused", advice)
 				}
 				ends[StageSwitch]++
 				return
-			case advice.Command != "" || strings.Contains(advice.ManualCommand, "switch"):
-				o.follow(o.summary(), strings.Fields(cmp.Or(advice.Command, advice.ManualCommand))[1:])
-			case strings.Contains(advice.ManualCommand, "runs abandon"):
+			case !advice.Command.IsZero() || strings.Contains(advice.ManualCommand.String(), "switch"):
+				o.follow(o.summary(), strings.Fields(cmp.Or(advice.Command, advice.ManualCommand).String())[1:])
+			case strings.Contains(advice.ManualCommand.String(), "runs abandon"):
 				o.deadRuns = nil
-			case strings.Contains(advice.ManualCommand, "waffle_flag"):
+			case strings.Contains(advice.ManualCommand.String(), "waffle_flag"):
 				o.turnGlobal()
-			case advice.Stage == StageComplete || advice.ManualCommand != "":
+			case advice.Stage == StageComplete || !advice.ManualCommand.IsZero():
 				ends[advice.Stage]++
 				return
 			default:
@@ -256,7 +256,7 @@ func TestAdviceEnds(t *testing.T) {
 
 func (o *operator) wouldRefuse(advice Advice) bool {
 	p, _ := o.plan(GoalOf(o.summary()))
-	return strings.Contains(advice.Command, "rollout") && p.IsRefused()
+	return strings.Contains(advice.Command.String(), "rollout") && p.IsRefused()
 }
 
 func (o *operator) follow(site Site, args []string) {

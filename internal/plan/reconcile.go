@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/transition"
@@ -37,7 +38,7 @@ func (b *builder) migrate() {
 	if len(against.Scopes) < len(goal.Scopes) {
 		against.From = ""
 	}
-	meant := fmt.Sprintf("cdcwatch switch %s%s", direction.Setting(), against.arguments())
+	meant := against.addTo(command.Of("switch").With(direction.Setting()))
 	if goal.IsSiteWide() {
 		meant = goal.RolloutCommand()
 		against.Scopes = b.reconcileToward(direction)
@@ -48,7 +49,7 @@ func (b *builder) migrate() {
 	switch {
 	case len(against.Scopes) == 0 && goal.Delete:
 	case len(against.Scopes) == 0:
-		b.plan.Refuse("Without --delete this would make a copy, which outlives every later revocation. Add --delete, or move what the flag calls for.", goal.ReconcileCommand())
+		b.plan.RefuseAndAdvise("Without --delete this would make a copy, which outlives every later revocation. Add --delete, or move what the flag calls for.", goal.ReconcileCommand())
 	case goal.IsSiteWide() && goal.Delete && b.plan.HasWork():
 		b.askLast(Step{Task: TurnFlag, Roles: int64(len(against.Scopes))})
 	default:
@@ -57,7 +58,7 @@ func (b *builder) migrate() {
 		if len(against.Scopes) > 1 {
 			others = ", and for " + printable.Count(len(against.Scopes)-1, "more scope")
 		}
-		b.plan.Refuse(fmt.Sprintf("The flag is %s for %s (by %s)%s, and no role is moved or copied against it. To turn the flag and move the roles together, run this.",
+		b.plan.RefuseAndAdvise(fmt.Sprintf("The flag is %s for %s (by %s)%s, and no role is moved or copied against it. To turn the flag and move the roles together, run this.",
 			direction.Opposite().Setting(), first, b.flag(first).Source(), others), meant)
 	}
 	if b.plan.IsRefused() {

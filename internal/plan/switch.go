@@ -3,7 +3,7 @@ package plan
 import (
 	"slices"
 
-	"cdcwatch/internal/printable"
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/transition"
 )
@@ -23,7 +23,7 @@ func (b *builder) switchNamed(targets []scope.Scope, setting transition.Setting)
 	b.saveInOrder(Switch, targets, setting)
 	for _, target := range targets {
 		if target.Unsupported() && b.flag(target).IsOn() {
-			b.plan.Refuse(target.Validate().Error()+", and its flag would be on. Save a course override of Force Off.", "cdcwatch switch off "+printable.Keys(target.Key))
+			b.plan.RefuseAndAdvise(target.Validate().Error()+", and its flag would be on. Save a course override of Force Off.", command.Of("switch off").WithKeys(target.Key))
 		}
 	}
 }

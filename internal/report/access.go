@@ -5,6 +5,7 @@ import (
 	"iter"
 	"strings"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/roster"
@@ -141,7 +142,7 @@ func (p Printer) Comparison(c *roster.Comparison) {
 		p.Say("The file has roles of %v alone. If it was made for one scope, name that scope here too.", c.OnlyOrg)
 	}
 	for d := range c.Lost.All() {
-		p.Say("To see why someone has lost a role, ask for them by name: `cdcwatch access --user %v`", printable.Arguments(d.Username))
+		p.Say("To see why someone has lost a role, ask for them by name: `%v`", command.Of("access --user").With(d.Username))
 		break
 	}
 }

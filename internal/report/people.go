@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/plan"
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/roles"
@@ -81,7 +82,7 @@ func (p Printer) remedies(all roles.Causes) {
 func (p Printer) gapList(gaps roles.Gaps, when tense) {
 	p.gapRows(gaps.GapList, when)
 	if unlisted := gaps.GapCount - int64(len(gaps.GapList)); unlisted > 0 {
-		p.Say("  and %v more. To list all that the site has: `cdcwatch verify --full`", unlisted)
+		p.Say("  and %v more. To list all that the site has: `%v`", unlisted, command.Of("verify --full"))
 	}
 	causes := gaps.Causes
 	if causes == nil {

@@ -174,7 +174,7 @@ func (p Printer) presentGaps(of *plan.Plan) {
 		p.Say("%v the plan starts from %v. To list them: `%v`", warning(), printable.Count(of.Site.Gaps, "access gap"), of.Goal.VerifyCommand())
 	}
 	if missing := of.Site.Policy.Missing(); len(missing) > 0 && of.Outlook.LossCount == 0 && (of.TurnsOn() || of.Moving(transition.Forward) > 0) {
-		p.Say("%v casbin_rule has no permission for %v, so with the flag on those roles allow nothing. %v", warning(), strings.Join(missing, ", "), terminal.Advice(roles.PolicyRemedy))
+		p.Say("%v casbin_rule has no permission for %v, so with the flag on those roles allow nothing. %v", warning(), strings.Join(missing, ", "), terminal.Advice(roles.PolicyRemedy()))
 	}
 }
 

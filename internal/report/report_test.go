@@ -11,6 +11,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/plan"
 	"cdcwatch/internal/roles"
@@ -210,7 +211,7 @@ func someSite() status.Site {
 		Rollout: status.Rollout{
 			Harm:     someHarm(),
 			Progress: progress, GapsByReason: map[roles.GapReason]int64{roles.NoPolicy: 1}, ForcedOff: []scope.Scope{scope.OfOrg("Org2")}, ForcedOffCount: 1,
-			Advice: plan.Advice{Sentence: "Move the 2 roles in the wrong system.", Command: "cdcwatch reconcile"}, Orgs: []status.OrgProgress{{Org: "数学", On: true, Progress: progress}},
+			Advice: plan.Advice{Sentence: "Move the 2 roles in the wrong system.", Command: command.Of("reconcile")}, Orgs: []status.OrgProgress{{Org: "数学", On: true, Progress: progress}},
 		},
 	}
 }
@@ -255,7 +256,7 @@ func TestGolden(t *testing.T) {
 			p.Result(dryRun(migrationPlan(transition.On, plan.Goal{Verb: plan.ToReplay})))
 		},
 		"doctor": func(p Printer) {
-			p.Findings([]store.Finding{{Check: "tables", Severity: store.OK, Value: "all 16"}, {Check: "indexes", Severity: store.Problem, Value: "missing", Remedy: store.RunSetup}})
+			p.Findings([]store.Finding{{Check: "tables", Severity: store.OK, Value: "all 16"}, {Check: "indexes", Severity: store.Problem, Value: "missing", Remedy: store.RunSetup()}})
 		},
 	} {
 		var got bytes.Buffer

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/migrator"
 	"cdcwatch/internal/plan"
 	"cdcwatch/internal/printable"
@@ -23,7 +24,7 @@ func (p Printer) Notes(r *rollout.Result) {
 		p.Say("Leaving out %v from before a restore; --system-id %v replays those.", printable.Count(other.Entries, "override"), other.SystemID)
 	}
 	if r.Replay.Unseen > 0 {
-		p.Say("Leaving out %v that no daemon has settled yet. Start one, or move their roles: `cdcwatch reconcile`", printable.Count(r.Replay.Unseen, "override"))
+		p.Say("Leaving out %v that no daemon has settled yet. Start one, or move their roles: `%v`", printable.Count(r.Replay.Unseen, "override"), command.Of("reconcile"))
 	}
 }
 
@@ -64,7 +65,7 @@ func (p Printer) done(r *rollout.Result) {
 		shown := firstOf(p, runs, fewRuns)
 		p.RunTable(shown)
 		if more := len(runs) - len(shown); more > 0 {
-			p.Say("and %v. To list them: `cdcwatch runs`", printable.Count(more, "more run"))
+			p.Say("and %v. To list them: `%v`", printable.Count(more, "more run"), command.Of("runs"))
 		}
 	}
 	var moved int64
@@ -149,8 +150,8 @@ func (p Printer) next(now *plan.Plan) {
 func (p Printer) advice(heading, laterHeading terminal.Styled, all []plan.Advice) {
 	for _, advice := range all {
 		p.Say("%v %v", heading, advice.Sentence)
-		if command := advice.FirstCommand(); command != "" {
-			p.Say("    %v", command)
+		if first := advice.FirstCommand(); !first.IsZero() {
+			p.Say("    %v", first)
 		}
 		heading = laterHeading
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/plan"
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/roles"
@@ -103,11 +104,11 @@ func (p Printer) standing(r status.Rollout) {
 		{"Misplaced", describeDrift(r.Drifted, plan.Selection{})},
 	}
 	if r.GapCount > 0 {
-		rows = append(rows, []any{"Access gaps", terminal.Bad(roles.DescribeGapCounts(r.GapsByReason) + ". To list them: `cdcwatch verify`")})
+		rows = append(rows, []any{"Access gaps", terminal.Bad(roles.DescribeGapCounts(r.GapsByReason) + command.Of("verify").After(". To list them"))})
 	}
 	rows = append(rows, []any{"Forced off", cmp.Or(printable.SomeOf(forcedOff, int(r.ForcedOffCount)), "none")}, []any{"Next", r.Sentence})
-	if command := r.FirstCommand(); command != "" {
-		rows = append(rows, []any{"", terminal.Heading(command)})
+	if first := r.FirstCommand(); !first.IsZero() {
+		rows = append(rows, []any{"", terminal.Heading(first)})
 	}
 	p.Table("", "", rows)
 }
@@ -134,7 +135,7 @@ func bar(p status.Progress) string {
 
 func describeDrift(drifted int64, within plan.Selection) terminal.Styled {
 	if drifted > 0 {
-		return terminal.Bad(printable.Count(drifted, "role") + ". To list them: `" + within.VerifyCommand() + "`")
+		return terminal.Bad(within.VerifyCommand().After(printable.Count(drifted, "role") + ". To list them"))
 	}
 	return terminal.Good("none")
 }
@@ -180,16 +181,16 @@ func (p Printer) Settlement(s status.Settlement) {
 		p.Say("%v %v: override row %v, %v.", terminal.Good("Settled"), s.Key, s.OverrideID, s.Outcome)
 	case s.Outranked != nil:
 		lost := s.Outranked
-		p.Say("%v %v: the newest save (row %v, %v) has no effect. Row %v (%v) bears a later date, since the clocks that saved them disagree. To make it count: `cdcwatch switch %v %v`",
-			terminal.Bad("Not in force"), lost.Key, lost.ID, lost.Setting, lost.By.ID, lost.By.Setting, lost.Setting, printable.Keys(lost.Key))
+		p.Say("%v %v: the newest save (row %v, %v) has no effect. Row %v (%v) bears a later date, since the clocks that saved them disagree. To make it count: `%v`",
+			terminal.Bad("Not in force"), lost.Key, lost.ID, lost.Setting, lost.By.ID, lost.By.Setting, command.Of("switch").With(lost.Setting).WithKeys(lost.Key))
 	case s.AwaitsClearUp:
 		p.Say("%v %v: access has changed, but the old rows have yet to be cleared up. With no daemon to do that: `%v`", terminal.Bad("Timed out"), s.Key, plan.Select(s.Scope).ReconcileCommand())
 	case !s.Settled:
-		p.Say("%v %v: override row %v is not settled. To see whether a daemon is running or retrying: `cdcwatch status`",
-			terminal.Bad("Timed out"), s.Key, s.OverrideID)
+		p.Say("%v %v: override row %v is not settled. To see whether a daemon is running or retrying: `%v`",
+			terminal.Bad("Timed out"), s.Key, s.OverrideID, command.Of("status"))
 	default:
-		p.Say("%v %v: override row %v, %v, with %v misplaced. For more: `cdcwatch status %v`",
-			terminal.Bad("Not safe"), s.Key, s.OverrideID, s.Outcome, printable.Count(s.Drifted, "role"), printable.Keys(s.Key))
+		p.Say("%v %v: override row %v, %v, with %v misplaced. For more: `%v`",
+			terminal.Bad("Not safe"), s.Key, s.OverrideID, s.Outcome, printable.Count(s.Drifted, "role"), command.Of("status").WithKeys(s.Key))
 	}
 	p.outlived(s.Outlived, plan.Select(s.Scope))
 	p.causes(s.Causes, present)

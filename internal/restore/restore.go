@@ -6,12 +6,16 @@ import (
 	"fmt"
 	"time"
 
+	"cdcwatch/internal/command"
+	"cdcwatch/internal/pause"
 	"cdcwatch/internal/store"
 )
 
 // Remedy says what ends a hold.
-const Remedy = "cdcwatch goes on by itself once the load is whole; if it was cut short, roles may be missing, so load the whole dump again; " +
-	"only if the tables are as they should be, end the hold: `cdcwatch resume`"
+func Remedy() string {
+	return command.Of("resume").After("cdcwatch goes on by itself once the load is whole; if it was cut short, roles may be missing, so load the whole dump again; " +
+		"only if the tables are as they should be, end the hold")
+}
 
 // Check looks for a load. Its first queries can ride with the caller's own, and are the only ones unless it finds a sign.
 type Check struct {
@@ -39,7 +43,7 @@ func (c *Check) Err(read func(...store.Query) error) error {
 	if found == nil {
 		return err
 	}
-	return &store.Error{Err: errors.New("a dump seems to be loading, so no role may move: " + found.description), Kind: store.Restore, Remedy: Remedy}
+	return &store.Error{Err: errors.New("a dump seems to be loading, so no role may move: " + found.description), Kind: store.Restore, Remedy: Remedy()}
 }
 
 // findHold returns the sign of a load, unless an operator has resumed from it.
@@ -101,7 +105,7 @@ func Resume(ctx context.Context, db store.Store) (wasHeld bool, err error) {
 		return true, fmt.Errorf("record the end of the hold: %w", err)
 	}
 	// A daemon lets go once it has read that.
-	for deadline := time.Now().Add(resumeWait); check.daemonHolds && time.Now().Before(deadline) && store.Sleep(ctx, 100*time.Millisecond); {
+	for deadline := time.Now().Add(resumeWait); check.daemonHolds && time.Now().Before(deadline) && pause.For(ctx, 100*time.Millisecond); {
 		if err := read(store.ReadIsHeld(store.LoadLock, &check.daemonHolds)); err != nil {
 			return true, err
 		}

@@ -1,6 +1,10 @@
 package roles
 
-import "slices"
+import (
+	"slices"
+
+	"cdcwatch/internal/command"
+)
 
 // examplesPerCause is how many of a cause's gaps are kept to name.
 const examplesPerCause = 5
@@ -19,19 +23,24 @@ type Cause struct {
 // Causes is gaps by cause, in the order in which they were met. Its size does not grow with the people.
 type Causes []Cause
 
-// These replace words that name one gap's own key, org or user, once a cause has several.
-var (
-	sharedExplanations = map[GapReason]string{
-		RenamedUser: "The rule has its user's old name, and lets in whoever has that name now, until it goes back to the legacy table.",
+// inGeneral replaces the words that name one gap's own key, org or user, once a cause has several.
+func (c Cause) inGeneral() Cause {
+	switch c.Reason {
+	case RenamedUser:
+		c.Explanation = "The rule has its user's old name, and lets in whoever has that name now, until it goes back to the legacy table."
+	case NotMoved:
+		c.Remedy = command.Of("reconcile").After("Move the roles")
+	case StaleRole:
+		c.Remedy = command.Of("verify").After("See what completes each revocation")
+	case OrgWideRole:
+		c.Remedy = orgWideRemedy + "."
+	case UnmovableRole:
+		c.Remedy = "Keep the flag off there, or remove the cause and then reconcile each scope."
+	case UnsupportedKey:
+		c.Remedy = "Save a course override of Force Off for each key."
 	}
-	sharedRemedies = map[GapReason]string{
-		NotMoved:       "Move the roles: `cdcwatch reconcile`",
-		StaleRole:      "See what completes each revocation: `cdcwatch verify`",
-		OrgWideRole:    orgWideRemedy + ".",
-		UnmovableRole:  "Keep the flag off there, or remove the cause and then reconcile each scope.",
-		UnsupportedKey: "Save a course override of Force Off for each key.",
-	}
-)
+	return c
+}
 
 // Add counts a gap under its cause.
 func (c *Causes) Add(gap Gap) {
@@ -69,11 +78,11 @@ func (c *Cause) absorb(other Cause) {
 			c.Keys = append(c.Keys, key)
 		}
 	}
-	if shared, exists := sharedExplanations[c.Reason]; exists && c.Explanation != other.Explanation {
-		c.Explanation = shared
+	if c.Explanation != other.Explanation {
+		c.Explanation = c.inGeneral().Explanation
 	}
-	if shared, exists := sharedRemedies[c.Reason]; exists && c.Remedy != other.Remedy {
-		c.Remedy = shared
+	if c.Remedy != other.Remedy {
+		c.Remedy = c.inGeneral().Remedy
 	}
 }
 

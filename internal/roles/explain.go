@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sync"
 
-	"cdcwatch/internal/printable"
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/transition"
 )
@@ -130,7 +130,7 @@ func (s Standing) explainRule(team Team, rule Rule) Gap {
 	case holder != rule.admits():
 		return s.naming(cmp.Or(holder.Name, rule.admits().Name), rule.Role(), rule.renamedGap())
 	case isOn:
-		return s.naming(holder.Name, rule.Role(), noPolicyGap)
+		return s.naming(holder.Name, rule.Role(), noPolicyGap())
 	default:
 		return s.naming(holder.Name, Equivalent(Authz, rule.Role()), team.explainLegacyCheck(PersonRole{holder, rule.Role()}))
 	}
@@ -157,20 +157,20 @@ func (s Standing) explainRow(team Team, verdict Move) Gap {
 		return s.unsupportedGap()
 	case verdict.Row.CourseID == "" && !s.Flag.OfOrg().IsOn():
 		return Gap{
-			Reason: OrgWideRole, Remedy: orgWideRemedy + ": `cdcwatch switch on " + printable.Keys(verdict.Row.Org) + "`",
+			Reason: OrgWideRole, Remedy: command.Of("switch on").WithKeys(verdict.Row.Org).After(orgWideRemedy),
 			Cause: "The role is org-wide and stays in the legacy table with its org, while this course reads openedx-authz alone.",
 		}
 	case verdict.Obstacle != nil:
 		return Gap{
 			Reason: UnmovableRole, Cause: verdict.Obstacle.Details,
-			Remedy: "Keep the flag off here, or remove the cause and then move the role: `cdcwatch reconcile " + printable.Keys(scope.OfKey(verdict.Scope).Key) + "`",
+			Remedy: command.Of("reconcile").WithKeys(scope.OfKey(verdict.Scope).Key).After("Keep the flag off here, or remove the cause and then move the role"),
 		}
 	case verdict.Held:
-		return noPolicyGap
+		return noPolicyGap()
 	default:
 		return Gap{
 			Reason: NotMoved, Cause: "The flag is on, and the role is still in the legacy table.",
-			Remedy: "Move the roles: `cdcwatch reconcile " + printable.Keys(scope.OfKey(verdict.Scope).Key) + "`",
+			Remedy: command.Of("reconcile").WithKeys(scope.OfKey(verdict.Scope).Key).After("Move the roles"),
 		}
 	}
 }
@@ -178,7 +178,7 @@ func (s Standing) explainRow(team Team, verdict Move) Gap {
 func staleGap(key string) Gap {
 	return Gap{
 		Reason: StaleRole, Cause: Stale.Details,
-		Remedy: "Complete the revocation: `cdcwatch reconcile " + printable.Keys(scope.OfKey(key).Key) + " --stale=delete`",
+		Remedy: command.Of("reconcile").WithKeys(scope.OfKey(key).Key).With("--stale=delete").After("Complete the revocation"),
 	}
 }
 
@@ -190,10 +190,15 @@ func (s Standing) naming(subject, role string, gap Gap) Gap {
 }
 
 // PolicyRemedy says how a site gets its permissions.
-const PolicyRemedy = "Load the policy in the LMS, with load_authz_schema on releases that have it, and otherwise: `./manage.py lms load_policies`"
+func PolicyRemedy() string {
+	return command.Manage("load_policies").After("Load the policy in the LMS, with load_authz_schema on releases that have it, and otherwise")
+}
+
+func noPolicyGap() Gap {
+	return Gap{Reason: NoPolicy, Cause: "casbin_rule has no permission for this role, so its grant allows nothing.", Remedy: PolicyRemedy()}
+}
 
 var (
-	noPolicyGap     = Gap{Reason: NoPolicy, Cause: "casbin_rule has no permission for this role, so its grant allows nothing.", Remedy: PolicyRemedy}
 	noEquivalentGap = Gap{
 		Reason: NoLegacyEquivalent, Cause: "Only openedx-authz has this role, and the flag is off.",
 		Remedy: "Grant a legacy role in its place and delete this rule, or turn the flag on.",
@@ -234,7 +239,7 @@ func (s Standing) unsupportedGap() Gap {
 
 // ForceOffRemedy is for keys that openedx-authz cannot hold.
 func ForceOffRemedy(keys ...string) string {
-	return "Save a course override of Force Off: `cdcwatch switch off " + printable.Keys(keys...) + "`"
+	return command.Of("switch off").WithKeys(keys...).After("Save a course override of Force Off")
 }
 
 const orgWideRemedy = "Turn the course off, add this person to its team in the same role, or turn on the whole org"

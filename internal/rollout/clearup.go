@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"cdcwatch/internal/migrator"
+	"cdcwatch/internal/pause"
 	"cdcwatch/internal/settle"
 	"cdcwatch/internal/store"
 	"cdcwatch/internal/survey"
@@ -124,7 +125,7 @@ func (h *secondHalves) finish() error {
 		}
 		if wait := dueIn(batches[0]); wait > 0 && h.path.Stop.Err() == nil {
 			h.path.Listener.Waiting(dueIn(batches[len(batches)-1]))
-			store.Sleep(h.path.Stop, min(wait, countdownInterval))
+			pause.For(h.path.Stop, min(wait, countdownInterval))
 			continue
 		}
 		for _, batch := range batches {

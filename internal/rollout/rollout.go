@@ -112,7 +112,7 @@ func (p Path) Plan(request Request) (*Result, error) {
 		return nil, err
 	}
 	if !r.DryRun && slices.ContainsFunc(r.Findings, store.Finding.IsProblem) {
-		r.Plan.Refuse("The checks found a problem. Mend it, and run this again.", "")
+		r.Plan.Refuse("The checks found a problem. Mend it, and run this again.")
 	}
 	r.After = r.Plan
 	return r, nil

@@ -17,6 +17,7 @@ import (
 	"golang.org/x/text/runes"
 	"golang.org/x/text/transform"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/spool"
@@ -63,8 +64,6 @@ type Export struct {
 	count int64
 	pages spool.Spool[[]Line]
 }
-
-const notAnExport = "it is not a list of roles, or has lost its heading. To make one: `cdcwatch access --csv`"
 
 // OpenExport reads the heading of what Rows wrote, also after a spreadsheet has sorted it, added columns, or saved it with another separator.
 func OpenExport(file io.Reader) (*Export, error) {
@@ -144,7 +143,7 @@ func readHeading(text *bufio.Reader) (heading, error) {
 			}
 		}
 	}
-	return heading{}, errors.New(notAnExport)
+	return heading{}, errors.New(command.Of("access --csv").After("it is not a list of roles, or has lost its heading. To make one"))
 }
 
 func (h heading) has(column string) bool {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"cdcwatch/internal/migrator"
+	"cdcwatch/internal/pause"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
 	"cdcwatch/internal/transition"
@@ -118,7 +119,7 @@ func (s *Settler) readOnceVisible(ctx context.Context, session store.Session, gr
 	situations := make([]situation, len(group))
 	isVisible := make([]bool, len(group))
 	deadline := time.Now().Add(visibilityWait)
-	for pause := time.Duration(0); store.Sleep(ctx, pause); pause = min(2*pause+100*time.Microsecond, 50*time.Millisecond) {
+	for interval := time.Duration(0); pause.For(ctx, interval); interval = min(2*interval+100*time.Microsecond, 50*time.Millisecond) {
 		var reads []store.Query
 		for i, d := range group {
 			isVisible[i] = d.XID == 0

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/plan"
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/roles"
@@ -93,7 +94,7 @@ func afterFailure(advice plan.Advice, owed []store.Queued) plan.Advice {
 	at := slices.IndexFunc(owed, func(q store.Queued) bool { return q.Kind == store.Exhausted && q.RunID != 0 })
 	if at >= 0 && advice.Stage == plan.StageReconcile {
 		advice.Sentence += fmt.Sprintf(" The retries for %s have run out, so first remove the cause that run %d gives.", owed[at].Key, owed[at].RunID)
-		advice.ManualCommand = fmt.Sprintf("cdcwatch runs show %d", owed[at].RunID)
+		advice.ManualCommand = command.Of("runs show").With(owed[at].RunID)
 	}
 	return advice
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"cdcwatch/internal/migrator"
+	"cdcwatch/internal/pause"
 	"cdcwatch/internal/roles"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
@@ -48,12 +49,12 @@ type Outranked struct {
 // Await returns a scope's settlement once it is settled, or at the timeout.
 func Await(ctx context.Context, db store.Store, target scope.Scope, timeout time.Duration) (Settlement, error) {
 	deadline := time.Now().Add(timeout)
-	for pause := 10 * time.Millisecond; ; pause = min(2*pause, 250*time.Millisecond) {
+	for interval := 10 * time.Millisecond; ; interval = min(2*interval, 250*time.Millisecond) {
 		s, err := ofSettlement(ctx, db, target)
 		if err != nil || s.Settled || time.Now().After(deadline) {
 			return s, err
 		}
-		store.Sleep(ctx, pause)
+		pause.For(ctx, interval)
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/scope"
 )
 
@@ -44,7 +45,7 @@ func Fail(value, remedy string) Finding {
 }
 
 // RunSetup is the remedy for whatever setup makes.
-const RunSetup = "install what is missing: `cdcwatch setup`"
+func RunSetup() string { return command.Of("setup").After("install what is missing") }
 
 // Need is a set of the things that a command does with a database.
 type Need int

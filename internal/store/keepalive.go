@@ -4,6 +4,8 @@ import (
 	"context"
 	"sync"
 	"time"
+
+	"cdcwatch/internal/pause"
 )
 
 // WithLiveSession is WithSession for work that may leave its connection idle while it holds locks.
@@ -16,7 +18,7 @@ func WithLiveSession(ctx context.Context, db Store, use func(Session) error) err
 		defer pinger.Wait()
 		defer stop()
 		pinger.Go(func() {
-			for Sleep(pinging, AbandonedAfter/5) {
+			for pause.For(pinging, AbandonedAfter/5) {
 				live.pingIfIdle(context.WithoutCancel(ctx))
 			}
 		})

@@ -93,19 +93,3 @@ const (
 	// NetworkSlack lets the server's own timeout, with its clearer error, come first.
 	NetworkSlack = 5 * time.Second
 )
-
-// Sleep pauses between polls of the server, and reports whether ctx is still live.
-func Sleep(ctx context.Context, pause time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(pause):
-		return true
-	}
-}
-
-// Tick is Sleep until the clock's next multiple of the interval. Loops that tick wake together, and waking is most of what an idle daemon costs.
-func Tick(ctx context.Context, interval time.Duration) bool {
-	now := time.Now()
-	return Sleep(ctx, now.Truncate(interval).Add(interval).Sub(now))
-}

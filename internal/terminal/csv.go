@@ -25,7 +25,7 @@ func (o *Output) CSV(rows iter.Seq[[]string]) {
 		cells = cells[:0]
 		for _, cell := range row {
 			if cell != "" {
-				cell = asText(printable.Line(o.Speller.Text(cell)))
+				cell = asText(printable.Line(cell))
 			}
 			cells = append(cells, cell)
 		}

@@ -6,6 +6,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"iter"
+
+	"cdcwatch/internal/printable"
 )
 
 // List is a member of a JSON object that may be too long to hold in memory.
@@ -17,7 +19,7 @@ type List struct {
 // JSONWithLists is JSON for an object that has some members of its own, followed by the lists.
 func (o *Output) JSONWithLists(object any, lists ...List) {
 	buffered := bufio.NewWriter(o.writer)
-	out := o.forJSON(buffered)
+	out := printable.Writer(buffered)
 	encode := func(value any, indent string) []byte {
 		text, err := json.MarshalIndent(value, indent, "  ")
 		o.keep(err)

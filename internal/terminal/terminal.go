@@ -13,13 +13,12 @@ import (
 	"github.com/rivo/uniseg"
 	"golang.org/x/term"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/printable"
 )
 
 // Output is stdout or stderr.
 type Output struct {
-	// Speller respells the commands in all that is written.
-	Speller printable.Speller
 	// IsTerminal means that a person reads it as it is written.
 	IsTerminal bool
 
@@ -69,14 +68,13 @@ func (o *Output) render(value any) (text string, width int) {
 	default:
 		text = fmt.Sprint(value)
 	}
-	text = o.Speller.Text(text)
 	width = len(text)
 	if !printable.IsPlain(text) {
 		text = printable.Line(text)
 		width = uniseg.StringWidth(text)
 	}
 	if _, isAdvice := value.(Advice); isAdvice {
-		text = printable.CommandApart(text)
+		text = command.Apart(text)
 	}
 	if isStyled && o.colour {
 		text = "\x1b[" + styled.code + "m" + text + "\x1b[0m"
@@ -95,16 +93,7 @@ func (o *Output) format(layout string, values []any) string {
 	for i, value := range values {
 		texts[i], _ = o.render(value)
 	}
-	return fmt.Sprintf(printable.CommandApart(o.respellLayout(layout)), texts...)
-}
-
-// respellLayout keeps a percent sign in an operator's spelling from being taken for a verb.
-func (o *Output) respellLayout(layout string) string {
-	parts := strings.Split(layout, "%v")
-	for i, part := range parts {
-		parts[i] = strings.ReplaceAll(o.Speller.Text(part), "%", "%%")
-	}
-	return strings.Join(parts, "%v")
+	return fmt.Sprintf(command.Apart(layout), texts...)
 }
 
 // Table writes aligned columns under a header of names separated by spaces; an empty header is left out.
@@ -137,13 +126,9 @@ func (o *Output) Table(indent, header string, rows [][]any) {
 
 // JSON writes one document.
 func (o *Output) JSON(value any) {
-	encoder := json.NewEncoder(o.forJSON(o.writer))
+	encoder := json.NewEncoder(printable.Writer(o.writer))
 	encoder.SetIndent("", "  ")
 	o.keep(encoder.Encode(value))
-}
-
-func (o *Output) forJSON(writer io.Writer) io.Writer {
-	return printable.Respelling(printable.Writer(writer), o.Speller.JSON)
 }
 
 func (o *Output) write(text string) {

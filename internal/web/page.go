@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"time"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/status"
@@ -20,7 +21,7 @@ var pageFiles embed.FS
 
 var page = template.Must(template.New("page.html").Funcs(template.FuncMap{
 	"bytes": printable.Bytes, "seconds": printable.Seconds, "line": printable.Line, "count": printable.Count[int64],
-	"number": number, "plot": newPlot, "text": text, "colour": colour, "describeQueued": status.DescribeQueued,
+	"command": command.Of, "number": number, "plot": newPlot, "text": text, "colour": colour, "describeQueued": status.DescribeQueued,
 }).ParseFS(pageFiles, "*.html", "*.css"))
 
 func renderPage(body *bytes.Buffer, st Status, r *http.Request) error {

@@ -11,9 +11,9 @@ import (
 
 	"go.uber.org/zap"
 
+	"cdcwatch/internal/pause"
 	"cdcwatch/internal/plan"
 	"cdcwatch/internal/status"
-	"cdcwatch/internal/store"
 )
 
 // fakeSite answers as slowly, and as badly, as a test says.
@@ -41,7 +41,7 @@ func (f *fakeSite) readings() *readings {
 		read: func(ctx context.Context) (status.Site, error) {
 			var takes time.Duration
 			f.set(func() { f.reads++; takes = f.takes })
-			store.Sleep(ctx, takes)
+			pause.For(ctx, takes)
 			return status.Site{Rollout: status.Rollout{Safe: true}, Led: true}, nil
 		},
 	}

@@ -7,9 +7,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"io"
 	"net/http"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -31,7 +29,6 @@ const (
 type Server struct {
 	Version string
 	Slot    store.SlotName
-	Speller printable.Speller
 	Health  func() daemon.Health
 	Metrics http.Handler
 	Log     *zap.Logger
@@ -70,17 +67,12 @@ func (s *Server) Handler(ctx context.Context) http.Handler {
 	mux.Handle("GET /metrics", s.Metrics)
 	mux.HandleFunc("GET /healthz", s.probe(func(h daemon.Health) bool { return h.Alive }))
 	mux.HandleFunc("GET /readyz", s.probe(func(h daemon.Health) bool { return h.Ready }))
-	mux.HandleFunc("GET /api/v1/status", s.report(ctx, "application/json", s.respellJSON, func(body *bytes.Buffer, st Status, _ *http.Request) error {
-		return json.NewEncoder(body).Encode(st)
+	mux.HandleFunc("GET /api/v1/status", s.report(ctx, "application/json", func(body *bytes.Buffer, st Status, _ *http.Request) error {
+		return json.NewEncoder(printable.Writer(body)).Encode(st) // no character may act on the terminal of someone who uses curl
 	}))
 	mux.HandleFunc("GET /page.js", func(w http.ResponseWriter, r *http.Request) { http.ServeFileFS(w, r, pageFiles, "page.js") })
-	mux.HandleFunc("GET /{$}", s.report(ctx, "text/html; charset=utf-8", s.Speller.HTML, renderPage))
+	mux.HandleFunc("GET /{$}", s.report(ctx, "text/html; charset=utf-8", renderPage))
 	return mux
-}
-
-// respellJSON also escapes the characters that would act on the terminal of someone who uses curl.
-func (s *Server) respellJSON(encoded string) string {
-	return printable.Line(strings.TrimSuffix(s.Speller.JSON(encoded), "\n")) + "\n"
 }
 
 func (s *Server) probe(passes func(daemon.Health) bool) http.HandlerFunc {
@@ -91,12 +83,12 @@ func (s *Server) probe(passes func(daemon.Health) bool) http.HandlerFunc {
 		}
 		fmt.Fprintln(w, health.State)
 		if !passes(health) && health.Blocked != "" {
-			fmt.Fprintln(w, s.Speller.Text(health.Cause()))
+			fmt.Fprintln(w, health.Cause())
 		}
 	}
 }
 
-func (s *Server) report(ctx context.Context, contentType string, respell func(string) string, render func(*bytes.Buffer, Status, *http.Request) error) http.HandlerFunc {
+func (s *Server) report(ctx context.Context, contentType string, render func(*bytes.Buffer, Status, *http.Request) error) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		st := Status{Version: s.Version, Unread: Unreachable}
 		if readings := s.readings.Load(); readings != nil {
@@ -116,6 +108,6 @@ func (s *Server) report(ctx context.Context, contentType string, respell func(st
 		if st.Database == nil {
 			w.WriteHeader(http.StatusServiceUnavailable)
 		}
-		_, _ = io.WriteString(w, respell(body.String())) // the client has gone
+		_, _ = body.WriteTo(w) // the client has gone
 	}
 }

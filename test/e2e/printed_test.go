@@ -24,7 +24,7 @@ func TestEveryCommandThatCanBePrintedWorks(t *testing.T) {
 	s.Run("switch", "on", "Other", "--yes").WantExit(0)
 	s.Env = []string{"CDCWATCH_DATABASE_URL=" + s.AdminURL(), "CDCWATCH_LISTEN=127.0.0.1:0"}
 	values := strings.NewReplacer(
-		"switch … …", "switch on Acme", "switch ……", "switch on Acme", "reconcile…", "reconcile Acme", "verify …", "verify Acme",
+		"switch … …", "switch on Acme", "switch …", "switch on Acme", "verify …", "verify Acme",
 		"switch on …", "switch on Acme", "switch off …", "switch off "+ccxA, "status …", "status Acme", "reconcile …", "reconcile Acme",
 		"show …", "show 1", "--source …", "--source "+harness.Source, "--slot …", "--slot cdcwatch", "--grant-to …", "--grant-to "+s.User, "--user …", "--user ana")
 	commands := printed.Commands(t)

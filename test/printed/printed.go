@@ -5,6 +5,7 @@ import (
 	"go/ast"
 	"go/parser"
 	"go/token"
+	"go/types"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -20,74 +21,97 @@ import (
 // Blank stands for a value that is filled in when a command is printed.
 const Blank = "…"
 
-const start = `(?:\./manage\.py lms|cdcwatch (?:setup|runs?|resume|rollout|switch|migrate|rollback|reconcile|replay|doctor|status|access|verify|wait)\b)`
-
 var (
-	mention = regexp.MustCompile(start)
-	verb    = regexp.MustCompile(`%[vsd]|\{\{.*?\}\}`)
-	// apart is how a command stands apart in each kind of file. In Go it is a whole string, or ends its message.
-	apart = map[string]*regexp.Regexp{
-		".go":   regexp.MustCompile("^(" + start + "[^`]*)$|: `(" + start + "[^`]*)`$"),
-		".html": regexp.MustCompile("<code>(" + start + "[^<]*)</code>"),
-		".json": regexp.MustCompile(": (" + start + `[^"]*)"`),
-	}
+	// spelledOut is a command in plain text, which would keep that spelling under Tutor.
+	spelledOut = regexp.MustCompile("(?:^|`|<code>)(?:\\./manage\\.py lms|cdcwatch (?:setup|runs?|resume|rollout|switch|migrate|rollback|reconcile|replay|doctor|status|access|verify|wait))\\b")
+	onThePage  = regexp.MustCompile(`\{\{command "([^"]+)"\}\}( \{\{)?`)
+	onTheBoard = regexp.MustCompile(`: ((?:cdcwatch|\./manage\.py) [^"]*)"`)
 )
 
-// Commands lists them once each, with a Blank for each value. It fails the test for one that is inside a sentence.
+// Commands lists them once each, with a Blank for each value. It fails the test for one that is not a command.Command.
 func Commands(t *testing.T) (commands []string) {
 	t.Helper()
 	for _, folder := range []string{"cmd", "internal", "deploy/grafana"} {
-		harness.Must(t, filepath.WalkDir(filepath.Join(harness.Root(), folder), func(path string, _ fs.DirEntry, err error) error {
-			pattern := apart[filepath.Ext(path)]
-			// The respelling has the first words of commands, and the demo tells a story.
-			if err != nil || pattern == nil || strings.HasSuffix(path, "_test.go") || strings.HasSuffix(path, "spelling.go") || strings.HasSuffix(path, "demo/demo.go") {
+		harness.Must(t, filepath.WalkDir(filepath.Join(harness.Root(), folder), func(path string, entry fs.DirEntry, err error) error {
+			if err != nil || entry.IsDir() || strings.HasSuffix(path, "_test.go") || strings.Contains(path, "internal/command/") {
 				return err
 			}
-			for _, text := range textsOf(t, path) {
-				found := pattern.FindAllStringSubmatch(text, -1)
-				if len(found) != len(mention.FindAllString(text, -1)) {
-					t.Errorf("%s has a command that does not stand apart: %s", path, text)
+			content, err := os.ReadFile(path)
+			switch filepath.Ext(path) {
+			case ".go":
+				commands = append(commands, commandsInGo(t, path)...)
+			case ".html":
+				refuseSpelledOut(t, path, string(content))
+				for _, match := range onThePage.FindAllStringSubmatch(string(content), -1) {
+					commands = append(commands, "cdcwatch "+match[1]+strings.Replace(match[2], "{{", Blank, 1))
 				}
-				for _, match := range found {
-					commands = append(commands, verb.ReplaceAllString(strings.Join(match[1:], ""), Blank))
+			case ".json":
+				for _, match := range onTheBoard.FindAllStringSubmatch(string(content), -1) {
+					commands = append(commands, match[1])
 				}
 			}
-			return nil
+			return err
 		}))
 	}
 	slices.Sort(commands)
 	return slices.Compact(commands)
 }
 
-// textsOf returns a Go file's strings, but for the examples of --help; and any other file's lines.
-func textsOf(t *testing.T, path string) (texts []string) {
+func refuseSpelledOut(t *testing.T, path, text string) {
 	t.Helper()
-	content, err := os.ReadFile(path)
-	harness.Must(t, err)
-	if filepath.Ext(path) != ".go" {
-		return strings.Split(string(content), "\n")
+	if found := spelledOut.FindString(text); found != "" {
+		t.Errorf("%s spells out %s", path, found)
 	}
-	file, err := parser.ParseFile(token.NewFileSet(), path, content, 0)
+}
+
+func commandsInGo(t *testing.T, path string) (commands []string) {
+	t.Helper()
+	file, err := parser.ParseFile(token.NewFileSet(), path, nil, 0)
 	harness.Must(t, err)
 	ast.Inspect(file, func(node ast.Node) bool {
-		if field, isField := node.(*ast.KeyValueExpr); isField {
-			name, isName := field.Key.(*ast.Ident)
-			return !isName || name.Name != "Example"
+		if function, isFunction := node.(*ast.FuncDecl); isFunction && function.Name.Name == "examples" {
+			return false
 		}
-		text := textOf(node)
-		hasCommand := mention.MatchString(text)
-		if hasCommand {
-			texts = append(texts, text)
+		refuseSpelledOut(t, path, textOf(node))
+		found := commandOf(node)
+		if found != "" {
+			commands = append(commands, found)
 		}
-		return !hasCommand
+		return found == ""
 	})
-	return texts
+	return commands
+}
+
+// commandOf reads a chain such as command.Of("switch on").WithKeys(org). It is empty for any other node.
+func commandOf(node ast.Node) string {
+	call, isCall := node.(*ast.CallExpr)
+	if !isCall {
+		return ""
+	}
+	method, isMethod := call.Fun.(*ast.SelectorExpr)
+	if !isMethod {
+		return ""
+	}
+	var line string
+	switch name := types.ExprString(method); {
+	case name == "command.Of":
+		line = "cdcwatch"
+	case name == "command.Manage":
+		line = "./manage.py lms"
+	case name == "command.Start":
+		line = "cdcwatch run"
+	case strings.HasPrefix(method.Sel.Name, "With") && commandOf(method.X) != "":
+		line = commandOf(method.X)
+	default:
+		return ""
+	}
+	for _, argument := range call.Args {
+		line += " " + textOf(argument)
+	}
+	return line
 }
 
 func textOf(node ast.Node) string {
-	if sum, isBinary := node.(*ast.BinaryExpr); isBinary && sum.Op == token.ADD {
-		return textOf(sum.X) + textOf(sum.Y)
-	}
 	if literal, isLiteral := node.(*ast.BasicLit); isLiteral && literal.Kind == token.STRING {
 		text, _ := strconv.Unquote(literal.Value) // the parser has checked it
 		return text

@@ -10,7 +10,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/migrator"
+	"cdcwatch/internal/pause"
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/report"
 	"cdcwatch/internal/sandbox"
@@ -120,7 +122,7 @@ func (d Demo) tell(ctx context.Context) error {
 	d.Out.Say("\n%v", terminal.Heading("The run records, which Django Admin would show:"))
 	d.Out.RunTable(site.Runs)
 
-	d.Out.Say("\n%v", terminal.Heading(fmt.Sprintf("%d. One command takes the rest of the site: cdcwatch rollout", len(saves)+1)))
+	d.Out.Say("\n%v", terminal.Heading(fmt.Sprintf("%d. One command takes the rest of the site: %v", len(saves)+1, command.Of("rollout"))))
 	if err := d.Rollout(); err != nil {
 		return err
 	}
@@ -137,7 +139,7 @@ func (d Demo) saveAndWatch(ctx context.Context, s scope.Scope, choice transition
 	var runs []migrator.Record
 	for err == nil && (len(runs) == 0 || runs[0].Scope != s || runs[0].Status == migrator.Running) {
 		runs = nil
-		store.Sleep(ctx, 20*time.Millisecond)
+		pause.For(ctx, 20*time.Millisecond)
 		err = store.Do(ctx, d.DB, store.Short, migrator.ReadRecords(store.RunFilter{Scope: s, Limit: 1, WithRoles: true}, &runs))
 	}
 	if err != nil {
@@ -167,7 +169,7 @@ func (d Demo) awaitSlot(ctx context.Context, lsn string) (store.LSN, error) {
 	passed, _ := store.ParseLSN(lsn) // none is zero
 	var slot store.Slot
 	for d.DB.Stream() != nil && (slot.Reader == 0 || slot.Confirmed <= passed) {
-		store.Sleep(ctx, 20*time.Millisecond)
+		pause.For(ctx, 20*time.Millisecond)
 		if err := store.Do(ctx, d.DB, store.Short, d.DB.Stream().ReadSlot(&slot)); err != nil {
 			return 0, err
 		}

@@ -105,7 +105,7 @@ func (db *DB) indexes(ctx context.Context) (store.Finding, error) {
 	for _, index := range siteIndexes {
 		var exists bool
 		if err := db.read(ctx, store.Named("index exists", index.table, index.name).Scan(&exists)); err != nil || !exists {
-			return store.Fail("index "+index.name+" is missing", store.RunSetup), err
+			return store.Fail("index "+index.name+" is missing", store.RunSetup()), err
 		}
 	}
 	return store.Fine("all are present"), nil

@@ -17,7 +17,7 @@ func TestErrorsHaveAKindAndARemedy(t *testing.T) {
 		kind   store.Kind
 		remedy string
 	}{
-		{number(1176), store.Setup, store.RunSetup},
+		{number(1176), store.Setup, store.RunSetup()},
 		{refused(number(1129)), store.Unreachable, "host_cache"},
 		{refused(number(4150)), store.Login, "FLUSH PRIVILEGES"},
 		{refused(number(1049)), store.Tables, "name the Open edX database"},

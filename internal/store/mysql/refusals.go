@@ -59,7 +59,7 @@ var refusals = []diagnosis{
 // diagnoseRefusal explains an error that came while connecting.
 func diagnoseRefusal(err error) (kind store.Kind, remedy string) {
 	if server, ok := errors.AsType[*mysql.MySQLError](err); ok {
-		d, known := lookUp(slices.Concat(refusals, diagnoses), server.Number)
+		d, known := lookUp(slices.Concat(refusals, diagnoses()), server.Number)
 		switch {
 		case known && (d.remedy != "" || d.kind != store.Unreachable):
 			return d.kind, d.remedy

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	schemas "cdcwatch/db"
+	"cdcwatch/internal/command"
+	"cdcwatch/internal/pause"
 	"cdcwatch/internal/store"
 )
 
@@ -84,7 +86,7 @@ func (db *DB) Setup(ctx context.Context, o store.SetupOptions, progress store.Pr
 				return withGrantRemedy(err)
 			}
 			if known := store.Classify(err); known.Kind == store.Privilege {
-				known.Remedy = "run setup as an account with ALL on the site's database: " + store.AsAnotherUser + ", or print the SQL for a DBA: `cdcwatch setup --print`"
+				known.Remedy = "run setup as an account with ALL on the site's database: " + store.AsAnotherUser + command.Of("setup --print").After(", or print the SQL for a DBA")
 				return &known
 			}
 			return err
@@ -98,7 +100,7 @@ func untilUnlocked(ctx context.Context, progress store.Progress, blocker string,
 			return err
 		}
 		progress.Waiting(blocker)
-		if !store.Sleep(ctx, time.Second) {
+		if !pause.For(ctx, time.Second) {
 			return ctx.Err()
 		}
 	}
@@ -124,7 +126,7 @@ func (s *session) execGivingWay(ctx context.Context, statement string) error {
 	var watcher sync.WaitGroup
 	gaveWay := false
 	watcher.Go(func() {
-		for waited := 0; store.Sleep(watch, look); {
+		for waited := 0; pause.For(watch, look); {
 			var waiting bool
 			if s.db.read(watch, store.Named("waits for a table", s.thread).Scan(&waiting)) != nil || !waiting {
 				waited = 0

@@ -127,7 +127,7 @@ func (db *DB) indexes(ctx context.Context) (store.Finding, error) {
 	for _, index := range siteIndexes {
 		var valid bool
 		if err := db.read(ctx, store.Named("index is valid", index.name).Scan(&valid)); err != nil || !valid {
-			return store.Fail("index "+index.name+" is missing or was left half built", store.RunSetup), err
+			return store.Fail("index "+index.name+" is missing or was left half built", store.RunSetup()), err
 		}
 	}
 	return store.Fine("all are valid"), nil

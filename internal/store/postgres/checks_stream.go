@@ -6,10 +6,13 @@ import (
 
 	"github.com/jackc/pgerrcode"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/store"
 )
 
-const orPoll = ", or poll, which needs none of this (Helm: --set source=poll). With no other source set: `cdcwatch setup --source poll`"
+func orPoll(remedy string) string {
+	return command.Of("setup --source poll").After(remedy + ", or poll, which needs none of this (Helm: --set source=poll). With no other source set")
+}
 
 func grantReplication(role string) string {
 	return fmt.Sprintf("ALTER ROLE %[1]s REPLICATION (RDS: GRANT rds_replication TO %[1]s)", role)
@@ -33,8 +36,8 @@ func (s *stream) addChecks(checks *store.Checks, source store.Source) {
 func (s *stream) walLevel(ctx context.Context) (store.Finding, error) {
 	level, err := s.db.setting(ctx, "wal_level")
 	if level != "logical" {
-		return store.Fail("wal_level is "+level, "set wal_level = logical and restart PostgreSQL "+
-			"(RDS: rds.logical_replication = 1; Cloud SQL: cloudsql.logical_decoding = on)"+orPoll), err
+		return store.Fail("wal_level is "+level, orPoll("set wal_level = logical and restart PostgreSQL "+
+			"(RDS: rds.logical_replication = 1; Cloud SQL: cloudsql.logical_decoding = on)")), err
 	}
 	return store.Fine("logical"), err
 }
@@ -82,9 +85,9 @@ func (s *stream) replication(ctx context.Context) (store.Finding, error) {
 	case hasCode(err, pgerrcode.InsufficientPrivilege):
 		var role string
 		err := s.db.read(ctx, store.Named("role and owner").Scan(&role, new(string)))
-		return store.Fail("this role may not open a replication connection", grantReplication(role)+orPoll), err
+		return store.Fail("this role may not open a replication connection", orPoll(grantReplication(role))), err
 	case hasCode(err, pgerrcode.TooManyConnections): // that can pass, so it must not keep a daemon from starting
-		return store.Warn("the server has no room for a replication connection; until it has, a daemon reads the override tables", "raise max_wal_senders, or end a sender"+orPoll), nil
+		return store.Warn("the server has no room for a replication connection; until it has, a daemon reads the override tables", orPoll("raise max_wal_senders, or end a sender")), nil
 	case err != nil:
 		return store.Finding{}, err
 	}
@@ -94,7 +97,7 @@ func (s *stream) replication(ctx context.Context) (store.Finding, error) {
 func (s *stream) publication(ctx context.Context) (store.Finding, error) {
 	view, err := s.inspect(ctx)
 	if view.incomplete != nil {
-		return store.Fail(view.incomplete.Error(), store.RunSetup), err
+		return store.Fail(view.incomplete.Error(), store.RunSetup()), err
 	}
 	return store.Fine("it publishes both override tables"), err
 }
@@ -111,14 +114,14 @@ func (s *stream) slotOwner(ctx context.Context) (store.Finding, error) {
 func (s *stream) slot(ctx context.Context) (store.Finding, error) {
 	var slot store.Slot
 	err := s.db.read(ctx, s.ReadSlot(&slot))
-	const remake = "start the daemon, which makes a new one and catches up: `cdcwatch run`"
+	remake := command.Start().After("start the daemon, which makes a new one and catches up")
 	switch name := s.db.config.Slot; {
 	case slot.Lost != "":
 		return store.Fail(fmt.Sprintf("slot %q is invalidated: %s", name, describeInvalidation(slot.Lost)), remake), err
 	case !slot.Exists || slot.Foreign:
 		return store.Fail(fmt.Sprintf("slot %q is missing", name), remake), err
 	case slot.Reader == 0:
-		return store.Warn(fmt.Sprintf("no daemon streams from slot %q, which holds %d bytes of WAL", name, slot.RetainedWAL), "if one is running, its log says why; otherwise start one: `cdcwatch run`"), err
+		return store.Warn(fmt.Sprintf("no daemon streams from slot %q, which holds %d bytes of WAL", name, slot.RetainedWAL), command.Start().After("if one is running, its log says why; otherwise start one")), err
 	default:
 		return store.Fine("a daemon streams from %q, %d bytes behind", name, slot.LagBytes), err
 	}
@@ -129,7 +132,7 @@ func (s *stream) unusedSlot(ctx context.Context) (store.Finding, error) {
 	err := s.db.read(ctx, s.ReadSlot(&slot))
 	if slot.Exists && !slot.Foreign && slot.Reader == 0 {
 		return store.Warn(fmt.Sprintf("nobody reads slot %q, which holds %d bytes of WAL", s.db.config.Slot, slot.RetainedWAL),
-			"drop it: `cdcwatch setup --source poll`"), err
+			command.Of("setup --source poll").After("drop it")), err
 	}
 	return store.Fine("polling needs none"), err
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/jackc/pgerrcode"
 	"github.com/jackc/pgx/v5/pgconn"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/store"
 )
 
@@ -63,13 +64,13 @@ func diagnose(err error) (kind store.Kind, remedy string) {
 	case hasCode(err, pgerrcode.UndefinedTable, pgerrcode.UndefinedFunction) && isFromFunction(err):
 		return store.Other, "a trigger of the site's looked for it in the site's schema alone: give its function a path with ALTER FUNCTION name SET search_path"
 	case hasCode(err, pgerrcode.UndefinedTable, pgerrcode.UndefinedColumn, pgerrcode.InvalidSchemaName):
-		return store.Tables, "to see what the database lacks: `cdcwatch doctor`"
+		return store.Tables, command.Of("doctor").After("to see what the database lacks")
 	case code == pgerrcode.InvalidColumnReference: // no index serves an ON CONFLICT
-		return store.Setup, store.RunSetup
+		return store.Setup, store.RunSetup()
 	case code == pgerrcode.InsufficientPrivilege && strings.Contains(err.Error(), "row-level security"):
 		return store.Privilege, rowSecurityRemedy
 	case code == pgerrcode.InsufficientPrivilege:
-		return store.Privilege, "to see what this role lacks: `cdcwatch doctor`"
+		return store.Privilege, command.Of("doctor").After("to see what this role lacks")
 	case code == pgerrcode.ReadOnlySQLTransaction, errors.Is(err, pgconn.ErrReadOnlyConnection):
 		return store.ReadOnly, store.ReadOnlyRemedy
 	case errors.Is(err, pgconn.ErrPrimaryConnection), errors.Is(err, pgconn.ErrReadWriteConnection):

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"cdcwatch/internal/decode"
+	"cdcwatch/internal/pause"
 	"cdcwatch/internal/replication"
 	"cdcwatch/internal/store"
 )
@@ -31,7 +32,7 @@ func (s *stream) Follow(ctx context.Context, timeout time.Duration, listener sto
 		return fmt.Errorf("the server's process %d still holds the slot: if that lasts, end it", view.slot.Reader)
 	case !view.publicationExists:
 		// The slot can never be read past a change made without the publication.
-		return errors.Join(fmt.Errorf("publication %q is gone; %s", publicationName, store.RunSetup), s.DropSlot(ctx))
+		return errors.Join(fmt.Errorf("publication %q is gone; %s", publicationName, store.RunSetup()), s.DropSlot(ctx))
 	case view.harmful != nil:
 		return view.harmful
 	}
@@ -119,7 +120,7 @@ func (s *stream) follow(ctx context.Context, timeout time.Duration, view serverV
 
 // keepInspecting ends the stream when it would do harm, or is not on the pool's server.
 func (s *stream) keepInspecting(ctx context.Context, server store.Server, listener store.Listener) error {
-	for store.Tick(ctx, inspectInterval) {
+	for pause.UntilTick(ctx, inspectInterval) {
 		view, err := s.inspect(ctx)
 		switch {
 		case err != nil: // the daemon reports an outage

@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"cdcwatch/internal/pause"
 	"cdcwatch/internal/store"
 )
 
@@ -23,7 +24,7 @@ func (db *DB) maintain(ctx context.Context, use func(exec func(sql string) error
 	defer watcher.Wait()
 	defer stop()
 	watcher.Go(func() {
-		for store.Sleep(watch, time.Second) {
+		for pause.For(watch, time.Second) {
 			var blockers string
 			if db.read(watch, store.Named("blockers", conn.PID()).Scan(&blockers)) == nil && blockers != "" {
 				waiting(blockers)

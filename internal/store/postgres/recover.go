@@ -10,6 +10,7 @@ import (
 	"github.com/jackc/pgerrcode"
 
 	"cdcwatch/internal/decode"
+	"cdcwatch/internal/pause"
 	"cdcwatch/internal/store"
 )
 
@@ -76,7 +77,7 @@ func (s *stream) dropIfUnreadable(ctx context.Context, cause error) error {
 		if err := s.db.read(ctx, s.ReadSlot(&slot)); err != nil {
 			return err
 		}
-		if slot.Reader == 0 || !store.Sleep(ctx, 50*time.Millisecond) {
+		if slot.Reader == 0 || !pause.For(ctx, 50*time.Millisecond) {
 			break
 		}
 	}

@@ -10,6 +10,8 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"cdcwatch/db"
+	"cdcwatch/internal/command"
+	"cdcwatch/internal/pause"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
 )
@@ -151,7 +153,7 @@ func takeTurn(ctx context.Context, exec func(string) error, progress store.Progr
 			return err
 		}
 		progress.Waiting(store.AnotherSetup)
-		if !store.Sleep(ctx, time.Second/2) {
+		if !pause.For(ctx, time.Second/2) {
 			return ctx.Err()
 		}
 	}
@@ -162,18 +164,18 @@ func withSetupRemedy(err error, sql string, o store.SetupOptions, role, owner st
 	var remedy string
 	switch code := sqlState(err); {
 	case code == pgerrcode.InsufficientPrivilege && sql == createSlot(o.Slot):
-		remedy = "this role and the daemon's need the right to replicate: " + grantReplication(role) + orPoll
+		remedy = orPoll("this role and the daemon's need the right to replicate: " + grantReplication(role))
 	case code == pgerrcode.InsufficientPrivilege && sql == dropStream(o.Slot):
 		remedy = "to end the stream, this role must own the publication, and needs the right to replicate: " + grantReplication(role)
 	case code == pgerrcode.DuplicateTable:
 		remedy = "cdcwatch's tables are only partly there, as after a load that was cut short: load the whole dump again"
 	case code == pgerrcode.InsufficientPrivilege && role == owner:
 		remedy = fmt.Sprintf("%s owns the site's tables, and also needs CREATE on the database and to own what an earlier setup made; "+
-			"or print the SQL for a DBA: `cdcwatch setup --print --source %s`", owner, o.Source)
+			"or print the SQL for a DBA: `%v`", owner, command.Of("setup --print --source").With(o.Source))
 	case code == pgerrcode.InsufficientPrivilege:
-		remedy = fmt.Sprintf("run setup as the owner of the site's tables, %s: %s, or print the SQL for a DBA: `cdcwatch setup --print --source %s`", owner, store.AsAnotherUser, o.Source)
+		remedy = fmt.Sprintf("run setup as the owner of the site's tables, %s: %s, or print the SQL for a DBA: `%v`", owner, store.AsAnotherUser, command.Of("setup --print --source").With(o.Source))
 	case code == pgerrcode.UniqueViolation:
-		remedy = "a scope has two running runs, and the dead one must be closed with runs abandon. To list them: `cdcwatch runs --status running`"
+		remedy = command.Of("runs --status running").After("a scope has two running runs, and the dead one must be closed with runs abandon. To list them")
 	case code == pgerrcode.LockNotAvailable:
 		remedy = "the site holds a lock on the table: run setup again"
 	case code == pgerrcode.UndefinedObject && o.Source == store.Polled:
