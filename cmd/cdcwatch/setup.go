@@ -42,7 +42,7 @@ daemon reads it; --source poll makes none, and drops one that nobody reads.`,
 			}
 			return a.connect(store.ToSetUp, func(c connection) error {
 				options.Source = c.source
-				err := c.db.Setup(a.stop, options, store.Progress{
+				err := c.db.Setup(a.stop, options, store.SetupListener{
 					Done:    func(step string) { a.out.Say("%v  %v", terminal.Good("ready"), step) },
 					Waiting: a.sayWaiting(),
 				})

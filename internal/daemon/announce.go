@@ -85,10 +85,10 @@ func (t *term) announceRun(run migrator.Result) {
 		if gaps := run.Gaps().GapCount; gaps > 0 {
 			t.log.Warn("people lack access that no move can give them", append(fields, showCommand(run.ID), zap.Int64("access_gaps", gaps))...)
 		}
-		if revoked := len(run.Outlived().Revoked); revoked > 0 {
+		if revoked := len(run.Revocations().Revoked); revoked > 0 {
 			t.log.Warn("deleted roles that were revoked in the other system during their move", append(fields, showCommand(run.ID), zap.Int("revoked", revoked))...)
 		}
-		if stale := run.Outlived().Stale.Count; stale > 0 {
+		if stale := run.Revocations().Stale.Count; stale > 0 {
 			t.log.Warn("held back stale roles, whose holders still have access", append(fields, verifyCommand(), zap.Int64("stale", stale))...)
 		}
 		if hint := run.Metadata.Cdcwatch.Hint; hint != "" {

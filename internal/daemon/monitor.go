@@ -76,7 +76,7 @@ func (d *Daemon) watchJournal(ctx context.Context) {
 		}
 		// Another replica may have the lock, or the load may end the session. The next turn tries again.
 		_ = store.WithLiveSession(ctx, d.db, func(session store.Session) error {
-			err := session.Do(ctx, store.Short, store.Hold(store.LoadLock, false, time.Second))
+			err := session.Do(ctx, store.Short, store.TakeLock(store.LoadLock, false, time.Second))
 			for err == nil && d.isJournalBehind(ctx) && pause.For(ctx, catalogInterval/4) {
 				err = session.Ping(ctx)
 			}

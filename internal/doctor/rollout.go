@@ -125,7 +125,7 @@ func drift(w walked) store.Finding {
 	if w.Drifted == 0 {
 		return store.Fine("every role is where the flag says")
 	}
-	toDelete := int64(len(w.Outlived.Revoked))
+	toDelete := int64(len(w.Revocations.Revoked))
 	found := printable.Count(w.Drifted-toDelete, "role") + " in the wrong system or in both"
 	if toDelete > 0 {
 		found += ", and " + printable.Count(toDelete, "role") + " to delete, revoked during their move"

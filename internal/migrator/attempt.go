@@ -112,7 +112,7 @@ func (a attempt) takeTurn(ctx context.Context) (*judge, error) {
 	}
 	var queries []store.Query
 	for _, lane := range a.DB.Collations().Lanes(a.scopes()...) {
-		queries = append(queries, store.Hold(store.Lock{Purpose: "turn", Object: lane}, a.level() == scope.Course, turnWait))
+		queries = append(queries, store.TakeLock(store.Lock{Purpose: "turn", Object: lane}, a.level() == scope.Course, turnWait))
 	}
 	rivals := make([]int64, len(a.runs))
 	for i, r := range a.runs {

@@ -18,7 +18,7 @@ func TestARecordIsBoundedAndNamesItsDeletionsFirst(t *testing.T) {
 			effect.Add(roles.Move{Entry: entry, Obstacle: roles.Spared})
 			effect.Gaps.Add(roles.Gap{Subject: entry.Subject, Remedy: roles.PolicyRemedy()})
 		}
-		effect.Outlived.Revoked = slices.Repeat([]roles.Entry{{Subject: "ana", Role: "staff", Scope: "course-v1:Acme+A+1"}}, deletions)
+		effect.Revocations.Revoked = slices.Repeat([]roles.Entry{{Subject: "ana", Role: "staff", Scope: "course-v1:Acme+A+1"}}, deletions)
 		result := Migrator{}.newRun(Request{}).finished(effect)
 		stored := result.stored()
 		read := recordOf(stored)
@@ -26,10 +26,10 @@ func TestARecordIsBoundedAndNamesItsDeletionsFirst(t *testing.T) {
 		if len(stored.Metadata) > maxMetadata || len(listed.Successes) == 0 || int64(len(listed.Successes))+omitted["successes"] != 3000 || read.Gaps().GapCount != 3000 {
 			t.Errorf("%d bytes, with %d successes and without %v", len(stored.Metadata), len(listed.Successes), omitted)
 		}
-		if named := len(read.Outlived().Revoked); read.RevokedCount() != deletions || named < min(deletions, 2000) {
+		if named := len(read.Revocations().Revoked); read.RevokedCount() != deletions || named < min(deletions, 2000) {
 			t.Errorf("of %d deletions, it counts %d and names %d", deletions, read.RevokedCount(), named)
 		}
-		if len(result.Metadata.Successes) != roles.ListLimit || len(result.Outlived().Revoked) != deletions {
+		if len(result.Metadata.Successes) != roles.ListLimit || len(result.Revocations().Revoked) != deletions {
 			t.Error("the command's own result was cut too")
 		}
 	}

@@ -169,7 +169,7 @@ func (c clearing) commit(ctx context.Context, tx *transaction, hasNewRows []bool
 		}
 		if found.revoked != nil {
 			effect := roles.NoEffect()
-			effect.Outlived.Revoked = found.revoked
+			effect.Revocations.Revoked = found.revoked
 			request := Request{Scope: clearUp.Scope, Direction: clearUp.Direction, Origin: Origin{Trigger: ByRecheck, Attempt: 1}}
 			cleared.Records = append(cleared.Records, c.newRun(request).finished(effect))
 		}

@@ -54,7 +54,7 @@ func (j *judge) read(read survey.Read, next *survey.Page) (page judgedPage, err 
 		if err := cmp.Or(j.checkRevivals(change), j.checkLosses(change)); err != nil {
 			return page, err
 		}
-		afterwards := team.Standing
+		afterwards := team.TeamInContext
 		afterwards.Flag = j.reader.After.Of(team.Scope())
 		page.add(judgedTeam{Team: team, settled: settled, gaps: afterwards.Gaps(), verdicts: moves})
 	}
@@ -63,7 +63,7 @@ func (j *judge) read(read survey.Read, next *survey.Page) (page judgedPage, err 
 
 // late judges teams that have changed since their page was read, but for the source rows that isJudged knows.
 // They are half moved, so their stale roles cannot be told.
-func (j *judge) late(teams []survey.Team, isJudged func(roles.Ref) bool, isAdded func(roles.Holding) bool) (page judgedPage, err error) {
+func (j *judge) late(teams []survey.Team, isJudged func(roles.Ref) bool, isAdded func(roles.StoredRole) bool) (page judgedPage, err error) {
 	for _, team := range teams {
 		moves := team.Verdicts(j.level, j.direction)
 		if err := j.checkLosses(j.compare(team, moves)); err != nil {
@@ -71,7 +71,7 @@ func (j *judge) late(teams []survey.Team, isJudged func(roles.Ref) bool, isAdded
 		}
 		judged := judgedTeam{Team: team, verdicts: slices.DeleteFunc(moves, func(m roles.Move) bool { return isJudged(m.Source()) })}
 		judged.takenBack, judged.Pairs.Revoked = team.Pairs.Revoked.Split(isAdded)
-		judged.Pairs.Leaving, _ = team.Pairs.Leaving.Split(func(h roles.Holding) bool { return !isJudged(h.Ref()) })
+		judged.Pairs.Leaving, _ = team.Pairs.Leaving.Split(func(h roles.StoredRole) bool { return !isJudged(h.Ref()) })
 		judged.Pairs.Sets = nil // the first look has seen to those of earlier runs
 		page.add(judged)
 	}
@@ -90,7 +90,7 @@ func (j *judge) compare(team survey.Team, moves []roles.Move) roles.Change {
 	if j.direction == transition.Forward {
 		rollback = nil
 	}
-	return j.comparer.Compare(team.Standing, after, j.reader.After.Of(team.Scope()), rollback)
+	return j.comparer.Compare(team.TeamInContext, after, j.reader.After.Of(team.Scope()), rollback)
 }
 
 func (j *judge) checkLosses(change roles.Change) error {
@@ -123,7 +123,7 @@ func (t judgedTeam) enterIn(books *books, source roles.System, consent *roles.Co
 	for _, m := range t.verdicts {
 		effect.Add(m)
 		if m.Obstacle == roles.Stale && !m.Repeat {
-			effect.Outlived.Stale.Add(m.Entry)
+			effect.Revocations.Stale.Add(m.Entry)
 		}
 		books.enter(t.Key, t.Position, m.Source(), m.Obstacle == nil && !m.Repeat)
 	}
@@ -131,8 +131,8 @@ func (t judgedTeam) enterIn(books *books, source roles.System, consent *roles.Co
 		books.enter(t.Key, t.Position, ref, false)
 	}
 	effect.Gaps.Add(t.gaps...)
-	effect.Outlived.Revoked = append(effect.Outlived.Revoked, t.Pairs.Revoked.Entries()...)
+	effect.Revocations.Revoked = append(effect.Revocations.Revoked, t.Pairs.Revoked.Entries()...)
 	if consent != nil {
-		effect.Outlived.AddSettled(consent.Stale, t.settled)
+		effect.Revocations.AddSettled(consent.Stale, t.settled)
 	}
 }

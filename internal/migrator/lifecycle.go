@@ -95,7 +95,7 @@ func (r *run) finished(effect roles.Effect) Result {
 	details := result.Metadata.Cdcwatch
 	details.ErrorCounts = effect.ErrorCounts()
 	details.Omitted = effect.Omitted()
-	details.Outlived = effect.Outlived
+	details.Revocations = effect.Revocations
 	details.Gaps = &effect.Gaps
 	return result
 }

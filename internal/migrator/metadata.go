@@ -72,7 +72,7 @@ type Details struct {
 	Omitted  map[string]int64 `json:"omitted,omitempty"`
 	SQLState string           `json:"sqlstate,omitempty"`
 	Step     string           `json:"step,omitempty"`
-	roles.Outlived
+	roles.Revocations
 	// Gaps is there once the run has finished.
 	*roles.Gaps
 	// Hint says what a key that matched nothing may have been meant for.

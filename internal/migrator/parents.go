@@ -39,7 +39,7 @@ func (w parentWriter) ensureSubjects(ctx context.Context, verdicts []roles.Move)
 		}
 	}
 	for users := range slices.Chunk(lacking, subjectsPerTransaction) {
-		if err := w.commit(ctx, store.HoldUntilCommit(store.Lock{Purpose: "subjects"}), store.CreateSubjects(users, subjects)); err != nil {
+		if err := w.commit(ctx, store.TakeLockUntilCommit(store.Lock{Purpose: "subjects"}), store.CreateSubjects(users, subjects)); err != nil {
 			return nil, err
 		}
 	}

@@ -59,12 +59,12 @@ func (r Record) WithoutLists() Record {
 	return r
 }
 
-// Outlived returns the roles that the run deleted, and the stale ones that it met.
-func (r Record) Outlived() roles.Outlived {
+// Revocations returns the roles that the run deleted, and the stale ones that it met.
+func (r Record) Revocations() roles.Revocations {
 	if r.Metadata.Cdcwatch == nil {
-		return roles.Outlived{}
+		return roles.Revocations{}
 	}
-	return r.Metadata.Cdcwatch.Outlived
+	return r.Metadata.Cdcwatch.Revocations
 }
 
 // RevokedCount is exact where the record's list of them is cut short.

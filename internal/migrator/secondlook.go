@@ -98,8 +98,8 @@ func (r Request) checkFlag(flag transition.Flag) error {
 	return nil
 }
 
-// hasCourseTurned reports whether a course's new override outdates an org's run. One that has opted out
-// always does. One that has ceased to is followed by a daemon, but a switch must not leave it behind.
+// hasCourseTurned reports whether an override that was saved during an org's run outdates it. If the org is going on, a course's
+// new Force Off always does. A Force Off that was lifted does only for a switch, which may have no daemon to move that course later.
 func (r Request) hasCourseTurned(area survey.Area, planned, now *transition.Flags) bool {
 	for override := range now.InForce() {
 		course := override.Scope

@@ -96,20 +96,20 @@ func (tx *transaction) noteAdded(to roles.System, ids []int64) {
 }
 
 // hasAdded is asked only about the few roles that are revoked during a run.
-func (tx *transaction) hasAdded(h roles.Holding) bool {
+func (tx *transaction) hasAdded(h roles.StoredRole) bool {
 	return h.In == tx.addedTo && slices.Contains(tx.added, h.Ref().ID)
 }
 
 // deleteRoles deletes rows and rules by id, and records that. It fails unless the database deleted just those, as they were read.
-// UsersAreHeld is as for legacyRows.
-func (tx *transaction) deleteRoles(ctx context.Context, doomed roles.Team, usersAreHeld bool) error {
+// UsersAreKnown is as for legacyRows.
+func (tx *transaction) deleteRoles(ctx context.Context, doomed roles.Team, usersAreKnown bool) error {
 	for rules := range slices.Chunk(doomed.Rules, rolesPerStatement) {
 		if err := tx.deleteRules(ctx, rules); err != nil {
 			return err
 		}
 	}
 	for rows := range slices.Chunk(doomed.Rows, rolesPerStatement) {
-		if err := tx.deleteRows(ctx, rows, usersAreHeld); err != nil {
+		if err := tx.deleteRows(ctx, rows, usersAreKnown); err != nil {
 			return err
 		}
 	}
@@ -135,7 +135,7 @@ func (tx *transaction) deleteRules(ctx context.Context, rules []roles.Rule) erro
 	return tx.audit(ctx, grants, store.Deleted)
 }
 
-func (tx *transaction) deleteRows(ctx context.Context, rows []roles.Row, usersAreHeld bool) error {
+func (tx *transaction) deleteRows(ctx context.Context, rows []roles.Row, usersAreKnown bool) error {
 	meant := roles.Team{Rows: rows}.Refs(roles.Legacy)
 	orgs := map[string]bool{}
 	for _, row := range rows {
@@ -146,8 +146,8 @@ func (tx *transaction) deleteRows(ctx context.Context, rows []roles.Row, usersAr
 	if err = cmp.Or(err, checkDeleted(meant, deleted.Refs(roles.Legacy))); err != nil {
 		return err
 	}
-	if usersAreHeld {
-		return tx.addHistory(ctx, legacyRows{ofHeldUsers: rows}, store.Deleted)
+	if usersAreKnown {
+		return tx.addHistory(ctx, legacyRows{ofKnownUsers: rows}, store.Deleted)
 	}
 	return tx.addHistory(ctx, legacyRows{ofOtherUsers: rows}, store.Deleted)
 }
@@ -252,14 +252,14 @@ func (tx *transaction) checkWrites(ctx context.Context) error {
 
 // legacyRows is rows to write, divided as store.PutRows needs.
 type legacyRows struct {
-	// ofHeldUsers is those whose user has another row in a role table, which the transaction checks before it commits.
-	ofHeldUsers  []roles.Row
+	// ofKnownUsers is those whose user has another row in a role table, which the transaction checks before it commits.
+	ofKnownUsers []roles.Row
 	ofOtherUsers []roles.Row
 }
 
 func (r legacyRows) queries(query func(rows []roles.Row, skipUserCheck bool) store.Query) (queries []store.Query) {
-	if len(r.ofHeldUsers) > 0 {
-		queries = append(queries, query(r.ofHeldUsers, true))
+	if len(r.ofKnownUsers) > 0 {
+		queries = append(queries, query(r.ofKnownUsers, true))
 	}
 	if len(r.ofOtherUsers) > 0 {
 		queries = append(queries, query(r.ofOtherUsers, false))

@@ -17,7 +17,7 @@ const rolesPerStatement = 2 * survey.PageSize
 
 // write puts a page's roles in the destination, pairs them with their source rows, and enters those in the books.
 func (a attempt) write(ctx context.Context, tx *transaction, page preparedPage, books *books) error {
-	if err := tx.deleteRoles(ctx, a.outlivedOf(page.teams), false); err != nil {
+	if err := tx.deleteRoles(ctx, a.toDeleteOf(page.teams), false); err != nil {
 		return err
 	}
 	var addedIDs []int64
@@ -56,20 +56,20 @@ func (o Origin) followsASave() bool {
 	return o.OverrideID != 0 && o.Trigger != ByReplay && isRecent
 }
 
-// outlivedOf gathers the roles that go for good: the rest of each broken pair, and the stale roles that the operator has chosen to delete.
-func (a attempt) outlivedOf(teams []judgedTeam) (outlived roles.Team) {
+// toDeleteOf gathers the roles that go for good: the rest of each broken pair, and the stale roles that the operator has chosen to delete.
+func (a attempt) toDeleteOf(teams []judgedTeam) (toDelete roles.Team) {
 	consent := a.runs[0].Consent
 	for _, team := range teams {
-		outlived.Add(team.Pairs.Revoked, team.takenBack)
+		toDelete.Add(team.Pairs.Revoked, team.takenBack)
 		if consent != nil && consent.Stale == roles.DeleteStale {
-			outlived.Add(team.settled)
+			toDelete.Add(team.settled)
 		}
 	}
-	return outlived
+	return toDelete
 }
 
-// takeOverPairs keeps only those of a team's earlier pairs that this run leaves as they are. Two runs' pairs
-// of one role must not point opposite ways, or each clear-up would take the other's deletion for a revocation.
+// takeOverPairs drops those of a team's earlier pairs that this run replaces. Say a course goes on, and off again
+// before the clear-up. With both pairs kept, one clear-up would delete the rule, and the other would take that for a revocation.
 func (a attempt) takeOverPairs(tx *transaction, team judgedTeam) {
 	kept := []roles.Fate{roles.Whole}
 	if team.Flag.IsSpared(a.level(), a.direction()) {
@@ -114,7 +114,7 @@ func (a attempt) writeRows(ctx context.Context, tx *transaction, verdicts []role
 		switch {
 		case !v.Arrives():
 		case v.Rule.Owner == v.Row.User:
-			arriving.ofHeldUsers = append(arriving.ofHeldUsers, v.Row)
+			arriving.ofKnownUsers = append(arriving.ofKnownUsers, v.Row)
 		default:
 			arriving.ofOtherUsers = append(arriving.ofOtherUsers, v.Row)
 		}

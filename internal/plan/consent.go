@@ -10,8 +10,8 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-// Excess says what a later plan would do that this one, which the operator was shown, does not allow. It returns "" if there is nothing.
-func (p *Plan) Excess(later *Plan) string {
+// Unapproved says what a later plan would do that this one, which the operator was shown, does not allow. It returns "" if there is nothing.
+func (p *Plan) Unapproved(later *Plan) string {
 	if !later.HasWork() {
 		return ""
 	}
@@ -19,7 +19,7 @@ func (p *Plan) Excess(later *Plan) string {
 		return "the global flag has been turned " + string(later.Site.Flags.Of(scope.Scope{}).Direction().Setting())
 	}
 	shown := consent{Plan: p, stepsOf: p.positionsByScope(func(step Step) bool { return step.Kind != Person })}
-	return cmp.Or(shown.excessMove(later), shown.excessSave(later), shown.excessTurn(later), shown.excessPerson(later))
+	return cmp.Or(shown.unapprovedMove(later), shown.unapprovedSave(later), shown.unapprovedTurn(later), shown.unapprovedPerson(later))
 }
 
 // consent is a plan that the operator has said yes to.
@@ -38,8 +38,8 @@ func (c consent) isDone(target scope.Scope) bool {
 	return len(positions) > 0 && !slices.ContainsFunc(positions, func(position int) bool { return !c.Steps[position].IsComplete() })
 }
 
-// excessMove lets roles move only within the scopes that were shown, and only the way that was shown.
-func (c consent) excessMove(later *Plan) string {
+// unapprovedMove lets roles move only within the scopes that were shown, and only the way that was shown.
+func (c consent) unapprovedMove(later *Plan) string {
 	for _, step := range later.Work() {
 		positions := c.covering(step.Scope)
 		goesTheSameWay := slices.ContainsFunc(positions, func(position int) bool { return c.Steps[position].Direction == step.Direction })
@@ -53,8 +53,8 @@ func (c consent) excessMove(later *Plan) string {
 	return ""
 }
 
-// excessSave keeps a switch from overruling someone who has saved a named scope's override since.
-func (c consent) excessSave(later *Plan) string {
+// unapprovedSave keeps a switch from overruling someone who has saved a named scope's override since.
+func (c consent) unapprovedSave(later *Plan) string {
 	for _, step := range later.Work() {
 		own := step.Flag.Own(step.Type)
 		if step.Kind == Switch && step.Saves() && !c.Goal.IsSiteWide() && own != c.Site.Flags.Of(step.Scope).Own(step.Type) {
@@ -64,8 +64,8 @@ func (c consent) excessSave(later *Plan) string {
 	return ""
 }
 
-// excessTurn lets a scope's flag turn only as was shown, and once.
-func (c consent) excessTurn(later *Plan) string {
+// unapprovedTurn lets a scope's flag turn only as was shown, and once.
+func (c consent) unapprovedTurn(later *Plan) string {
 	var targets []scope.Scope
 	for _, step := range later.Work() {
 		targets = append(targets, step.Scope)
@@ -85,20 +85,20 @@ func (c consent) excessTurn(later *Plan) string {
 	return ""
 }
 
-// excessPerson lets nobody who was not named lose a role, or get a revoked one back.
-func (c consent) excessPerson(later *Plan) string {
-	allowed, outlived := &c.Outlook.Consent, later.Outlook.Outlived
-	for _, role := range outlived.Deleted {
+// unapprovedPerson lets nobody who was not named lose a role, or get a revoked one back.
+func (c consent) unapprovedPerson(later *Plan) string {
+	allowed, revocations := &c.Forecast.Consent, later.Forecast.Revocations
+	for _, role := range revocations.Deleted {
 		if !allowed.Settled.Has(role) {
 			return fmt.Sprintf("the stale role %s of %s in %s would be deleted", role.Role, role.Subject, role.Scope)
 		}
 	}
-	for _, role := range slices.Concat(outlived.Kept, outlived.Revived.List) {
+	for _, role := range slices.Concat(revocations.Kept, revocations.Revived.List) {
 		if !allowed.Settled.Has(role) {
 			return fmt.Sprintf("%s would get the revoked role %s in %s back", role.Subject, role.Role, role.Scope)
 		}
 	}
-	for gaps := range later.Outlook.Losses.All() {
+	for gaps := range later.Forecast.Losses.All() {
 		for _, gap := range gaps {
 			if !allowed.AllowsLoss(gap) {
 				return fmt.Sprintf("%s would lose %s in %s", gap.Subject, gap.Role, gap.Scope)

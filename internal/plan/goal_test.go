@@ -100,10 +100,10 @@ func TestEachHarmNeedsItsOwnConsent(t *testing.T) {
 	grant := roles.Grant{V0: "user^ana", V1: "role^course_staff", V2: roles.ScopePrefix + courseA.Key}
 	staleRule := roles.Team{Key: courseA.Key, Rules: []roles.Rule{{ID: 1, Grant: grant, Named: ana, IsStale: true}}}
 	deans := roles.NewWideTeam(roles.Team{Key: "course-v1:Acme+*", Rows: []roles.Row{{ID: 1, User: dean, Org: "Acme", Role: "instructor"}}})
-	loss := roles.Standing{Team: roles.Team{Key: courseA.Key}, OrgWide: deans}
-	revival, both := roles.Standing{Team: staleRule}, roles.Standing{Team: staleRule, OrgWide: deans}
+	loss := roles.TeamInContext{Team: roles.Team{Key: courseA.Key}, OrgWide: deans}
+	revival, both := roles.TeamInContext{Team: staleRule}, roles.TeamInContext{Team: staleRule, OrgWide: deans}
 	for name, c := range map[string]struct {
-		team       roles.Standing
+		team       roles.TeamInContext
 		acceptGaps bool
 		stale      roles.StaleChoice
 		// want is the flag that each refusal asks for.
@@ -123,7 +123,7 @@ func TestEachHarmNeedsItsOwnConsent(t *testing.T) {
 		p := For(twoOrgs(false, nil), goal)
 		f := p.Foresee(nil)
 		c.team.Policy = roles.Policy{"course_staff": true, "course_admin": true}
-		f.Add(roles.NewLegacyKeys(nil, nil), Team{Standing: c.team})
+		f.Add(roles.NewLegacyKeys(nil, nil), Team{TeamInContext: c.team})
 		f.Finish()
 		if !slices.EqualFunc(p.Refusals, c.want, func(refusal Advice, flag string) bool { return strings.Contains(refusal.Sentence, flag) }) {
 			t.Errorf("%s: the refusals are %+v", name, p.Refusals)

@@ -56,7 +56,7 @@ func randomWorld(random *rand.Rand) *world {
 	}
 	for range random.IntN(5) {
 		target := w.someScope(random)
-		savedBy := pick(random, ByOperator, ByOperator, ByHold, ByWholeSite)
+		savedBy := pick(random, ByOperator, ByOperator, ByException, ByWholeSite)
 		if target.Type == scope.Course && savedBy == ByWholeSite {
 			savedBy = ByOperator
 		}

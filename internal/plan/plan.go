@@ -21,15 +21,15 @@ type Plan struct {
 	Spared []scope.Scope
 	// Refusals says why no step may be taken, if none may.
 	Refusals []Advice
-	// Outlook is nil until the plan has been foreseen.
-	Outlook *Outlook
+	// Forecast is nil until the plan has been foreseen.
+	Forecast *Forecast
 }
 
-// Outlook is what a whole plan does to people.
-type Outlook struct {
+// Forecast is what a whole plan does to people.
+type Forecast struct {
 	// Roles is those that move and those that stay.
-	Roles    *roles.Tally
-	Outlived roles.Outlived
+	Roles       *roles.Tally
+	Revocations roles.Revocations
 	// Losses has those of one key together, and LossCauses sums them up.
 	Losses     spool.Spool[[]roles.Gap]
 	LossCount  int64
@@ -116,8 +116,8 @@ func (p *Plan) Saves() (count int) {
 	return count
 }
 
-// HeldNow lists the spared scopes whose override is in force already.
-func (p *Plan) HeldNow() []scope.Scope {
+// SparedNow lists the spared scopes whose override is in force already.
+func (p *Plan) SparedNow() []scope.Scope {
 	return slices.DeleteFunc(slices.Clone(p.Spared), func(spared scope.Scope) bool {
 		return p.Site.setting(spared) != p.Flags.Of(spared).Own(spared.Type).InEffect()
 	})

@@ -96,7 +96,7 @@ func (o *operator) take(step Step) {
 	}
 	switch {
 	case step.Kind == Protect:
-		o.save(step.Scope, step.Setting, ByHold)
+		o.save(step.Scope, step.Setting, ByException)
 	case step.Setting != "":
 		o.save(step.Scope, step.Setting, ByWholeSite)
 	}

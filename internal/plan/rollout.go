@@ -22,13 +22,13 @@ func (p *Plan) OrgsWithCCXOrLibraries() []string {
 }
 
 func (b *builder) goForward(except []scope.Scope) {
-	isHeldAlready := func(target scope.Scope) bool {
+	isForcedOffAlready := func(target scope.Scope) bool {
 		return b.site.setting(target) == transition.Off && b.unit(target).SavedBy != ByWholeSite
 	}
-	b.saveInOrder(Protect, slices.DeleteFunc(slices.Clone(except), isHeldAlready), transition.Off)
+	b.saveInOrder(Protect, slices.DeleteFunc(slices.Clone(except), isForcedOffAlready), transition.Off)
 	var turning []Org
 	for _, org := range b.site.Orgs {
-		endsOn := !b.hasSave(org.Scope) && !isHeldAlready(org.Scope)
+		endsOn := !b.hasSave(org.Scope) && !isForcedOffAlready(org.Scope)
 		b.protectUnsupported(org, endsOn)
 		if endsOn && !b.flag(org.Scope).IsOn() {
 			turning = append(turning, org)
@@ -131,7 +131,7 @@ func (b *builder) tidyForward() {
 // tidyBack clears each Force Off that a rollout saved unasked, now that the global flag says the same. A person's hold stays.
 func (b *builder) tidyBack(isExcepted func(scope.Scope) bool) {
 	for unit := range b.site.Units() {
-		isOurs := unit.SavedBy == ByWholeSite || unit.SavedBy == ByHold && unit.Unsupported()
+		isOurs := unit.SavedBy == ByWholeSite || unit.SavedBy == ByException && unit.Unsupported()
 		if isOurs && b.site.setting(unit.Scope) == transition.Off && !isExcepted(unit.Scope) && !b.flag(unit.Scope).After(unit.Type, transition.Inherit).IsOn() {
 			b.save(Tidy, unit.Scope, transition.Inherit)
 		}
@@ -181,12 +181,12 @@ func (b *builder) askAboutTheGlobalFlag() {
 func (b *builder) askToFinish() {
 	total := b.site.Total()
 	// The global flag would change nothing while every role is in a scope that is forced off.
-	isAllHeld := !b.plan.HasWork() && total.Authz == 0 && total.Legacy > 0 && len(b.plan.Spared) > 0
+	isAllSpared := !b.plan.HasWork() && total.Authz == 0 && total.Legacy > 0 && len(b.plan.Spared) > 0
 	switch {
 	case b.site.Flags.Global && len(b.plan.Spared) > 0:
 		b.askLast(Step{Task: BringOver, Scope: b.plan.Spared[0], Setting: transition.Inherit, Roles: int64(len(b.plan.Spared))})
 	case b.site.Flags.Global:
-	case isAllHeld:
+	case isAllSpared:
 		b.askLast(Step{Task: BringOver, Scope: b.plan.Spared[0], Setting: transition.On, Roles: int64(len(b.plan.Spared))})
 	default:
 		b.askLast(Step{Task: SetGlobal})

@@ -70,8 +70,8 @@ const (
 	ByOperator SavedBy = iota
 	// ByWholeSite is an org that was turned together with all the others.
 	ByWholeSite
-	// ByHold is a scope that a rollout held back: one that --except named, or a key that openedx-authz cannot hold.
-	ByHold
+	// ByException is a scope that a rollout held back: one that --except named, or a key that openedx-authz cannot hold.
+	ByException
 )
 
 // inSource counts the unit's roles that a run would take out of the system that a direction empties.

@@ -48,7 +48,7 @@ type planJSON struct {
 	NewGapCauses  roles.Causes  `json:"new_access_gap_causes"`
 	Gains         roles.People  `json:"gained_access"`
 	Managed       roles.People  `json:"managed_again,omitzero"`
-	roles.Outlived
+	roles.Revocations
 	Upstream struct {
 		LimitedStaff   roles.People `json:"limited_staff_who_gain"`
 		Dormant        roles.People `json:"dormant_grants"`
@@ -59,12 +59,12 @@ type planJSON struct {
 }
 
 func documentOf(of *plan.Plan) *planJSON {
-	o, total := of.Outlook, of.Site.Total()
+	o, total := of.Forecast, of.Site.Total()
 	document := &planJSON{
 		GlobalFlag: of.Site.Flags.Global, LegacyRoles: total.Legacy, AuthzRoles: total.Authz, GapCount: of.Site.Gaps, HeldBack: of.Spared,
 		RolesToMove: o.Roles.SuccessCount, RolesToLegacy: of.Moving(transition.Rollback), Moving: o.Roles.Successes,
 		RolesToStay: o.Roles.ErrorCount, Staying: o.Roles.Stays(),
-		NewGapCount: o.LossCount, NewGapCauses: o.LossCauses, Gains: o.Gains, Managed: o.Managed, Outlived: o.Outlived,
+		NewGapCount: o.LossCount, NewGapCauses: o.LossCauses, Gains: o.Gains, Managed: o.Managed, Revocations: o.Revocations,
 	}
 	document.Upstream.LimitedStaff = o.LimitLifted
 	document.Upstream.Dormant = o.Dormant
@@ -93,7 +93,7 @@ type stepJSON struct {
 // ResultJSON is Result for a program.
 func (p Printer) ResultJSON(r *rollout.Result) {
 	document := resultJSON{
-		DryRun: r.DryRun, Back: r.Goal.Back, Refused: r.Plan.IsRefused(), Stopped: r.Excess, Unknown: r.IsUnconfirmed, Findings: r.Findings, planJSON: documentOf(r.Plan),
+		DryRun: r.DryRun, Back: r.Goal.Back, Refused: r.Plan.IsRefused(), Stopped: r.Unapproved, Unknown: r.IsUnconfirmed, Findings: r.Findings, planJSON: documentOf(r.Plan),
 		Steps: []stepJSON{}, Inserts: r.Inserts(), Runs: status.Summarize(r.Runs...), SavedOverrides: r.Saved, Next: []plan.Advice{},
 	}
 	if r.After != nil {
@@ -101,7 +101,7 @@ func (p Printer) ResultJSON(r *rollout.Result) {
 	}
 	if r.After != nil && !r.DryRun && !document.Refused {
 		document.After = documentOf(r.After)
-		document.Stayed = r.After.Outlook.Roles.ErrorCount
+		document.Stayed = r.After.Forecast.Roles.ErrorCount
 	}
 	for _, step := range r.Plan.Steps {
 		document.Steps = append(document.Steps, stepJSON{
@@ -109,7 +109,7 @@ func (p Printer) ResultJSON(r *rollout.Result) {
 			Roles: step.Roles, Task: step.Task, Needs: append([]int{}, step.Needs...), State: step.State, OverrideID: step.OverrideID,
 		})
 	}
-	p.JSONWithLists(document, terminal.List{Name: "new_access_gaps", Items: gapsOf(&r.Plan.Outlook.Losses)})
+	p.JSONWithLists(document, terminal.List{Name: "new_access_gaps", Items: gapsOf(&r.Plan.Forecast.Losses)})
 }
 
 func gapsOf(kept *spool.Spool[[]roles.Gap]) iter.Seq[any] {

@@ -133,9 +133,9 @@ func (p Printer) gains(of *plan.Plan) {
 	if len(of.Site.Partial) > 0 { // waffle may never turn the flag on for them
 		what = "Will have access that they may lack now"
 	}
-	p.people("", of.Outlook.Gains, what)
-	p.people("", of.Outlook.Managed, "Can be managed again")
-	p.people("", of.Outlook.Unlisted, "Can still open the course, but will not find it on Studio's home page while it is off")
+	p.people("", of.Forecast.Gains, what)
+	p.people("", of.Forecast.Managed, "Can be managed again")
+	p.people("", of.Forecast.Unlisted, "Can still open the course, but will not find it on Studio's home page while it is off")
 }
 
 func (p Printer) people(indent string, people roles.People, what string) {

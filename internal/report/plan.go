@@ -19,7 +19,7 @@ const gradebookFault = "In some releases of Open edX the gradebook and grade rep
 
 // Plan shows totals and steps, what is held back and why, who is affected, the largest orgs, and what Open edX will do differently.
 func (p Printer) Plan(of *plan.Plan) {
-	o := of.Outlook
+	o := of.Forecast
 	p.Say("%v %v.", terminal.Heading("The plan:"), describeChanges(of))
 	p.Table("  ", "", p.stepsByKind(of))
 	p.advice(warning(), warning(), of.Blockers())
@@ -32,7 +32,7 @@ func (p Printer) Plan(of *plan.Plan) {
 		p.someEntries(terminal.Good("move"), roles.People{Count: o.Roles.SuccessCount, List: o.Roles.Successes}, fewNames)
 	}
 	p.stays(o.Roles, "will stay")
-	p.outlived(o.Outlived, of.Goal.Selection)
+	p.revokedRoles(o.Revocations, of.Goal.Selection)
 	p.losses(o)
 	p.gains(of)
 	p.presentGaps(of)
@@ -53,10 +53,10 @@ func Intent(of *plan.Plan) string {
 	if saves := of.Saves(); saves > 0 {
 		intent += " and save " + printable.Count(saves, "override")
 	}
-	return strings.Join(append([]string{intent}, describeOutlived(of.Outlook.Outlived)...), ", and ")
+	return strings.Join(append([]string{intent}, describeRevocations(of.Forecast.Revocations)...), ", and ")
 }
 
-func describeOutlived(o roles.Outlived) (actions []string) {
+func describeRevocations(o roles.Revocations) (actions []string) {
 	if deletions := len(o.Revoked) + len(o.Deleted); deletions > 0 {
 		actions = append(actions, "delete "+printable.Count(deletions, "role")+" for good")
 	}
@@ -74,7 +74,7 @@ func describeChanges(of *plan.Plan) string {
 	if toLegacy := of.Moving(transition.Rollback); toLegacy > 0 {
 		actions = append(actions, "move "+printable.Count(toLegacy, "role")+" back to the legacy table")
 	}
-	actions = append(actions, describeOutlived(of.Outlook.Outlived)...)
+	actions = append(actions, describeRevocations(of.Forecast.Revocations)...)
 	saves := "save " + printable.Count(of.Saves(), "override")
 	switch {
 	case actions == nil && of.Saves() == 0:
@@ -142,7 +142,7 @@ func (p Printer) inForce(of *plan.Plan) {
 }
 
 func (p Printer) heldBack(of *plan.Plan) {
-	held := of.HeldNow()
+	held := of.SparedNow()
 	if len(held) == 0 {
 		return
 	}
@@ -153,19 +153,19 @@ func (p Printer) heldBack(of *plan.Plan) {
 	p.Say("%v %v forced %v: %v.", terminal.Notable("Held back:"), printable.Count(len(keys), "scope"), onOff(of.Flags.Of(held[0]).IsOn()), p.some(keys))
 }
 
-func (p Printer) losses(outlook *plan.Outlook) {
+func (p Printer) losses(forecast *plan.Forecast) {
 	switch {
-	case outlook.LossCount == 0 && len(outlook.Outlived.Revoked)+len(outlook.Outlived.Deleted) > 0:
+	case forecast.LossCount == 0 && len(forecast.Revocations.Revoked)+len(forecast.Revocations.Deleted) > 0:
 		p.Say("%v", terminal.Good("Only those whose role is deleted lose access."))
-	case outlook.LossCount == 0:
+	case forecast.LossCount == 0:
 		p.Say("%v", terminal.Good("Nobody loses access."))
 	case p.Full:
-		for gaps := range outlook.Losses.All() {
+		for gaps := range forecast.Losses.All() {
 			p.gapRows(gaps, foreseen)
 		}
-		p.remedies(outlook.LossCauses)
+		p.remedies(forecast.LossCauses)
 	default:
-		p.causes(outlook.LossCauses, foreseen)
+		p.causes(forecast.LossCauses, foreseen)
 	}
 }
 
@@ -173,7 +173,7 @@ func (p Printer) presentGaps(of *plan.Plan) {
 	if of.Site.Gaps > 0 {
 		p.Say("%v the plan starts from %v. To list them: `%v`", warning(), printable.Count(of.Site.Gaps, "access gap"), of.Goal.VerifyCommand())
 	}
-	if missing := of.Site.Policy.Missing(); len(missing) > 0 && of.Outlook.LossCount == 0 && (of.TurnsOn() || of.Moving(transition.Forward) > 0) {
+	if missing := of.Site.Policy.Missing(); len(missing) > 0 && of.Forecast.LossCount == 0 && (of.TurnsOn() || of.Moving(transition.Forward) > 0) {
 		p.Say("%v casbin_rule has no permission for %v, so with the flag on those roles allow nothing. %v", warning(), strings.Join(missing, ", "), terminal.Advice(roles.PolicyRemedy()))
 	}
 }
@@ -194,13 +194,13 @@ func (p Printer) largestOrgs(of *plan.Plan) {
 func (p Printer) upstream(of *plan.Plan) {
 	p.Say("%v", terminal.Heading("What Open edX itself will do:"))
 	p.Say("  %v", gradebookFault)
-	p.people("  ", of.Outlook.LimitLifted, "Limited staff who are also staff can edit in Studio")
-	p.people("  ", of.Outlook.Dormant, "Roles granted in openedx-authz while the flag was off count in full")
+	p.people("  ", of.Forecast.LimitLifted, "Limited staff who are also staff can edit in Studio")
+	p.people("  ", of.Forecast.Dormant, "Roles granted in openedx-authz while the flag was off count in full")
 	if orgs := of.OrgsWithCCXOrLibraries(); len(orgs) > 0 {
 		p.Say("  A new CCX or v1 library fails until it is forced off, in the %v with any now: %v.", printable.Count(len(orgs), "org"), p.some(orgs))
 	}
 	if of.Site.Rules > 0 {
-		p.Say("  Each web worker will load about %v, and load them again after every grant or revocation.", printable.Count(of.Site.Rules+of.Outlook.RulesAdded, "rule"))
+		p.Say("  Each web worker will load about %v, and load them again after every grant or revocation.", printable.Count(of.Site.Rules+of.Forecast.RulesAdded, "rule"))
 	}
 }
 

@@ -18,11 +18,11 @@ type Printer struct {
 // How many entries of a list fit a screen: of the names that illustrate a count, of the largest orgs,
 // of a command's runs, of the roles that outlive their revocation, and of a table that is the result itself.
 const (
-	fewNames      = 3
-	largestOrgs   = 5
-	fewRuns       = 5
-	outlivedNames = 10
-	shortTable    = 20
+	fewNames     = 3
+	largestOrgs  = 5
+	fewRuns      = 5
+	revokedNames = 10
+	shortTable   = 20
 )
 
 // firstOf returns as much of a list as is shown.

@@ -47,7 +47,7 @@ func library(org string) roles.Team {
 
 // gapsOfOrg are those of its team with no policy loaded, and of a library.
 func gapsOfOrg(org string) []roles.Gap {
-	return append(roles.Standing{Team: team(org), Flag: orgOn}.Gaps(), roles.Standing{Team: library(org), Flag: orgOn}.Gaps()...)
+	return append(roles.TeamInContext{Team: team(org), Flag: orgOn}.Gaps(), roles.TeamInContext{Team: library(org), Flag: orgOn}.Gaps()...)
 }
 
 func orgNames(count int) (names []string) {
@@ -70,7 +70,7 @@ func foresee(p *plan.Plan, teamOf func(org string) roles.Team) *plan.Plan {
 	f := p.Foresee(nil)
 	for _, org := range p.Site.Orgs {
 		for _, t := range []roles.Team{teamOf(org.Key), library(org.Key)} {
-			f.Add(roles.NewLegacyKeys(nil, nil), plan.Team{Standing: roles.Standing{Team: t, Policy: p.Site.Policy, Flag: p.Site.Flags.Of(t.Scope())}})
+			f.Add(roles.NewLegacyKeys(nil, nil), plan.Team{TeamInContext: roles.TeamInContext{Team: t, Policy: p.Site.Policy, Flag: p.Site.Flags.Of(t.Scope())}})
 		}
 	}
 	f.Finish()
@@ -152,7 +152,7 @@ func taken(p *plan.Plan, site plan.Site, runs ...migrator.Record) *rollout.Resul
 	r.After = plan.For(site, p.Goal)
 	f := r.After.Foresee(p)
 	left := roles.Team{Key: team("Org1").Key, Rows: team("Org1").Rows[2:3]}
-	f.Add(roles.NewLegacyKeys(nil, nil), plan.Team{Standing: roles.Standing{Team: left, Flag: orgOn}})
+	f.Add(roles.NewLegacyKeys(nil, nil), plan.Team{TeamInContext: roles.TeamInContext{Team: left, Flag: orgOn}})
 	f.Finish()
 	return r
 }
@@ -173,8 +173,8 @@ func finishedSwitch() *rollout.Result {
 // teamGaps are those of a team that has moved with no policy loaded, and of a library that is on.
 func teamGaps() roles.Gaps {
 	t, gaps := team("Org1"), roles.NoGaps()
-	gaps.Add(roles.Standing{Team: t.After(transition.Forward, t.Judge(transition.Forward, false)), Flag: orgOn}.Gaps()...)
-	gaps.Add(roles.Standing{Team: library("Org1"), Flag: orgOn}.Gaps()...)
+	gaps.Add(roles.TeamInContext{Team: t.After(transition.Forward, t.Judge(transition.Forward, false)), Flag: orgOn}.Gaps()...)
+	gaps.Add(roles.TeamInContext{Team: library("Org1"), Flag: orgOn}.Gaps()...)
 	return gaps
 }
 
@@ -184,7 +184,7 @@ func someRun() migrator.Record {
 	details.Revoked = []roles.Entry{{Subject: "cy", Role: "course_staff", Scope: team("Org1").Key}}
 	return migrator.Record{
 		ID: 3, Direction: transition.Forward, Scope: scope.OfOrg("Org1"), Status: migrator.PartialSuccess, CreatedAt: noon, CompletedAt: new(noon.Add(4 * time.Second)),
-		Metadata: migrator.Metadata{Tally: switchPlan(1, true).Outlook.Roles, Cdcwatch: details},
+		Metadata: migrator.Metadata{Tally: switchPlan(1, true).Forecast.Roles, Cdcwatch: details},
 	}
 }
 
@@ -203,15 +203,15 @@ func verifyOf(orgs int) *Verify {
 }
 
 func someSite() status.Site {
-	progress := status.Progress{LegacyRoles: 30, AuthzRoles: 10, Drifted: 2, GapCount: 1}
+	progress := status.Counts{LegacyRoles: 30, AuthzRoles: 10, Drifted: 2, GapCount: 1}
 	return status.Site{
 		Slot: &status.Slot{Name: "cdcwatch", State: "active", ConfirmedLSN: "0/1A2B3C8", LagBytes: 2048, RetainedWAL: 1 << 24}, Led: true,
 		Leader: &store.Leader{Since: &noon, Version: "v1", OptIn: true}, QueueSize: store.QueueSize{Retries: 1}, Runs: someRuns(),
 		Retries: []store.Queued{{Scope: scope.OfOrg("Org1"), Kind: store.Retry, Direction: transition.Forward, Attempts: 2, DueAt: noon, RunID: 3}},
 		Rollout: status.Rollout{
-			Harm:     someHarm(),
-			Progress: progress, GapsByReason: map[roles.GapReason]int64{roles.NoPolicy: 1}, ForcedOff: []scope.Scope{scope.OfOrg("Org2")}, ForcedOffCount: 1,
-			Advice: plan.Advice{Sentence: "Move the 2 roles in the wrong system.", Command: command.Of("reconcile")}, Orgs: []status.OrgProgress{{Org: "数学", On: true, Progress: progress}},
+			Harm:   someHarm(),
+			Counts: progress, GapsByReason: map[roles.GapReason]int64{roles.NoPolicy: 1}, ForcedOff: []scope.Scope{scope.OfOrg("Org2")}, ForcedOffCount: 1,
+			Advice: plan.Advice{Sentence: "Move the 2 roles in the wrong system.", Command: command.Of("reconcile")}, Orgs: []status.OrgCounts{{Org: "数学", On: true, Counts: progress}},
 		},
 	}
 }
@@ -244,8 +244,8 @@ func TestGolden(t *testing.T) {
 		"verify-summary": func(p Printer) { p.Verify(verifyOf(12)) },
 		"status":         func(p Printer) { p.Site(someSite()) },
 		"status-scope": func(p Printer) {
-			standing := status.Standing{Scope: team("Org1").Scope(), On: true, Gaps: teamGaps()}
-			p.Scope(status.Scope{Standing: standing, Harm: someHarm(), Flag: orgOn, LegacyRoles: 2, AuthzRoles: 2, NoEquivalent: 1, Runs: someRuns()})
+			standing := status.Overview{Scope: team("Org1").Scope(), On: true, Gaps: teamGaps()}
+			p.Scope(status.Scope{Overview: standing, Harm: someHarm(), Flag: orgOn, LegacyRoles: 2, AuthzRoles: 2, NoEquivalent: 1, Runs: someRuns()})
 		},
 		"run": func(p Printer) { p.Run(someRun()) },
 		"wait": func(p Printer) {

@@ -41,11 +41,11 @@ func (p Printer) Result(r *rollout.Result) {
 	case !r.Plan.IsRefused():
 		p.inForce(r.Plan)
 		p.asFound(terminal.Good("Nothing to move:"), r.Plan)
-		p.stays(r.Plan.Outlook.Roles, "will stay")
+		p.stays(r.Plan.Forecast.Roles, "will stay")
 	}
 	switch {
-	case r.Excess != "":
-		p.Say("%v the site has changed since the plan was shown: %v. Run the same command again to see the new plan.", terminal.Bad("Stopped:"), r.Excess)
+	case r.Unapproved != "":
+		p.Say("%v the site has changed since the plan was shown: %v. Run the same command again to see the new plan.", terminal.Bad("Stopped:"), r.Unapproved)
 	case r.After == nil:
 	case r.After.IsRefused():
 		p.advice(terminal.Bad("Refused:"), terminal.Bad("Refused:"), r.After.Refusals)
@@ -69,11 +69,11 @@ func (p Printer) done(r *rollout.Result) {
 		}
 	}
 	var moved int64
-	var settled roles.Outlived
+	var settled roles.Revocations
 	for _, run := range r.Runs {
 		count, _ := run.Counts()
 		moved += count
-		settled.Merge(run.Outlived())
+		settled.Merge(run.Revocations())
 	}
 	if r.IsUnconfirmed {
 		p.settled(settled)
@@ -87,13 +87,13 @@ func (p Printer) done(r *rollout.Result) {
 		p.Say("Moved %v.", printable.Count(moved, "role"))
 	}
 	if r.After != nil {
-		p.stays(r.After.Outlook.Roles, "stayed")
+		p.stays(r.After.Forecast.Roles, "stayed")
 	}
 	p.settled(settled)
 	if r.Plan.Saves() > 0 {
 		p.Say("Saved %v.", printable.Count(r.Saved, "override"))
 	}
-	if r.After != nil && r.Excess == "" {
+	if r.After != nil && r.Unapproved == "" {
 		p.asFound(terminal.Heading("Verified:"), r.After)
 	}
 }
@@ -103,7 +103,7 @@ func (p Printer) asFound(heading terminal.Styled, of *plan.Plan) {
 	total := of.Site.Total()
 	p.Say("%v of the roles that both systems know%v, openedx-authz has %v and the legacy table %v.", heading, where(of.Goal), total.Authz, total.Legacy)
 	p.heldBack(of)
-	p.stale(of.Outlook.Outlived.Stale)
+	p.stale(of.Forecast.Revocations.Stale)
 	p.causes(of.Site.GapCauses, present)
 }
 

@@ -78,12 +78,12 @@ func (p Printer) Run(run migrator.Record) {
 	if tally != nil {
 		p.roleList(tally, goes, "stayed")
 	}
-	p.entries(terminal.Notable("revoked"), run.Outlived().Revoked)
-	p.entries(terminal.Notable("deleted"), run.Outlived().Deleted)
-	p.entries(terminal.Notable("kept"), run.Outlived().Kept)
+	p.entries(terminal.Notable("revoked"), run.Revocations().Revoked)
+	p.entries(terminal.Notable("deleted"), run.Revocations().Deleted)
+	p.entries(terminal.Notable("kept"), run.Revocations().Kept)
 	if d := run.Metadata.Cdcwatch; d != nil && d.Omitted["revoked"]+d.Omitted["stale_deleted"]+d.Omitted["stale_kept"] > 0 {
 		p.Say("  and %v more, for which the record has no room. The site's audit and history have each.", d.Omitted["revoked"]+d.Omitted["stale_deleted"]+d.Omitted["stale_kept"])
 	}
-	p.entries(terminal.Notable("regained"), run.Outlived().Revived.List)
+	p.entries(terminal.Notable("regained"), run.Revocations().Revived.List)
 	p.gapList(run.Gaps(), past)
 }

@@ -21,8 +21,8 @@ import (
 func (p Printer) Site(s status.Site) {
 	p.headlines(s.Rollout.Headlines(), s.Rollout.Harm)
 	p.Say("")
-	p.standing(s.Rollout)
-	p.outlived(s.Outlived, plan.Selection{})
+	p.rolloutState(s.Rollout)
+	p.revokedRoles(s.Revocations, plan.Selection{})
 	p.orgs(status.TroubleFirst(s.Rollout.Orgs))
 	p.Say("")
 	rows := [][]any{describeSource(s)}
@@ -86,7 +86,7 @@ func describeSource(s status.Site) []any {
 	}
 }
 
-func (p Printer) standing(r status.Rollout) {
+func (p Printer) rolloutState(r status.Rollout) {
 	global := r.GlobalFlagAdvice()
 	// CCXs and libraries go last, so that hundreds of them cannot hide a scope that is held back.
 	var forcedOff, unsupported []string
@@ -99,7 +99,7 @@ func (p Printer) standing(r status.Rollout) {
 	}
 	forcedOff = append(forcedOff, unsupported...)
 	rows := [][]any{
-		{"Roles in authz", fmt.Sprintf("%s  %d of %d", bar(r.Progress), r.AuthzRoles, r.Roles())},
+		{"Roles in authz", fmt.Sprintf("%s  %d of %d", bar(r.Counts), r.AuthzRoles, r.Roles())},
 		{"Global flag", styles[global.Answer.Severity](global.State)},
 		{"Misplaced", describeDrift(r.Drifted, plan.Selection{})},
 	}
@@ -113,10 +113,10 @@ func (p Printer) standing(r status.Rollout) {
 	p.Table("", "", rows)
 }
 
-func (p Printer) orgs(all []status.OrgProgress) {
+func (p Printer) orgs(all []status.OrgCounts) {
 	var rows [][]any
 	for _, org := range firstOf(p, all, shortTable) {
-		rows = append(rows, []any{org.Org, onOff(org.On), bar(org.Progress), org.AuthzRoles, org.LegacyRoles, org.Drifted, org.LockedOut})
+		rows = append(rows, []any{org.Org, onOff(org.On), bar(org.Counts), org.AuthzRoles, org.LegacyRoles, org.Drifted, org.LockedOut})
 	}
 	if len(rows) > 0 {
 		p.Say("")
@@ -127,7 +127,7 @@ func (p Printer) orgs(all []status.OrgProgress) {
 	}
 }
 
-func bar(p status.Progress) string {
+func bar(p status.Counts) string {
 	const width = 20
 	filled := p.Percent() * width / 100
 	return fmt.Sprintf("%s%s %3d%%", strings.Repeat("█", filled), strings.Repeat("░", width-filled), p.Percent())
@@ -167,7 +167,7 @@ func (p Printer) Scope(s status.Scope) {
 		rows = append(rows, []any{"Queued", status.DescribeQueued(*s.Queued)})
 	}
 	p.Table("", "", rows)
-	p.outlived(s.Outlived, plan.Select(s.Scope))
+	p.revokedRoles(s.Revocations, plan.Select(s.Scope))
 	p.gapList(s.Gaps, present)
 	p.Say("")
 	p.RunTable(s.Runs)
@@ -192,7 +192,7 @@ func (p Printer) Settlement(s status.Settlement) {
 		p.Say("%v %v: override row %v, %v, with %v misplaced. For more: `%v`",
 			terminal.Bad("Not safe"), s.Key, s.OverrideID, s.Outcome, printable.Count(s.Drifted, "role"), command.Of("status").WithKeys(s.Key))
 	}
-	p.outlived(s.Outlived, plan.Select(s.Scope))
+	p.revokedRoles(s.Revocations, plan.Select(s.Scope))
 	p.causes(s.Causes, present)
 }
 

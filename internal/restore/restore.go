@@ -31,7 +31,7 @@ type Check struct {
 func (c *Check) Queries() []store.Query {
 	c.used = nil
 	if c.Memory == nil {
-		return []store.Query{store.ReadTableAges(&c.used), store.ReadIsHeld(store.LoadLock, &c.daemonHolds)}
+		return []store.Query{store.ReadTableAges(&c.used), store.ReadIsLocked(store.LoadLock, &c.daemonHolds)}
 	}
 	c.before = c.Memory.recall()
 	return []store.Query{store.ReadTableAges(&c.used), store.ReadJournalEnd(&c.now)}
@@ -106,7 +106,7 @@ func Resume(ctx context.Context, db store.Store) (wasHeld bool, err error) {
 	}
 	// A daemon lets go once it has read that.
 	for deadline := time.Now().Add(resumeWait); check.daemonHolds && time.Now().Before(deadline) && pause.For(ctx, 100*time.Millisecond); {
-		if err := read(store.ReadIsHeld(store.LoadLock, &check.daemonHolds)); err != nil {
+		if err := read(store.ReadIsLocked(store.LoadLock, &check.daemonHolds)); err != nil {
 			return true, err
 		}
 	}

@@ -7,8 +7,8 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-// Standing is all that access to one key depends on.
-type Standing struct {
+// TeamInContext is a team, and all else that access to its key depends on.
+type TeamInContext struct {
 	Team
 	// OrgWide is zero for an org-wide key itself.
 	OrgWide, SiteWide WideTeam
@@ -23,7 +23,7 @@ type PersonRole struct {
 }
 
 // Access returns the roles that Studio honours. Plans, runs and every report go by it and by admitsWithoutRole.
-func (s Standing) Access() map[PersonRole]bool {
+func (s TeamInContext) Access() map[PersonRole]bool {
 	if s.Flag.IsOn() {
 		return s.honouredByAuthz()
 	}
@@ -37,7 +37,7 @@ func (s Standing) Access() map[PersonRole]bool {
 }
 
 // admitsWithoutRole reports someone whom Studio lets in whatever roles they have.
-func (s Standing) admitsWithoutRole(user User) bool {
+func (s TeamInContext) admitsWithoutRole(user User) bool {
 	if s.Flag.IsOn() {
 		return user.Is(GlobalStaff|Superuser) && !s.Scope().Unsupported()
 	}
@@ -47,7 +47,7 @@ func (s Standing) admitsWithoutRole(user User) bool {
 func (u User) passesLegacyChecks() bool { return u.Is(GlobalStaff) && !u.Is(Inactive) }
 
 // honouredByAuthz asks the rules alone. openedx-authz holds courses only, and does not ask whether an account is active.
-func (s Standing) honouredByAuthz() map[PersonRole]bool {
+func (s TeamInContext) honouredByAuthz() map[PersonRole]bool {
 	honoured := map[PersonRole]bool{}
 	if s.Scope().Unsupported() {
 		return honoured
@@ -63,7 +63,7 @@ func (s Standing) honouredByAuthz() map[PersonRole]bool {
 }
 
 // honouredByLegacy reads both systems, for the roles that the legacy one knows. The LMS does so whatever the flag says.
-func (s Standing) honouredByLegacy() map[PersonRole]bool {
+func (s TeamInContext) honouredByLegacy() map[PersonRole]bool {
 	honoured := map[PersonRole]bool{}
 	for _, team := range s.teams() {
 		add := func(role PersonRole) {
@@ -91,7 +91,7 @@ func (t Team) legacyKnows(role string) bool {
 }
 
 // ownLimitedStaff lists those who are limited staff of the course itself. An org-wide limited_staff limits nobody.
-func (s Standing) ownLimitedStaff() (users []User) {
+func (s TeamInContext) ownLimitedStaff() (users []User) {
 	for _, row := range s.Rows {
 		if row.Role == "limited_staff" && row.CourseID != "" && row.Org == s.Scope().Org() {
 			users = append(users, row.User)
@@ -106,7 +106,7 @@ func (s Standing) ownLimitedStaff() (users []User) {
 }
 
 // teams lists those whose roles bear on the key, the narrowest first. Nobody has access to one that is malformed.
-func (s Standing) teams() []Team {
+func (s TeamInContext) teams() []Team {
 	switch key := s.Scope(); {
 	case s.Key == scope.SiteWideKey:
 		return []Team{s.SiteWide.Team}
@@ -121,7 +121,7 @@ func (s Standing) teams() []Team {
 
 // roleOf returns what a legacy row gives while the flag is off. A role with no equivalent
 // is left out, since it works under either flag; but not for a key that the flag takes whole.
-func (s Standing) roleOf(row Row) (role PersonRole, counts bool) {
+func (s TeamInContext) roleOf(row Row) (role PersonRole, counts bool) {
 	role = PersonRole{row.User, Equivalent(Legacy, row.Role)}
 	isOrgWide := row.CourseID == ""
 	opensLibrary := row.Role == "library_user" && strings.HasPrefix(s.Key, "library-v1:")

@@ -36,8 +36,8 @@ type Comparer struct {
 
 // Compare takes a team, and what runs make of it and of its flag. Rollback is the verdicts of the last run back, if any.
 // An org-wide team must come before its org's courses.
-func (c *Comparer) Compare(before Standing, team Team, flag transition.Flag, rollback []Move) Change {
-	after := Standing{Team: team, OrgWide: before.OrgWide, SiteWide: before.SiteWide, Policy: before.Policy, Flag: flag}
+func (c *Comparer) Compare(before TeamInContext, team Team, flag transition.Flag, rollback []Move) Change {
+	after := TeamInContext{Team: team, OrgWide: before.OrgWide, SiteWide: before.SiteWide, Policy: before.Policy, Flag: flag}
 	if orgWide, isKnown := c.orgWide[before.OrgWide.Key]; isKnown {
 		before.OrgWide, after.OrgWide = orgWide[0], orgWide[1]
 	}
@@ -63,7 +63,7 @@ func (c *Comparer) Compare(before Standing, team Team, flag transition.Flag, rol
 
 // compare returns who loses and who gains access. Partial lists the ways, if any, in which the global flag is on
 // for some requests only: then both of its answers count. Of a course that follows its org, it leaves out what the org-wide key shows.
-func compare(before, after Standing, partial []string) (change Change) {
+func compare(before, after TeamInContext, partial []string) (change Change) {
 	lost, gained := difference(before, after)
 	if len(partial) > 0 {
 		before.Flag.Global = true
@@ -84,7 +84,7 @@ func compare(before, after Standing, partial []string) (change Change) {
 }
 
 // difference gives each loss its reason, and each gain its Details.
-func difference(before, after Standing) (map[PersonRole]Gap, map[PersonRole]string) {
+func difference(before, after TeamInContext) (map[PersonRole]Gap, map[PersonRole]string) {
 	var hadAnywhere, hasAnywhere map[PersonRole]bool
 	if before.Scope().Type == scope.Course && before.followsItsOrg() && after.followsItsOrg() {
 		before, after = before.amongPeopleOf(before.Team), after.amongPeopleOf(before.Team)
@@ -114,7 +114,7 @@ func difference(before, after Standing) (map[PersonRole]Gap, map[PersonRole]stri
 	return after.explainLosses(before, lost), gained
 }
 
-func (s Standing) withoutTeam() Standing {
+func (s TeamInContext) withoutTeam() TeamInContext {
 	s.Team = Team{Key: s.Key}
 	return s
 }

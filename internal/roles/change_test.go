@@ -38,8 +38,8 @@ func TestWhoLosesAndGainsWhenTheFlagTurnsAndTheRolesFollow(t *testing.T) {
 		"back to a partial flag":               {team: rules(staffRule), from: orgOn, to: unset, partial: []string{"staff = true"}, want: []string{"partial_flag ana staff"}},
 		"forward from a partial flag":          {team: rows(staffRow), from: unset, to: orgOn, partial: []string{"staff = true"}, want: []string{"gain ana staff"}},
 	} {
-		before := Standing{Team: c.team, OrgWide: NewWideTeam(c.orgWide), Flag: c.from, Policy: Policy{"course_staff": true, "course_admin": true, "course_limited_staff": true}}
-		after := Standing{Team: c.team.settledUnder(c.to), OrgWide: NewWideTeam(c.orgWide.settledUnder(c.to.OfOrg())), Flag: c.to, Policy: before.Policy}
+		before := TeamInContext{Team: c.team, OrgWide: NewWideTeam(c.orgWide), Flag: c.from, Policy: Policy{"course_staff": true, "course_admin": true, "course_limited_staff": true}}
+		after := TeamInContext{Team: c.team.settledUnder(c.to), OrgWide: NewWideTeam(c.orgWide.settledUnder(c.to.OfOrg())), Flag: c.to, Policy: before.Policy}
 		change := compare(before, after, c.partial)
 		var got []string
 		for _, gap := range change.Lost {
@@ -55,7 +55,7 @@ func TestWhoLosesAndGainsWhenTheFlagTurnsAndTheRolesFollow(t *testing.T) {
 }
 
 func TestALossThatNothingExplainsIsStillNamed(t *testing.T) {
-	before := Standing{Team: Team{Key: courseA, Rows: []Row{row(ana, "Acme", courseA, "staff")}}}
+	before := TeamInContext{Team: Team{Key: courseA, Rows: []Row{row(ana, "Acme", courseA, "staff")}}}
 	lost := compare(before, before.withoutTeam(), nil).Lost
 	if len(lost) != 1 || lost[0].Reason != OtherReason || lost[0].Subject != "ana" || lost[0].Remedy == "" {
 		t.Errorf("the losses are %+v", lost)

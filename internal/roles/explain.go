@@ -13,7 +13,7 @@ import (
 
 // Gaps lists who lacks access to the key once the roles are where the flag says. Of a course
 // that follows its org, it leaves the org-wide roles to the org-wide key.
-func (s Standing) Gaps() (gaps []Gap) {
+func (s TeamInContext) Gaps() (gaps []Gap) {
 	follows := s.followsItsOrg()
 	if follows {
 		s = s.amongPeopleOf(s.Team)
@@ -34,7 +34,7 @@ func (s Standing) Gaps() (gaps []Gap) {
 }
 
 // OrgWideGaps lists those whom Gaps leaves to the org-wide key, for a report of one course that does not show that key.
-func (s Standing) OrgWideGaps() (gaps []Gap) {
+func (s TeamInContext) OrgWideGaps() (gaps []Gap) {
 	for _, d := range s.denials() {
 		if d.Reason == NotMoved { // no report of this course alone would show the org's misplaced role
 			d.Reason, d.Cause = OrgWideRole, "The role is org-wide, and has not followed its org to openedx-authz."
@@ -47,7 +47,7 @@ func (s Standing) OrgWideGaps() (gaps []Gap) {
 }
 
 // Lacking lists everyone whose role Studio does not honour as things stand.
-func (s Standing) Lacking() (entries []Entry) {
+func (s TeamInContext) Lacking() (entries []Entry) {
 	for _, d := range s.denials() {
 		entries = append(entries, d.Entry())
 	}
@@ -59,7 +59,7 @@ func (t Team) settledUnder(flag transition.Flag) Team {
 }
 
 // explainLosses gives each loss its reason, and one that has none a place all the same.
-func (s Standing) explainLosses(before Standing, lost map[PersonRole]bool) map[PersonRole]Gap {
+func (s TeamInContext) explainLosses(before TeamInContext, lost map[PersonRole]bool) map[PersonRole]Gap {
 	explained := map[PersonRole]Gap{}
 	if len(lost) == 0 {
 		return explained
@@ -90,7 +90,7 @@ type denial struct {
 }
 
 // denials also has each rule in force that bears an old name, since that may let in someone else.
-func (s Standing) denials() (all []denial) {
+func (s TeamInContext) denials() (all []denial) {
 	honoured := s.Access()
 	isDenied := func(role PersonRole) bool {
 		return role.User.ID != 0 && !honoured[role] && !s.admitsWithoutRole(role.User)
@@ -118,7 +118,7 @@ func (s Standing) denials() (all []denial) {
 	return all
 }
 
-func (s Standing) explainRule(team Team, rule Rule) Gap {
+func (s TeamInContext) explainRule(team Team, rule Rule) Gap {
 	holder := rule.Holder()
 	switch isOn := s.Flag.IsOn(); {
 	case isOn && s.Scope().Unsupported():
@@ -147,7 +147,7 @@ func (t Team) explainLegacyCheck(role PersonRole) Gap {
 	}
 }
 
-func (s Standing) explainRow(team Team, verdict Move) Gap {
+func (s TeamInContext) explainRow(team Team, verdict Move) Gap {
 	switch {
 	case !s.Flag.IsOn():
 		return team.explainLegacyCheck(PersonRole{verdict.Row.User, verdict.Rule.Role()})
@@ -165,7 +165,7 @@ func (s Standing) explainRow(team Team, verdict Move) Gap {
 			Reason: UnmovableRole, Cause: verdict.Obstacle.Details,
 			Remedy: command.Of("reconcile").WithKeys(scope.OfKey(verdict.Scope).Key).After("Keep the flag off here, or remove the cause and then move the role"),
 		}
-	case verdict.Held:
+	case verdict.IsInDestination:
 		return noPolicyGap()
 	default:
 		return Gap{
@@ -182,7 +182,7 @@ func staleGap(key string) Gap {
 	}
 }
 
-func (s Standing) naming(subject, role string, gap Gap) Gap {
+func (s TeamInContext) naming(subject, role string, gap Gap) Gap {
 	gap.Scope = s.Key
 	gap.Subject = subject
 	gap.Role = role
@@ -229,7 +229,7 @@ var (
 	}
 )
 
-func (s Standing) unsupportedGap() Gap {
+func (s TeamInContext) unsupportedGap() Gap {
 	return Gap{
 		Reason: UnsupportedKey, Remedy: ForceOffRemedy(s.Key),
 		Cause: "With the flag on, Studio denies the team of a CCX, library or old-style key. It keeps its access in the LMS but cannot be managed: " +

@@ -59,7 +59,7 @@ func TestGaps(t *testing.T) {
 			policy[role] = !c.noPolicy
 		}
 		var got []string
-		for _, gap := range (Standing{Team: c.team, Flag: c.flag, Policy: policy, OrgWide: NewWideTeam(c.orgWide)}).Gaps() {
+		for _, gap := range (TeamInContext{Team: c.team, Flag: c.flag, Policy: policy, OrgWide: NewWideTeam(c.orgWide)}).Gaps() {
 			if got = append(got, string(gap.Reason)+" "+gap.Subject); gap.Scope != c.team.Key || gap.Cause == "" || gap.Remedy == "" {
 				t.Errorf("%s: %+v lacks its scope, cause or remedy", name, gap)
 			}

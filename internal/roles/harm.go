@@ -47,7 +47,7 @@ func (c *HarmCounter) AddLockedOut(of scope.Scope, people []Denied) {
 
 // AddRevoked counts those whom a team's stale roles, and the roles that await their deletion, still let in.
 func (c *HarmCounter) AddRevoked(team, awaitingDeletion Team) {
-	revoked, _ := team.Split(func(h Holding) bool { return h.Row.IsStale || h.Rule.IsStale })
+	revoked, _ := team.Split(func(h StoredRole) bool { return h.Row.IsStale || h.Rule.IsStale })
 	revoked.Add(awaitingDeletion)
 	for _, row := range revoked.Rows {
 		c.keepRevoked.add(row.User.ID)

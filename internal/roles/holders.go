@@ -40,12 +40,12 @@ type Holder struct {
 }
 
 // OwnHolders lists the team's roles, by name and role. Partial is as for Comparer.
-func (s Standing) OwnHolders(partial []string) []Holder {
+func (s TeamInContext) OwnHolders(partial []string) []Holder {
 	return s.amongPeopleOf(s.Team).Holders(s.Team, partial)
 }
 
 // WideHolders lists the site-wide and then the org-wide roles, with what they give under the key.
-func (s Standing) WideHolders(partial []string) []Holder {
+func (s TeamInContext) WideHolders(partial []string) []Holder {
 	if s.Scope().Unsupported() {
 		return s.Holders(s.OrgWide.Team, partial)
 	}
@@ -53,7 +53,7 @@ func (s Standing) WideHolders(partial []string) []Holder {
 }
 
 // Holders lists what the roles of a team, which may be a wide one, give under the key.
-func (s Standing) Holders(of Team, partial []string) []Holder {
+func (s TeamInContext) Holders(of Team, partial []string) []Holder {
 	holders := s.holders(of)
 	if len(partial) == 0 || !s.Flag.FollowsGlobal() {
 		return holders
@@ -67,11 +67,11 @@ func (s Standing) Holders(of Team, partial []string) []Holder {
 	return holders
 }
 
-func (s Standing) holders(of Team) []Holder {
+func (s TeamInContext) holders(of Team) []Holder {
 	if of.IsEmpty() {
 		return nil
 	}
-	l := holderList{Standing: s, team: of, isWellFormed: s.teams() != nil, studio: s.Access(), holders: make([]Holder, 0, len(of.Rows)+len(of.Rules))}
+	l := holderList{TeamInContext: s, team: of, isWellFormed: s.teams() != nil, studio: s.Access(), holders: make([]Holder, 0, len(of.Rows)+len(of.Rules))}
 	if l.lms = l.studio; s.Flag.IsOn() || s.ownLimitedStaff() != nil {
 		l.lms = s.honouredByLegacy()
 	}
@@ -86,7 +86,7 @@ func (s Standing) holders(of Team) []Holder {
 
 // holderList gets an entry for each row and rule of a team.
 type holderList struct {
-	Standing
+	TeamInContext
 	isWellFormed bool
 	team         Team
 	studio, lms  map[PersonRole]bool
@@ -219,7 +219,7 @@ func merge(entries []Holder) []Holder {
 
 // Exceptions lists the wide roles to which Studio gives another answer under this key than Around it.
 // Only the User, Key and Role of each are set.
-func (s Standing) Exceptions() (roles []Holder) {
+func (s TeamInContext) Exceptions() (roles []Holder) {
 	if s.OrgWide.IsEmpty() && s.SiteWide.IsEmpty() || s.Key == scope.SiteWideKey || s.teams() == nil {
 		return nil
 	}

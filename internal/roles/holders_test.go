@@ -53,7 +53,7 @@ func TestWhatEachRoleGivesAndWhoIsLockedOut(t *testing.T) {
 		"site-wide, on":           {isOn: true, siteWide: Team{Rules: rules(ana, staff, scope.SiteWideKey)}, want: "staff authz yes no no_legacy_equivalent"},
 	} {
 		c.team.Key, c.orgWide.Key, c.siteWide.Key = course, orgWide, scope.SiteWideKey
-		s := Standing{
+		s := TeamInContext{
 			Team: c.team, OrgWide: NewWideTeam(c.orgWide), SiteWide: NewWideTeam(c.siteWide),
 			Policy: Policy{staff: true, betaTester: true}, Flag: transition.Flag{Global: c.isOn},
 		}

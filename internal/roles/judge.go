@@ -32,14 +32,14 @@ type Move struct {
 	Row      Row
 	Rule     Rule
 	Obstacle *Obstacle
-	// Held means that the destination has the role already.
-	Held bool
+	// IsInDestination means that the destination has the role already.
+	IsInDestination bool
 	// Repeat means that an earlier row is the same role: a rule may be stored twice.
 	Repeat bool
 }
 
 // Arrives reports whether the move adds a row to the destination.
-func (m Move) Arrives() bool { return m.Obstacle == nil && !m.Held && !m.Repeat }
+func (m Move) Arrives() bool { return m.Obstacle == nil && !m.IsInDestination && !m.Repeat }
 
 // Drifted reports whether the role is in the wrong system, given that the flag points the way that it was judged.
 func (m Move) Drifted() bool { return !m.Repeat && (m.Obstacle == nil || m.Obstacle.Drift) }
@@ -140,14 +140,14 @@ func (t Team) forward(spared bool) []Move {
 		m := Move{Entry: Entry{Subject: row.User.Name, Role: row.Role, Scope: t.Key}, Row: row, Rule: Rule{Grant: grant, Owner: row.User}}
 		m.Obstacle = cmp.Or(row.obstacle(spared), row.User.obstacle())
 		holder, held := holders[grant]
-		m.Held = held
+		m.IsInDestination = held
 		switch {
 		case row.IsStale && !spared:
 			m.Obstacle = Stale
 		case m.Obstacle != nil:
 		case utf8.RuneCountInString(grant.Line()) > maxLine:
 			m.Obstacle = LongKey
-		case m.Held && holder.ID != row.User.ID:
+		case m.IsInDestination && holder.ID != row.User.ID:
 			m.Obstacle = NameTaken
 		}
 		moves[i] = m
@@ -184,7 +184,7 @@ func (t Team) rollback(spared bool) []Move {
 		if rule.IsStale && !spared {
 			m.Obstacle = Stale
 		}
-		m.Held = held[m.Row.Values()]
+		m.IsInDestination = held[m.Row.Values()]
 		m.Repeat = seen[role{holder.ID, m.Entry}]
 		seen[role{holder.ID, m.Entry}] = true
 		moves[i] = m
@@ -197,21 +197,21 @@ func (r Row) Values() Row {
 	return Row{User: User{ID: r.User.ID}, Org: r.Org, CourseID: r.CourseID, Role: r.Role}
 }
 
-// Holding is a role under a key, whoever holds it.
-type Holding struct {
+// StoredRole is a legacy row or a rule.
+type StoredRole struct {
 	In   System
 	Row  Row  // if In is Legacy
 	Rule Rule // otherwise
 }
 
-// Holding returns the row as a role under its key.
-func (r Row) Holding() Holding { return Holding{In: Legacy, Row: r} }
+// Stored wraps the row.
+func (r Row) Stored() StoredRole { return StoredRole{In: Legacy, Row: r} }
 
-// Holding returns the rule as a role under its key.
-func (r Rule) Holding() Holding { return Holding{In: Authz, Rule: r} }
+// Stored returns the rule as a role under its key.
+func (r Rule) Stored() StoredRole { return StoredRole{In: Authz, Rule: r} }
 
 // Key returns the key that the role is under, or "" if it is no course role.
-func (h Holding) Key() string {
+func (h StoredRole) Key() string {
 	if h.In == Legacy {
 		return h.Row.Key()
 	}
@@ -219,7 +219,7 @@ func (h Holding) Key() string {
 }
 
 // Ref identifies the row or the rule.
-func (h Holding) Ref() Ref {
+func (h StoredRole) Ref() Ref {
 	if h.In == Legacy {
 		return h.Row.Ref()
 	}
@@ -227,7 +227,7 @@ func (h Holding) Ref() Ref {
 }
 
 // Counts reports whether the role takes part in the rollout: it grants access, and both systems know it.
-func (h Holding) Counts() bool {
+func (h StoredRole) Counts() bool {
 	obstacle := h.Row.obstacle(false)
 	if h.In == Authz {
 		obstacle = h.Rule.obstacle(false)
@@ -236,13 +236,13 @@ func (h Holding) Counts() bool {
 }
 
 // HasEquivalent reports whether the other system has a name for the role.
-func (h Holding) HasEquivalent() bool { return Equivalent(Authz, h.AuthzRole()) != "" }
+func (h StoredRole) HasEquivalent() bool { return Equivalent(Authz, h.AuthzRole()) != "" }
 
 // IsLimitedStaff reports the one role that can take away what another gives.
-func (h Holding) IsLimitedStaff() bool { return h.AuthzRole() == limitedStaff }
+func (h StoredRole) IsLimitedStaff() bool { return h.AuthzRole() == limitedStaff }
 
 // AuthzRole returns openedx-authz's name for the role.
-func (h Holding) AuthzRole() string {
+func (h StoredRole) AuthzRole() string {
 	if h.In == Legacy {
 		return Equivalent(Legacy, h.Row.Role)
 	}

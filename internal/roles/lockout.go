@@ -17,7 +17,7 @@ type Denied struct {
 
 // LockedOut lists those who hold a role that Studio ought to honour, and have none that lets them in, as things stand.
 // Of a course that follows its org, it leaves those with only org-wide roles to the org-wide key, unless withOrgWide is set.
-func (s Standing) LockedOut(withOrgWide bool) (people []Denied) {
+func (s TeamInContext) LockedOut(withOrgWide bool) (people []Denied) {
 	if strings.HasPrefix(s.Key, "ccx-v1:") { // its team works in the LMS
 		return nil
 	}

@@ -26,7 +26,7 @@ func (k *LegacyKeys) Judge(team Team, d transition.Direction, spared bool) []Mov
 		return moves
 	}
 	for i, m := range moves {
-		if m.Obstacle == nil && !m.Held && !k.take(m.Row) {
+		if m.Obstacle == nil && !m.IsInDestination && !k.take(m.Row) {
 			moves[i].Obstacle = Lookalike
 		}
 	}

@@ -34,7 +34,7 @@ type outsiders struct {
 }
 
 // Find takes keys in order, so that an org's courses come together. WithOrgWide is for a course whose org-wide key is not reported.
-func (f *TroubleFinder) Find(s Standing, withOrgWide bool) Trouble {
+func (f *TroubleFinder) Find(s TeamInContext, withOrgWide bool) Trouble {
 	if s.followsItsOrg() {
 		gaps := s.Gaps()
 		if withOrgWide {
@@ -53,7 +53,7 @@ func (f *TroubleFinder) Find(s Standing, withOrgWide bool) Trouble {
 	return t
 }
 
-func (f *TroubleFinder) outsidersOf(s Standing) *outsiders {
+func (f *TroubleFinder) outsidersOf(s TeamInContext) *outsiders {
 	const kindsKept = 16
 	kind := courseKind{orgWideKey: s.OrgWide.Key, isOn: s.Flag.IsOn(), isOrgOn: s.Flag.OfOrg().IsOn(), isSupported: !s.Scope().Unsupported(), isValid: s.teams() != nil}
 	if prefix, _, hasPrefix := strings.Cut(s.Key, ":"); hasPrefix {

@@ -50,7 +50,7 @@ func (t Team) PairUp(d transition.Direction, verdicts []Move, addedIDs []int64, 
 		if m.Obstacle != nil {
 			continue
 		}
-		pair := Pair{Row: m.Row.Ref(), Rule: m.Rule.Ref(), IsDuplicate: m.Held && !flagHasTurned}
+		pair := Pair{Row: m.Row.Ref(), Rule: m.Rule.Ref(), IsDuplicate: m.IsInDestination && !flagHasTurned}
 		counterpart := &pair.Rule
 		if d == transition.Rollback {
 			counterpart = &pair.Row
@@ -228,15 +228,15 @@ func (m Move) Source() Ref {
 }
 
 // Split divides a team's roles by a test.
-func (t Team) Split(test func(Holding) bool) (passing, others Team) {
+func (t Team) Split(test func(StoredRole) bool) (passing, others Team) {
 	passing.Key, others.Key = t.Key, t.Key
 	parts := map[bool]*Team{true: &passing, false: &others}
 	for _, row := range t.Rows {
-		part := parts[test(row.Holding())]
+		part := parts[test(row.Stored())]
 		part.Rows = append(part.Rows, row)
 	}
 	for _, rule := range t.Rules {
-		part := parts[test(rule.Holding())]
+		part := parts[test(rule.Stored())]
 		part.Rules = append(part.Rules, rule)
 	}
 	return passing, others

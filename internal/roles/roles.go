@@ -95,7 +95,7 @@ type Row struct {
 	Org, CourseID, Role string
 	// SubjectID is the user's subject in openedx-authz, if there is one.
 	SubjectID int64
-	// IsStale is what the row's Trail or Pair says.
+	// IsStale is what the row's Evidence or Pair says.
 	IsStale bool
 }
 
@@ -144,7 +144,7 @@ type Rule struct {
 	Owner     User
 	// Named is the user that the database finds under the rule's name, perhaps in another spelling.
 	Named User
-	// IsStale is what the rule's Trail or Pair says.
+	// IsStale is what the rule's Evidence or Pair says.
 	IsStale bool
 }
 

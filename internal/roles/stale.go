@@ -21,7 +21,7 @@ func (t Team) WithoutCounterpart(in System) (lone []Move) {
 	}
 	for _, m := range t.Judge(direction, false) {
 		oughtToMove := m.Obstacle == nil || m.Obstacle.Drift
-		if oughtToMove && !m.Held && m.Row.User.ID != 0 {
+		if oughtToMove && !m.IsInDestination && m.Row.User.ID != 0 {
 			lone = append(lone, m)
 		}
 	}
@@ -97,7 +97,7 @@ func (t Team) Unmovable(d transition.Direction) map[Entry]bool {
 }
 
 // Revived names the stale roles that are in the way, if the flag turns from what it was to s.Flag.
-func (s Standing) Revived(was transition.Flag) []Entry {
+func (s TeamInContext) Revived(was transition.Flag) []Entry {
 	direction := s.Flag.Direction()
 	if was.Direction() == direction {
 		return nil

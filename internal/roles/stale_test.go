@@ -16,7 +16,7 @@ func TestAStaleRowStaysAndIsNoAccessGap(t *testing.T) {
 	if move := team.Judge(transition.Forward, false)[0]; move.Obstacle != Stale || !move.Drifted() {
 		t.Errorf("the verdict is %+v", move)
 	}
-	pilot := Standing{Team: team, Flag: transition.Flag{Course: transition.Row{Setting: transition.On}}, OrgWide: NewWideTeam(Team{Key: acmeWide, Rows: []Row{staleRow("")}})}
+	pilot := TeamInContext{Team: team, Flag: transition.Flag{Course: transition.Row{Setting: transition.On}}, OrgWide: NewWideTeam(Team{Key: acmeWide, Rows: []Row{staleRow("")}})}
 	if gaps := pilot.Gaps(); gaps != nil {
 		t.Errorf("the gaps are %+v", gaps)
 	}

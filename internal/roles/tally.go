@@ -123,8 +123,8 @@ func appendUpTo[T any](limit int, list []T, more ...T) []T {
 // Effect is what a run moves and leaves, and who then lacks access.
 type Effect struct {
 	*Tally
-	Gaps     Gaps
-	Outlived Outlived
+	Gaps        Gaps
+	Revocations Revocations
 }
 
 // NoEffect has lists that are empty rather than absent.

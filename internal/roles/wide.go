@@ -76,25 +76,25 @@ func (t Team) people() map[int64]bool {
 }
 
 // followsItsOrg reports a course to which the wide roles give what they give everywhere else in the org.
-func (s Standing) followsItsOrg() bool {
+func (s TeamInContext) followsItsOrg() bool {
 	return s.Flag.IsOn() == s.Flag.OfOrg().IsOn() && !s.Scope().Unsupported()
 }
 
 // amongPeopleOf leaves out the wide roles of those who are not on a team.
-func (s Standing) amongPeopleOf(team Team) Standing {
+func (s TeamInContext) amongPeopleOf(team Team) TeamInContext {
 	s.OrgWide = s.OrgWide.amongPeopleOf(team)
 	s.SiteWide = s.SiteWide.amongPeopleOf(team)
 	return s
 }
 
-// SiteStanding is that of the courses which follow the global flag, and have no role of their own or their org's.
-func SiteStanding(siteWide WideTeam, policy Policy, global bool) Standing {
-	return Standing{Team: Team{Key: scope.SiteWideKey}, SiteWide: siteWide, Policy: policy, Flag: transition.Flag{Global: global}}
+// SiteInContext is that of the courses which follow the global flag, and have no role of their own or their org's.
+func SiteInContext(siteWide WideTeam, policy Policy, global bool) TeamInContext {
+	return TeamInContext{Team: Team{Key: scope.SiteWideKey}, SiteWide: siteWide, Policy: policy, Flag: transition.Flag{Global: global}}
 }
 
 // Around returns the next wider place: for a course the rest of its org, and for an org the rest of the site.
-func (s Standing) Around() Standing {
-	around := SiteStanding(s.SiteWide, s.Policy, s.Flag.Global)
+func (s TeamInContext) Around() TeamInContext {
+	around := SiteInContext(s.SiteWide, s.Policy, s.Flag.Global)
 	if s.Scope().Type == scope.Course {
 		around.Team = Team{Key: scope.OrgWideKey(s.Scope().Org()), Rows: s.OrgWide.Rows, Rules: s.OrgWide.Rules}
 		around.Flag = s.Flag.OfOrg()
@@ -104,7 +104,7 @@ func (s Standing) Around() Standing {
 
 // offStudioHome returns the org-wide staff who can open a course, and do not find it on Studio's home page.
 // While the flag is off, that page goes by legacy rows alone.
-func (s Standing) offStudioHome() map[PersonRole]bool {
+func (s TeamInContext) offStudioHome() map[PersonRole]bool {
 	if s.Flag.IsOn() || !s.Flag.OfOrg().IsOn() || s.Scope().Unsupported() {
 		return nil
 	}

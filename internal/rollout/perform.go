@@ -76,26 +76,49 @@ func (p pass) takeAll(failed map[scope.Scope]bool) error {
 	return nil
 }
 
+// isReady also gives a step that cannot be taken its state.
 func (p pass) isReady(position int) bool {
 	step := &p.plan.Steps[position]
 	if step.Kind == plan.Person || step.State != plan.Planned {
 		return false
 	}
 	for _, needed := range step.Needs {
-		switch prerequisite := p.plan.Steps[needed]; {
-		case prerequisite.IsComplete():
-			continue
-		case prerequisite.State == plan.Outdated:
-			step.State = plan.Outdated
-		case prerequisite.Kind == plan.Person: // the advice at the end says what
-			step.State = plan.Blocked
-		default:
-			step.State = plan.Blocked
+		prerequisite := p.plan.Steps[needed]
+		step.State = stateBehind(prerequisite)
+		if step.State == plan.Blocked && prerequisite.Kind != plan.Person { // for a person's, the advice at the end says what
 			p.path.Listener.NotTaken(*step, fmt.Sprintf("it is safe only after %s, which did not go through", prerequisite.Scope))
 		}
-		return false
+		if step.State != plan.Planned {
+			return false
+		}
 	}
 	return true
+}
+
+// stateBehind is the state of a step that needs this one.
+func stateBehind(prerequisite plan.Step) plan.State {
+	switch {
+	case prerequisite.IsComplete():
+		return plan.Planned
+	case prerequisite.State == plan.Outdated:
+		return plan.Outdated
+	default:
+		return plan.Blocked
+	}
+}
+
+// stateAfter is Planned for a step that was not reached.
+func stateAfter(done settle.Fulfilled) plan.State {
+	switch {
+	case done.IsDone:
+		return plan.Done
+	case done.Run == nil:
+		return plan.Planned
+	case done.Run.Status == migrator.Skipped && !done.Run.Retry:
+		return plan.Outdated
+	default:
+		return plan.Failed
+	}
 }
 
 // withoutOutdated holds back the orgs in which someone else has saved an override since the plan was made, for the next plan to take up.
@@ -161,15 +184,7 @@ func (p pass) note(step *plan.Step, done settle.Fulfilled) {
 	if done.OverrideID != 0 {
 		p.result.Saved++
 	}
-	switch {
-	case done.IsDone:
-		step.State = plan.Done
-	case done.Run == nil:
-	case done.Run.Status == migrator.Skipped && !done.Run.Retry:
-		step.State = plan.Outdated
-	default:
-		step.State = plan.Failed
-	}
+	step.State = stateAfter(done)
 	if done.Run != nil {
 		p.halves.add(*done.Run)
 	}
@@ -181,7 +196,7 @@ func (p pass) orderFor(step plan.Step) settle.Order {
 	if replay := p.result.Replay; replay != nil {
 		order.Amends = replay.sign(&origin, step.Scope)
 	}
-	order.Request = migrator.Request{Scope: step.Scope, Direction: step.Direction, Origin: origin, Consent: &p.plan.Outlook.Consent}
+	order.Request = migrator.Request{Scope: step.Scope, Direction: step.Direction, Origin: origin, Consent: &p.plan.Forecast.Consent}
 	if step.Saves() {
 		order.Request.Origin.Trigger = migrator.BySwitch
 		order.Request.Save = &store.NewOverride{Scope: step.Scope, Setting: step.Setting, Note: p.result.Note, ChangedBy: p.result.changedBy, After: step.Flag.Own(step.Type).ID}
@@ -196,12 +211,12 @@ var triggersByVerb = map[plan.Verb]migrator.Trigger{
 }
 
 // sourcesBySaver has the journal's word for each plan.SavedBy that a later command may undo.
-var sourcesBySaver = map[plan.SavedBy]store.Finder{plan.ByWholeSite: store.FromSwitchAll, plan.ByHold: store.FromRolloutHold}
+var sourcesBySaver = map[plan.SavedBy]store.Finder{plan.ByWholeSite: store.FromSwitchAll, plan.ByException: store.FromRolloutException}
 
 func sourceOf(step plan.Step, goal plan.Goal) store.Finder {
 	switch {
 	case step.Kind == plan.Protect:
-		return store.FromRolloutHold
+		return store.FromRolloutException
 	case goal.IsSiteWide():
 		return store.FromSwitchAll
 	default:

@@ -74,8 +74,8 @@ type Result struct {
 	IsUnconfirmed bool
 	// After is the plan that remains, as the database shows it. It is nil after an error.
 	After *plan.Plan
-	// Excess is what After would do that the operator has not agreed to, if that is why the command stopped.
-	Excess string
+	// Unapproved is what After would do that the operator has not agreed to, if that is why the command stopped.
+	Unapproved string
 
 	changedBy  int64
 	clearUpErr error
@@ -157,7 +157,7 @@ func (p Path) planAnew(ctx context.Context, r *Result) (made *plan.Plan, err err
 }
 
 // foresee takes the snapshot's teams through a plan.
-func (p Path) foresee(f *plan.Foresight, made *plan.Plan, snapshot *survey.Snapshot) error {
+func (p Path) foresee(f *plan.Forecaster, made *plan.Plan, snapshot *survey.Snapshot) error {
 	total, pages := snapshot.Touched(made.Flags, f.SourceOf)
 	done := 0
 	for teams, err := range pages {
@@ -166,7 +166,7 @@ func (p Path) foresee(f *plan.Foresight, made *plan.Plan, snapshot *survey.Snaps
 		}
 		var spellings []plan.Team
 		for i, team := range teams {
-			spellings = append(spellings, plan.Team{Standing: team.Standing, Revoked: team.Pairs.Revoked.Entries()})
+			spellings = append(spellings, plan.Team{TeamInContext: team.TeamInContext, Revoked: team.Pairs.Revoked.Entries()})
 			if i+1 == len(teams) || !snapshot.AreSpellings(team.Key, teams[i+1].Key) {
 				f.Add(team.LegacyKeys, spellings...)
 				spellings = spellings[:0]
@@ -201,7 +201,7 @@ func (p Path) Perform(r *Result, wasAsked bool) error {
 	r.After = nil
 	replan := func(ctx context.Context) (err error) {
 		if current, err = p.planAnew(ctx, r); err == nil && shown.HasWork() {
-			r.Excess = shown.Excess(current)
+			r.Unapproved = shown.Unapproved(current)
 		}
 		return err
 	}
@@ -211,7 +211,7 @@ func (p Path) Perform(r *Result, wasAsked bool) error {
 		}
 	}
 	failed := map[scope.Scope]bool{}
-	for number := 0; r.Excess == "" && !current.IsRefused(); number++ {
+	for number := 0; r.Unapproved == "" && !current.IsRefused(); number++ {
 		err := pass{p, r, current, halves}.takeAll(failed)
 		shown.CopyStates(current)
 		if err = cmp.Or(err, halves.finish(), r.clearUpErr); err != nil {

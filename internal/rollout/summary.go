@@ -73,7 +73,7 @@ func beginSummary(ctx context.Context, db store.Store, goal plan.Goal) (*siteBui
 	if err != nil {
 		return nil, err
 	}
-	err = store.Do(ctx, db, store.Report, store.ReadRowsFrom(store.FromSwitchAll, b.sources), store.ReadRowsFrom(store.FromRolloutHold, b.sources))
+	err = store.Do(ctx, db, store.Report, store.ReadRowsFrom(store.FromSwitchAll, b.sources), store.ReadRowsFrom(store.FromRolloutException, b.sources))
 	switch store.Classify(err).Kind {
 	case store.Tables: // a dry run works before setup
 		return b, nil

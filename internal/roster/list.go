@@ -67,19 +67,19 @@ func (l *List) read(snapshot *survey.Snapshot, isWanted func(key string) bool, p
 		}
 		page = page[:0]
 		for _, team := range teams {
-			standing := team.UntilClearUp()
+			inContext := team.UntilClearUp()
 			course, isMisspelled := misspelled[team.Key]
 			switch isWithin := l.collations.Fold(team.Scope()) == l.collations.Fold(l.Within); {
 			case isWithin && (!isPlaced || !isMisspelled):
-				wider, isPlaced = standing.WideHolders(snapshot.Partial), true
+				wider, isPlaced = inContext.WideHolders(snapshot.Partial), true
 				l.org = cmp.Or(scope.OfKey(team.OrgWide.Key).Org(), team.Scope().Org())
 			case !isWithin && !isMisspelled:
-				l.addExceptions(standing)
+				l.addExceptions(inContext)
 			}
-			if standing.Key == scope.SiteWideKey {
-				standing.Rules = nil // they are among the wider ones
+			if inContext.Key == scope.SiteWideKey {
+				inContext.Rules = nil // they are among the wider ones
 			}
-			holders := standing.OwnHolders(snapshot.Partial)
+			holders := inContext.OwnHolders(snapshot.Partial)
 			if isMisspelled {
 				holders = roles.Misspelled(holders, course)
 			}
@@ -112,13 +112,13 @@ func (l *List) appendLines(lines []Line, holders []roles.Holder) []Line {
 	return lines
 }
 
-func (l *List) addExceptions(standing roles.Standing) {
+func (l *List) addExceptions(inContext roles.TeamInContext) {
 	position := int32(len(l.exceptedKeys))
-	for _, h := range standing.Exceptions() {
+	for _, h := range inContext.Exceptions() {
 		if l.isAskedAbout(h.User) {
 			id := lineOf(h).identity()
 			l.exceptions[id] = append(l.exceptions[id], position)
-			l.exceptedKeys = append(l.exceptedKeys[:position], standing.Key)
+			l.exceptedKeys = append(l.exceptedKeys[:position], inContext.Key)
 		}
 	}
 }

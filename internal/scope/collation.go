@@ -49,8 +49,8 @@ type Collations struct {
 	Course, Org *Collation
 	// The rest say which rows a unique key or a look-up takes for the same.
 	Legacy, RuleKey, Overview, ExternalKey *Collation
-	// Scattered means that a look-up of one key in the role tables misses spellings that its override governs.
-	Scattered bool
+	// RoleTablesAreStricter means that a look-up of one key in the role tables misses spellings that its override governs.
+	RoleTablesAreStricter bool
 }
 
 // Fold returns the same value for scopes that the flag takes for one.

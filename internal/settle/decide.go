@@ -9,6 +9,46 @@ import (
 	"cdcwatch/internal/transition"
 )
 
+// handling is what becomes of an insert.
+type handling int
+
+const (
+	journalOnly handling = iota
+	observe
+	// runIfMisplaced is for a new setting that leaves the flag as it was.
+	runIfMisplaced
+	// retryLater keeps a scope that crashes its runs from holding up the stream.
+	retryLater
+	recordAsOvertaken
+	runNow
+)
+
+// handlingOf takes the reason, if any, for which a later row has overtaken the insert.
+func (p Policy) handlingOf(d Delivery, action transition.Action, overtaken string) handling {
+	isMigratable := d.Scope.Validate() == nil
+	switch {
+	case action == transition.Nothing, action == transition.Check && (!p.OptIn || !isMigratable || overtaken != ""):
+		return journalOnly
+	case !p.OptIn:
+		return observe
+	case action == transition.Check:
+		return runIfMisplaced
+	default:
+		return handlingOfARun(d, overtaken)
+	}
+}
+
+func handlingOfARun(d Delivery, overtaken string) handling {
+	switch {
+	case overtaken == "" && d.Interruptions >= maxInterruptions:
+		return retryLater
+	case overtaken != "" && d.Scope.Validate() == nil: // a bad key gets its failed run all the same
+		return recordAsOvertaken
+	default:
+		return runNow
+	}
+}
+
 // decide settles an insert that needs no role moved, and otherwise returns the run that is due.
 func (s *Settler) decide(ctx context.Context, session store.Session, d Delivery, now situation) (Settled, *dueRun, error) {
 	if now.isJournaled || !now.isSaved {
@@ -28,27 +68,28 @@ func (s *Settler) decide(ctx context.Context, session store.Session, d Delivery,
 	}
 	owed := store.Queued{Scope: d.Scope, Direction: decision.Direction, Attempts: d.Interruptions + 1, OverrideID: d.ID}
 	overtaken := transition.Overtaken(d.Scope.Type, decision.Direction, now.present)
-	migratable := d.Scope.Validate() == nil
-	needsCheck := decision.Action == transition.Check
 
-	switch {
-	case decision.Action == transition.Nothing, needsCheck && (!s.Policy.OptIn || !migratable || overtaken != ""):
+	how := s.Policy.handlingOf(d, decision.Action, overtaken)
+	if how == runIfMisplaced {
+		if s.isInPlace(ctx, session, d.Scope, decision.Direction) {
+			return withoutRun(store.NoRun, store.SettleRetriedInsert(d.Scope, decision.Direction, store.Mended, 0), store.Drop(d.Scope))
+		}
+		how = handlingOfARun(d, overtaken)
+	}
+	switch how {
+	case journalOnly:
 		return withoutRun(store.NoRun)
-	case !s.Policy.OptIn:
+	case observe:
 		return withoutRun(store.Observed)
-	case needsCheck && s.isInPlace(ctx, session, d.Scope, decision.Direction):
-		return withoutRun(store.NoRun, store.PayDebt(d.Scope, decision.Direction, store.Mended, 0), store.Drop(d.Scope))
-	case d.Interruptions >= maxInterruptions && overtaken == "":
+	case retryLater:
 		owed.Attempts = d.Interruptions
 		return withoutRun(store.Outcome(migrator.Failed), s.scheduleRetry(owed))
+	case recordAsOvertaken:
+		run, err := s.Migrator.Skip(ctx, session, s.requestFor(&entry, owed, retire), overtaken)
+		return Settled{Entry: entry, Run: &run}, nil, err
+	default:
+		return Settled{}, &dueRun{Request: s.requestFor(&entry, owed, retire), entry: &entry}, nil
 	}
-
-	request := s.requestFor(&entry, owed, retire)
-	if overtaken == "" || !migratable {
-		return Settled{}, &dueRun{Request: request, entry: &entry}, nil
-	}
-	run, err := s.Migrator.Skip(ctx, session, request, overtaken)
-	return Settled{Entry: entry, Run: &run}, nil, err
 }
 
 // requestFor returns a run that completes the entry and commits it with its own end.

@@ -54,7 +54,7 @@ func (s *Settler) Fulfil(ctx context.Context, orders ...Order) ([]Fulfilled, err
 	var positions []int // in orders, of each request
 	var runs []migrator.Result
 	err := s.withSession(ctx, func(session store.Session) error {
-		now, err := s.holdAndRead(ctx, session, orders)
+		now, err := s.lockAndRead(ctx, session, orders)
 		if err != nil {
 			return err
 		}
@@ -82,7 +82,7 @@ func (s *Settler) Fulfil(ctx context.Context, orders ...Order) ([]Fulfilled, err
 	return done, err
 }
 
-func (s *Settler) holdAndRead(ctx context.Context, session store.Session, orders []Order) ([]found, error) {
+func (s *Settler) lockAndRead(ctx context.Context, session store.Session, orders []Order) ([]found, error) {
 	now := make([]found, len(orders))
 	var targets []scope.Scope
 	var reads []store.Query
@@ -170,13 +170,13 @@ func (o Order) claim(ctx context.Context, session store.Session, own transition.
 		return nil
 	}
 	row := store.RowID{Level: o.Request.Scope.Type, ID: own.ID}
-	return session.Do(ctx, store.Short, store.Relabel(row, store.FromSwitchAll, o.Source), store.Relabel(row, store.FromRolloutHold, o.Source))
+	return session.Do(ctx, store.Short, store.Relabel(row, store.FromSwitchAll, o.Source), store.Relabel(row, store.FromRolloutException, o.Source))
 }
 
 // Claim is for a scope that an operator has named, whose setting the plan found in force.
 func (s *Settler) Claim(ctx context.Context, order Order) error {
 	return s.withSession(ctx, func(session store.Session) error {
-		now, err := s.holdAndRead(ctx, session, []Order{order})
+		now, err := s.lockAndRead(ctx, session, []Order{order})
 		if err != nil {
 			return err
 		}

@@ -52,7 +52,7 @@ func (s *Settler) handle(ctx context.Context, session store.Session, queued stor
 		queued.Kind = store.Exhausted
 		return Handled{Queued: queued, Exhausted: true}, session.Do(ctx, store.Short, store.Schedule(queued, 0))
 	case queued.Kind != store.Retry && s.isInPlace(ctx, session, target, queued.Direction):
-		err := session.Do(ctx, store.ShortVolatile, store.PayDebt(target, queued.Direction, store.Mended, 0), store.Drop(target))
+		err := session.Do(ctx, store.ShortVolatile, store.SettleRetriedInsert(target, queued.Direction, store.Mended, 0), store.Drop(target))
 		return Handled{Queued: queued, Cleared: true}, err
 	case queued.Kind == store.Exhausted:
 		if err := session.Do(ctx, store.ShortVolatile, store.Schedule(queued, max(s.Policy.RecheckDelay, s.Policy.RetryDelay))); err != nil {

@@ -51,7 +51,7 @@ func (s *Settler) withSession(ctx context.Context, use func(store.Session) error
 // read after them therefore includes all that an old leader's last run did.
 func (s *Settler) orgLocks(targets ...scope.Scope) (locks []store.Query) {
 	for _, lane := range s.DB.Collations().Lanes(targets...) {
-		locks = append(locks, store.Hold(store.Lock{Purpose: "settle", Object: lane}, false, orgWait))
+		locks = append(locks, store.TakeLock(store.Lock{Purpose: "settle", Object: lane}, false, orgWait))
 	}
 	return locks
 }
@@ -96,10 +96,10 @@ func (p Policy) backoff(attempts int) time.Duration {
 	return min(delay, maxRetryDelay)
 }
 
-// afterFinished is what every finished move leaves: no debt, and nothing in the queue.
+// afterFinished gives its outcome to any insert that was being retried, and takes the scope out of the queue.
 func (s *Settler) afterFinished(run migrator.Result) []store.Query {
 	return []store.Query{
-		store.PayDebt(run.Scope, run.Direction, store.Outcome(run.Status), run.ID),
+		store.SettleRetriedInsert(run.Scope, run.Direction, store.Outcome(run.Status), run.ID),
 		store.Drop(run.Scope),
 	}
 }

@@ -12,14 +12,14 @@ import (
 // Overridden is the scopes that have an override row.
 type Overridden struct {
 	// Scopes lists those in trouble and then those saved most recently. More says that there are others, and Unlisted how many.
-	Scopes   []Standing `json:"scopes"`
+	Scopes   []Overview `json:"scopes"`
 	More     bool       `json:"more_scopes"`
 	Unlisted int64      `json:"unlisted_scopes"`
 	// Drifted counts the whole site.
 	Drifted int64 `json:"drifted_roles"`
 }
 
-// overriddenScope is a Standing in less memory.
+// overriddenScope is a Overview in less memory.
 type overriddenScope struct {
 	scope.Scope
 	decidedBy transition.Level
@@ -39,14 +39,14 @@ func listOverridden(flags *transition.Flags, tally *scopeTally) []overriddenScop
 	return all
 }
 
-// Overridden returns the standing of the first scopes whose key is wanted.
+// Overridden returns an overview of the first scopes whose key is wanted.
 func (r Rollout) Overridden(limit int, isWanted func(key string) bool) Overridden {
-	o := Overridden{Scopes: []Standing{}, Drifted: r.Drifted}
+	o := Overridden{Scopes: []Overview{}, Drifted: r.Drifted}
 	for _, s := range r.overridden {
 		switch {
 		case !isWanted(s.Key):
 		case len(o.Scopes) < limit:
-			o.Scopes = append(o.Scopes, Standing{
+			o.Scopes = append(o.Scopes, Overview{
 				Scope: s.Scope, On: s.isOn, DecidedBy: s.decidedBy, HasRoles: s.hasRoles,
 				LockedOut: int64(s.lockedOut), Drifted: int64(s.drifted), Gaps: roles.Gaps{GapCount: int64(s.gaps)},
 			})

@@ -19,7 +19,7 @@ import (
 // Rollout is how far along the site is. It shows no username.
 type Rollout struct {
 	roles.Harm
-	Progress
+	Counts
 	GoingBack    bool                      `json:"going_back"`
 	GlobalFlag   bool                      `json:"global_flag"`
 	GapsByReason map[roles.GapReason]int64 `json:"access_gaps_by_reason"`
@@ -35,12 +35,12 @@ type Rollout struct {
 	ForcedOffCount int64         `json:"forced_off_count"`
 	ForcedOff      []scope.Scope `json:"forced_off"`
 	// Orgs is largest first.
-	Orgs []OrgProgress `json:"orgs"`
+	Orgs []OrgCounts `json:"orgs"`
 
 	// overridden has every scope with an override row: those in trouble, and then the newest, first.
-	overridden []overriddenScope
-	blocker    plan.Task
-	outlived   roles.Outlived
+	overridden  []overriddenScope
+	blocker     plan.Task
+	revocations roles.Revocations
 }
 
 // IsLoading reports whether a dump seemed to be loading while the site was read.
@@ -69,7 +69,7 @@ func read(ctx context.Context, db store.Store) (rollout.Summary, *scopeTally, er
 	return summary, tally, err
 }
 
-// OfRollout also keeps the standing of each scope that has an override.
+// OfRollout also keeps an overview of each scope that has an override.
 func OfRollout(ctx context.Context, db store.Store) (Rollout, error) {
 	if err := wholeSite.Acquire(ctx, 1); err != nil {
 		return Rollout{}, err
@@ -106,7 +106,7 @@ func Count(ctx context.Context, db store.Store) (totals Rollout, strays []scope.
 // rolloutOf completes a tally that has the walk's findings.
 func rolloutOf(summary rollout.Summary, tally *scopeTally) Rollout {
 	site, walk := summary.Site, summary.Walk
-	r := Rollout{Harm: walk.Harm, GlobalFlag: site.Flags.Global, GapsByReason: walk.GapsByReason(), blocker: site.Blocker, outlived: walk.Outlived}
+	r := Rollout{Harm: walk.Harm, GlobalFlag: site.Flags.Global, GapsByReason: walk.GapsByReason(), blocker: site.Blocker, revocations: walk.Revocations}
 	tally.addLockOuts(walk.Harm)
 	r.countRoles(walk.Inventory, tally)
 	r.listForcedOff(site.Flags)
@@ -146,10 +146,10 @@ func (r *Rollout) countRoles(inventory survey.Inventory, tally *scopeTally) {
 			r.BeforeGlobalFlag += int64(key.Legacy.Counting)
 		}
 		if key.Legacy.All+key.Authz.All > 0 && org.Validate() == nil {
-			tally.addRoles(org.Key, flag, Progress{LegacyRoles: int64(key.Legacy.Counting), AuthzRoles: int64(key.Authz.Counting)})
+			tally.addRoles(org.Key, flag, Counts{LegacyRoles: int64(key.Legacy.Counting), AuthzRoles: int64(key.Authz.Counting)})
 		}
 	}
-	r.Progress, r.Orgs = tally.site, tally.largestFirst()
+	r.Counts, r.Orgs = tally.site, tally.largestFirst()
 }
 
 func (r *Rollout) listForcedOff(flags *transition.Flags) {

@@ -11,8 +11,8 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-// Standing is a scope's flag, and whether its roles agree with it.
-type Standing struct {
+// Overview is a scope's flag, and whether its roles agree with it.
+type Overview struct {
 	scope.Scope
 	On        bool             `json:"flag_on"`
 	DecidedBy transition.Level `json:"decided_by"`
@@ -24,14 +24,14 @@ type Standing struct {
 	roles.Gaps
 }
 
-func standing(s scope.Scope, flag transition.Flag) Standing {
+func overviewOf(s scope.Scope, flag transition.Flag) Overview {
 	on, level := flag.Effective()
-	return Standing{Scope: s, On: on, DecidedBy: level}
+	return Overview{Scope: s, On: on, DecidedBy: level}
 }
 
 // Scope explains one course or org.
 type Scope struct {
-	Standing
+	Overview
 	Harm         roles.Harm      `json:"harm"`
 	Flag         transition.Flag `json:"flag"`
 	LegacyRoles  int64           `json:"legacy_roles"`
@@ -39,7 +39,7 @@ type Scope struct {
 	NoEquivalent int64           `json:"roles_without_equivalent"`
 	Queued       *store.Queued   `json:"queued"`
 	Runs         []Run           `json:"recent_runs"`
-	roles.Outlived
+	roles.Revocations
 }
 
 // OfScope reads one scope's state, with that many recent runs.
@@ -55,7 +55,7 @@ func OfScope(ctx context.Context, db store.Store, target scope.Scope, runs int) 
 		return Scope{}, err
 	}
 	flag := sum.Flags.Of(target)
-	s := Scope{Standing: standing(target, flag), Flag: flag, Runs: Summarize(records...), NoEquivalent: sum.WithoutEquivalent, Outlived: sum.Outlived}
+	s := Scope{Overview: overviewOf(target, flag), Flag: flag, Runs: Summarize(records...), NoEquivalent: sum.WithoutEquivalent, Revocations: sum.Revocations}
 	s.Harm, s.LockedOut = sum.Harm, sum.Harm.LockedOut
 	s.Drifted = sum.Drifted
 	s.Gaps = sum.Gaps

@@ -36,7 +36,7 @@ type Settlement struct {
 	Outranked  *Outranked    `json:"outranked_save,omitempty"`
 	// Gaps are warnings, and leave OK alone.
 	roles.Gaps
-	roles.Outlived
+	roles.Revocations
 }
 
 // Outranked is a newest save that has no effect, because an older one that says otherwise bears a later date.
@@ -106,7 +106,7 @@ func ofSettlement(ctx context.Context, db store.Store, target scope.Scope) (Sett
 	sum, err := survey.Walk(ctx, db, target, nil)
 	s.Drifted = sum.Drifted
 	s.Gaps = sum.Gaps
-	s.Outlived = sum.Outlived
+	s.Revocations = sum.Revocations
 	if err != nil || coursesOwed && s.Drifted > 0 {
 		return s, err
 	}

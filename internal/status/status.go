@@ -40,10 +40,10 @@ func Summarize(records ...migrator.Record) []Run {
 		run := Run{ID: r.ID, Direction: r.Direction, Scope: r.Scope, Status: r.Status, Trigger: r.Origin().Trigger, LSN: r.Origin().LSN, CreatedAt: r.CreatedAt.UTC()}
 		run.Moved, run.Stayed = r.Counts()
 		run.GapCount = r.Gaps().GapCount
-		run.Revoked = r.Outlived().Revoked
+		run.Revoked = r.Revocations().Revoked
 		run.RevokedCount = r.RevokedCount()
-		run.Deleted = r.Outlived().Deleted
-		run.Kept = r.Outlived().Kept
+		run.Deleted = r.Revocations().Deleted
+		run.Kept = r.Revocations().Kept
 		if window, known := r.LockOut(); known {
 			run.LockOutSeconds = new(window.Seconds())
 		}
@@ -79,12 +79,12 @@ type Site struct {
 	Retries  []store.Queued `json:"retries"`
 	Runs     []Run          `json:"recent_runs"`
 	Rollout  Rollout        `json:"rollout"`
-	roles.Outlived
+	roles.Revocations
 }
 
 // WithoutNames returns what is fit for a page that needs no login.
 func (s Site) WithoutNames() Site {
-	s.Outlived = roles.Outlived{}
+	s.Revocations = roles.Revocations{}
 	s.Runs = slices.Clone(s.Runs)
 	for i := range s.Runs {
 		s.Runs[i].Revoked = nil
@@ -126,7 +126,7 @@ func OfSite(ctx context.Context, db store.Store, name store.SlotName, runs int) 
 	s.Rollout, err = OfRollout(ctx, db)
 	s.Rollout.Advice = afterFailure(s.Rollout.Advice, s.Retries)
 	s.GlobalFlag = s.Rollout.GlobalFlag
-	s.Outlived = s.Rollout.outlived
+	s.Revocations = s.Rollout.revocations
 	return s, err
 }
 

@@ -14,9 +14,9 @@ import (
 // scopeTally has the counts of the site, of each org, and of each course that has an override.
 type scopeTally struct {
 	collations scope.Collations
-	site       Progress
+	site       Counts
 	// orgs is by folded key, and courses by the id of the override in force.
-	orgs    map[string]OrgProgress
+	orgs    map[string]OrgCounts
 	courses map[int64]scopeCounts
 }
 
@@ -27,20 +27,20 @@ type scopeCounts struct {
 }
 
 func newScopeTally(collations scope.Collations) *scopeTally {
-	return &scopeTally{collations: collations, orgs: map[string]OrgProgress{}, courses: map[int64]scopeCounts{}}
+	return &scopeTally{collations: collations, orgs: map[string]OrgCounts{}, courses: map[int64]scopeCounts{}}
 }
 
 // org has no name until a role has been counted in it.
-func (t *scopeTally) org(name string) OrgProgress { return t.orgs[t.collations.Org.Fold(name)] }
+func (t *scopeTally) org(name string) OrgCounts { return t.orgs[t.collations.Org.Fold(name)] }
 
-func (t *scopeTally) putOrg(name string, counts OrgProgress) {
+func (t *scopeTally) putOrg(name string, counts OrgCounts) {
 	t.orgs[t.collations.Org.Fold(name)] = counts
 }
 
 func (t *scopeTally) addFinding(f survey.Finding) {
 	progress, org := ofFinding(f), t.org(f.Scope.Org())
 	t.site = t.site.plus(progress)
-	org.Progress = org.plus(progress)
+	org.Counts = org.plus(progress)
 	t.putOrg(f.Scope.Org(), org)
 	if override := f.Flag.Course; override.Exists() {
 		course := t.courses[override.ID]
@@ -52,10 +52,10 @@ func (t *scopeTally) addFinding(f survey.Finding) {
 }
 
 // addRoles counts the roles under one key.
-func (t *scopeTally) addRoles(orgName string, flag transition.Flag, counted Progress) {
+func (t *scopeTally) addRoles(orgName string, flag transition.Flag, counted Counts) {
 	org := t.org(orgName)
 	t.site = t.site.plus(counted)
-	org.Org, org.On, org.Progress = cmp.Or(org.Org, orgName), flag.OfOrg().IsOn(), org.plus(counted)
+	org.Org, org.On, org.Counts = cmp.Or(org.Org, orgName), flag.OfOrg().IsOn(), org.plus(counted)
 	t.putOrg(orgName, org)
 	if flag.Course.Exists() {
 		course := t.courses[flag.Course.ID]
@@ -74,9 +74,9 @@ func (t *scopeTally) addLockOuts(harm roles.Harm) {
 }
 
 // largestFirst lists the orgs that have roles.
-func (t *scopeTally) largestFirst() []OrgProgress {
-	orgs := slices.DeleteFunc(slices.AppendSeq([]OrgProgress{}, maps.Values(t.orgs)), func(org OrgProgress) bool { return org.Org == "" })
-	slices.SortFunc(orgs, func(a, b OrgProgress) int {
+func (t *scopeTally) largestFirst() []OrgCounts {
+	orgs := slices.DeleteFunc(slices.AppendSeq([]OrgCounts{}, maps.Values(t.orgs)), func(org OrgCounts) bool { return org.Org == "" })
+	slices.SortFunc(orgs, func(a, b OrgCounts) int {
 		return cmp.Or(cmp.Compare(b.Roles(), a.Roles()), cmp.Compare(a.Org, b.Org))
 	})
 	return orgs

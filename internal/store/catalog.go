@@ -68,5 +68,5 @@ func ReadHasOverride(level scope.Type, lowest, highest int64, into *bool) Query 
 // LoadLock is held by a daemon that has seen the journal go back in time, for the processes that have not.
 var LoadLock = Lock{Purpose: "load"}
 
-// ReadIsHeld reads whether any session holds a lock.
-func ReadIsHeld(lock Lock, into *bool) Query { return Named("is held", lock).Scan(into) }
+// ReadIsLocked reads whether any session holds a lock.
+func ReadIsLocked(lock Lock, into *bool) Query { return Named("is locked", lock).Scan(into) }

@@ -19,8 +19,8 @@ const (
 	FromSwitch Finder = "switch"
 	// FromSwitchAll is an org that was turned with the whole site, which the next such command may turn back.
 	FromSwitchAll Finder = "switch_all"
-	// FromRolloutHold is a scope that a rollout held back, which only the way back clears.
-	FromRolloutHold Finder = "rollout_hold"
+	// FromRolloutException is a scope that a rollout held back, which only the way back clears.
+	FromRolloutException Finder = "rollout_hold"
 )
 
 // Outcome is a run's terminal status, or one of the constants here.

@@ -21,16 +21,16 @@ func (q Query) locking() Query {
 	return q
 }
 
-// Hold waits for a lock and keeps it while the session is on loan. It must come before any query
-// that locks a table, and within a longer timeout. An engine may make a shared hold exclusive.
-func Hold(lock Lock, shared bool, wait time.Duration) Query {
-	return mustGet(Named("hold", lock, wait.Milliseconds(), shared), lock).locking()
+// TakeLock waits for a lock and keeps it while the session is on loan. It must come before any query
+// that locks a table, and within a longer timeout. An engine may make a shared lock exclusive.
+func TakeLock(lock Lock, shared bool, wait time.Duration) Query {
+	return mustGet(Named("lock", lock, wait.Milliseconds(), shared), lock).locking()
 }
 
-// HoldUntilCommit waits briefly for a lock and keeps it for the rest of the transaction.
-func HoldUntilCommit(lock Lock) Query {
+// TakeLockUntilCommit waits briefly for a lock and keeps it for the rest of the transaction.
+func TakeLockUntilCommit(lock Lock) Query {
 	lock.UntilCommit = true
-	return mustGet(Named("hold until commit", lock), lock)
+	return mustGet(Named("lock until commit", lock), lock)
 }
 
 func mustGet(q Query, lock Lock) Query {
@@ -51,7 +51,7 @@ func TryToLead(slot SlotName, silence time.Duration, got *bool) Query {
 }
 
 // ReadIsLed reads whether any daemon holds the leader's lock.
-func ReadIsLed(slot SlotName, into *bool) Query { return ReadIsHeld(leaderLock(slot), into) }
+func ReadIsLed(slot SlotName, into *bool) Query { return ReadIsLocked(leaderLock(slot), into) }
 
 // Server is the server that a connection reached.
 type Server struct {

@@ -87,8 +87,8 @@ func Rearm(s scope.Scope) Query { return Named("rearm", s.Type, s.Key) }
 // Drop removes the scope's entry.
 func Drop(s scope.Scope) Query { return Named("drop queued", s.Type, s.Key) }
 
-// PayDebt gives an outcome to the insert, if any, that the scope's entry is
+// SettleRetriedInsert gives an outcome to the insert, if any, that the scope's entry is
 // retrying in this direction. It must come before the entry is replaced.
-func PayDebt(s scope.Scope, direction transition.Direction, outcome Outcome, runID int64) Query {
-	return Named("pay debt", s.Type, s.Key, direction, outcome, runID)
+func SettleRetriedInsert(s scope.Scope, direction transition.Direction, outcome Outcome, runID int64) Query {
+	return Named("settle retried insert", s.Type, s.Key, direction, outcome, runID)
 }

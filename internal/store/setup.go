@@ -16,8 +16,8 @@ type SetupOptions struct {
 	GrantOverrides bool
 }
 
-// Progress hears how setup is going.
-type Progress struct {
+// SetupListener hears how setup is going.
+type SetupListener struct {
 	Done func(step string)
 	// Waiting is called about once a second, perhaps from another goroutine.
 	Waiting func(blockers string)
@@ -42,7 +42,7 @@ type Step struct {
 func NewStep(title string, statements ...string) Step { return Step{title, statements} }
 
 // RunSteps executes every statement in turn.
-func RunSteps(steps []Step, progress Progress, exec func(sql string) error) error {
+func RunSteps(steps []Step, progress SetupListener, exec func(sql string) error) error {
 	for _, step := range steps {
 		for _, statement := range step.statements {
 			if err := exec(statement); err != nil {

@@ -25,7 +25,7 @@ type Store interface {
 	// Checks lists the engine's own checks.
 	Checks(Wants) Checks
 	// Setup installs or upgrades what cdcwatch needs. It can be repeated and interrupted.
-	Setup(ctx context.Context, options SetupOptions, progress Progress) error
+	Setup(ctx context.Context, options SetupOptions, progress SetupListener) error
 
 	// Reset drops every pooled connection, for when the server or the path to it has changed.
 	Reset()

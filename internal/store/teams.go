@@ -12,26 +12,26 @@ func orgOrSite(org string) string {
 	return "an org"
 }
 
-// CountHoldings visits the site's course roles in one system. It gives only their keys and names, since there may be a million.
-func CountHoldings(in roles.System, visit func(roles.Holding)) Query {
-	return each(Named("holdings of the site in "+string(in)), func(h *roles.Holding) []any {
+// CountStoredRoles visits the site's course roles in one system. It gives only their keys and names, since there may be a million.
+func CountStoredRoles(in roles.System, visit func(roles.StoredRole)) Query {
+	return each(Named("roles of the site in "+string(in)), func(h *roles.StoredRole) []any {
 		if in == roles.Legacy {
 			return []any{&h.Row.Org, &h.Row.CourseID, &h.Row.Role}
 		}
 		return []any{&h.Rule.V1, &h.Rule.V2}
-	}, func(h roles.Holding) {
+	}, func(h roles.StoredRole) {
 		h.In = in
 		visit(h)
 	})
 }
 
-// ReadBareHoldings visits the course roles of an org in one system, or those of the site if org is empty, without usernames. It may visit other keys too.
-func ReadBareHoldings(in roles.System, org string, visit func(roles.Holding)) Query {
-	q := Named("bare holdings of "+orgOrSite(org)+" in "+string(in), org)
+// ReadBareRoles visits the course roles of an org in one system, or those of the site if org is empty, without usernames. It may visit other keys too.
+func ReadBareRoles(in roles.System, org string, visit func(roles.StoredRole)) Query {
+	q := Named("bare roles of "+orgOrSite(org)+" in "+string(in), org)
 	if in == roles.Legacy {
-		return each(q, rowFields, func(row roles.Row) { visit(row.Holding()) })
+		return each(q, rowFields, func(row roles.Row) { visit(row.Stored()) })
 	}
-	return each(q, ruleFields, func(rule roles.Rule) { visit(rule.Holding()) })
+	return each(q, ruleFields, func(rule roles.Rule) { visit(rule.Stored()) })
 }
 
 // ReadMisnamed visits the scope of each rule whose name is not that of its subject's user, in an org or the site.

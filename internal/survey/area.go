@@ -103,7 +103,7 @@ func (a Area) namedCourses() (keys []string) {
 
 // courseKeys returns the area's courses if a look-up of those keys finds all its roles, and otherwise nothing.
 func (a Area) courseKeys() []string {
-	if !a.isFewCourses || a.collations.Scattered {
+	if !a.isFewCourses || a.collations.RoleTablesAreStricter {
 		return nil
 	}
 	return a.namedCourses()
@@ -114,7 +114,7 @@ const wholeSite = ""
 
 // forEachOrg returns a query for each org that the tables must be asked about.
 func (a Area) forEachOrg(query func(org string) store.Query) (queries []store.Query) {
-	if a.isSite || a.collations.Scattered || len(a.orgs) > fewOrgs {
+	if a.isSite || a.collations.RoleTablesAreStricter || len(a.orgs) > fewOrgs {
 		return []store.Query{query(wholeSite)}
 	}
 	for _, org := range slices.Sorted(maps.Values(a.orgs)) {

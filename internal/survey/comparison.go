@@ -50,8 +50,8 @@ func compare(read Read, area Area, shape store.Shape) (*comparison, error) {
 	return c, c.findPairs(read)
 }
 
-func (c *comparison) countInto(counter *counter) func(roles.Holding) {
-	return func(h roles.Holding) {
+func (c *comparison) countInto(counter *counter) func(roles.StoredRole) {
+	return func(h roles.StoredRole) {
 		key := counter.add(h)
 		key.isOdd = key.isOdd || c.Policy.Lacks(h.AuthzRole())
 		key.hasLimitedStaff = key.hasLimitedStaff || h.IsLimitedStaff()
@@ -64,7 +64,7 @@ func (c *comparison) countInto(counter *counter) func(roles.Holding) {
 func (c *comparison) readBothSystems(counter *counter) []store.Query {
 	count := c.countInto(counter)
 	if c.isSite {
-		return []store.Query{store.CountHoldings(roles.Legacy, count), store.CountHoldings(roles.Authz, count)}
+		return []store.Query{store.CountStoredRoles(roles.Legacy, count), store.CountStoredRoles(roles.Authz, count)}
 	}
 	return slices.Concat(c.readBare(roles.Legacy, count), c.readBare(roles.Authz, count))
 }
@@ -100,10 +100,10 @@ func (c *comparison) countByReading(read Read, keys []string, counter *counter) 
 	}
 	count := c.countInto(counter)
 	for _, row := range c.onlyPage.rows {
-		count(row.Holding())
+		count(row.Stored())
 	}
 	for _, rule := range c.onlyPage.rules {
-		count(rule.Holding())
+		count(rule.Stored())
 	}
 	return nil
 }

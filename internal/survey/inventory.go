@@ -88,7 +88,7 @@ func (c *counter) key(name string) *Key {
 	return &c.keys[at]
 }
 
-func (c *counter) add(h roles.Holding) *Key {
+func (c *counter) add(h roles.StoredRole) *Key {
 	key := c.key(h.Key())
 	count := key.In(h.In)
 	count.All++

@@ -19,12 +19,12 @@ func TestCountingOutsidersOnceFindsWhatJudgingEachCourseDoes(t *testing.T) {
 	inOrder := cmpopts.SortSlices(func(a, b roles.Gap) bool { return fmt.Sprint(a) < fmt.Sprint(b) })
 	gapsSeen := 0
 	for range 3000 {
-		c, _, first := randomStanding(random)
+		c, _, first := randomTeamInContext(random)
 		var finder roles.TroubleFinder
 		var gotHarm, wantHarm roles.HarmCounter
 		var gotGaps, wantGaps roles.Gaps
 		for course := range 6 {
-			s := first.Standing
+			s := first.TeamInContext
 			s.Team = randomTeam(random, fmt.Sprintf(pick(random, "course-v1:Acme+%d+1", "course-v1:Acme+%d+1", "library-v1:Acme+%d", "ccx-v1:Acme+%d+1+ccx@1", "Acme/%d/1"), course))
 			s.OrgWide = c.orgWideOf(s.Team)
 			s.Flag = s.Flag.After(scope.Course, pick(random, transition.On, transition.Off))

@@ -148,7 +148,7 @@ func compareRules(a, b roles.Rule) int { return cmp.Compare(a.ID, b.ID) }
 
 // Team is a team that has been read, with what is known of it. Its Flag is as it was read.
 type Team struct {
-	roles.Standing
+	roles.TeamInContext
 	// Position says which of the area's scopes governs it.
 	Position int
 	// Pairs has what its moves under way will delete. That is not among Rows and Rules.
@@ -165,9 +165,9 @@ func (t Team) Verdicts(level scope.Type, d transition.Direction) []roles.Move {
 	return t.LegacyKeys.Judge(t.Team, d, t.Flag.IsSpared(level, d))
 }
 
-// UntilClearUp returns the standing with the revoked roles that a clear-up has yet to delete, as stale ones: they still give access.
-func (t Team) UntilClearUp() roles.Standing {
-	s := t.Standing
+// UntilClearUp returns the team with the revoked roles that a clear-up has yet to delete, as stale ones: they still give access.
+func (t Team) UntilClearUp() roles.TeamInContext {
+	s := t.TeamInContext
 	for _, row := range t.Pairs.Revoked.Rows {
 		row.IsStale = true
 		s.Rows = append(slices.Clip(s.Rows), row)
@@ -185,7 +185,7 @@ func (inv *Inventory) inside(page fetched) []Team {
 	placed := make([]Team, 0, len(page.teams))
 	for i, team := range page.teams {
 		if position, isInside := inv.Position(team.Key); isInside {
-			placed = append(placed, Team{Standing: roles.Standing{Team: team, Flag: inv.Flags.Of(team.Scope())}, Position: position, Pairs: page.resolutions[i], LegacyKeys: legacyKeys})
+			placed = append(placed, Team{TeamInContext: roles.TeamInContext{Team: team, Flag: inv.Flags.Of(team.Scope())}, Position: position, Pairs: page.resolutions[i], LegacyKeys: legacyKeys})
 		}
 	}
 	return placed

@@ -51,7 +51,7 @@ func (r *RunReader) Read(read Read, page *Page) ([]Team, error) {
 func (r *RunReader) LookAgain(read Read, in roles.System, visit func(key string, ref roles.Ref)) (*transition.Flags, error) {
 	area := r.comparison.Area
 	flags := transition.NewFlags(area.collations)
-	queries := area.readBare(in, func(h roles.Holding) {
+	queries := area.readBare(in, func(h roles.StoredRole) {
 		if key := h.Key(); key != "" && area.Contains(key) {
 			visit(key, h.Ref())
 		}

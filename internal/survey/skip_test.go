@@ -38,8 +38,8 @@ func randomTeam(random *rand.Rand, key string) roles.Team {
 	return team
 }
 
-// randomStanding is a team, and its key as an inventory would have counted and marked it.
-func randomStanding(random *rand.Rand) (*comparison, *Key, Team) {
+// randomTeamInContext is a team, and its key as an inventory would have counted and marked it.
+func randomTeamInContext(random *rand.Rand) (*comparison, *Key, Team) {
 	c := &comparison{Policy: roles.Policy{}, orgWide: map[string][]roles.WideTeam{}}
 	for _, role := range roles.PolicyRoles() {
 		c.Policy[role] = random.IntN(8) > 0
@@ -60,26 +60,26 @@ func randomStanding(random *rand.Rand) (*comparison, *Key, Team) {
 	counter := newCounter(func(string) bool { return true })
 	key := counter.key(team.Key)
 	for _, row := range team.Rows {
-		c.countInto(counter)(row.Holding())
+		c.countInto(counter)(row.Stored())
 	}
 	for _, rule := range team.Rules {
-		c.countInto(counter)(rule.Holding())
+		c.countInto(counter)(rule.Stored())
 		key.isOdd = key.isOdd || rule.Owner != rule.Named && c.Flags.Of(team.Scope()).IsOn()
 	}
-	standing := roles.Standing{Team: team, OrgWide: c.orgWideOf(team), SiteWide: c.siteWide, Policy: c.Policy, Flag: c.Flags.Of(team.Scope())}
-	return c, key, Team{Standing: standing, LegacyKeys: roles.NewLegacyKeys(nil, nil)}
+	standing := roles.TeamInContext{Team: team, OrgWide: c.orgWideOf(team), SiteWide: c.siteWide, Policy: c.Policy, Flag: c.Flags.Of(team.Scope())}
+	return c, key, Team{TeamInContext: standing, LegacyKeys: roles.NewLegacyKeys(nil, nil)}
 }
 
 func TestAKeyThatAWalkPassesOverHasNoFinding(t *testing.T) {
 	passedOver := 0
 	for seed := range uint64(20_000) {
-		c, key, team := randomStanding(rand.New(rand.NewPCG(seed, 0)))
+		c, key, team := randomTeamInContext(rand.New(rand.NewPCG(seed, 0)))
 		if !c.isInOrder(key, c.Flags) {
 			continue
 		}
 		passedOver++
 		if gaps, drift := team.Gaps(), driftOf(team); len(gaps)+len(drift) > 0 {
-			t.Fatalf("seed %d: %+v has %+v and %+v", seed, team.Standing, gaps, drift)
+			t.Fatalf("seed %d: %+v has %+v and %+v", seed, team.TeamInContext, gaps, drift)
 		}
 	}
 	if passedOver < 2000 {
@@ -87,24 +87,24 @@ func TestAKeyThatAWalkPassesOverHasNoFinding(t *testing.T) {
 	}
 }
 
-// outlookOf foresees a goal for some teams of Acme. Its last result is all that a team can add to.
-func outlookOf(c *comparison, course scope.Scope, goal plan.Goal, partial []string, teams ...roles.Standing) (*plan.Plan, *plan.Foresight, []any) {
+// forecastOf foresees a goal for some teams of Acme. Its last result is all that a team can add to.
+func forecastOf(c *comparison, course scope.Scope, goal plan.Goal, partial []string, teams ...roles.TeamInContext) (*plan.Plan, *plan.Forecaster, []any) {
 	// Roles that are to move, as if of other courses, get both scopes their runs.
 	org := plan.Org{Unit: plan.Unit{Scope: scope.OfOrg("Acme"), Movable: 1}, Courses: []plan.Unit{{Scope: course, Movable: 1}}}
 	p := plan.For(plan.Site{Flags: c.Flags, Orgs: []plan.Org{org}, Policy: c.Policy, Partial: partial}, goal)
 	f := p.Foresee(nil)
 	for _, team := range teams {
-		f.Add(roles.NewLegacyKeys(nil, nil), plan.Team{Standing: team})
+		f.Add(roles.NewLegacyKeys(nil, nil), plan.Team{TeamInContext: team})
 	}
-	o := p.Outlook
-	return p, f, []any{o.Roles.Total, p.Moving(), o.Outlived, o.LossCount, o.Gains, o.Managed, o.LimitLifted, o.Unlisted, o.Dormant, o.RulesAdded}
+	o := p.Forecast
+	return p, f, []any{o.Roles.Total, p.Moving(), o.Revocations, o.LossCount, o.Gains, o.Managed, o.LimitLifted, o.Unlisted, o.Dormant, o.RulesAdded}
 }
 
 func TestATeamThatAPlanPassesOverWouldHaveAddedNothingToIt(t *testing.T) {
 	passedOver := 0
 	for seed := range uint64(20_000) {
 		random := rand.New(rand.NewPCG(seed, 0))
-		c, key, team := randomStanding(random)
+		c, key, team := randomTeamInContext(random)
 		scopes := pick(random, nil, []scope.Scope{scope.OfOrg("Acme")}, []scope.Scope{team.Scope()}, []scope.Scope{team.Scope(), scope.OfOrg("Acme")})
 		goal := pick(random,
 			plan.Goal{Back: random.IntN(2) == 0, Except: scopes},
@@ -114,17 +114,17 @@ func TestATeamThatAPlanPassesOverWouldHaveAddedNothingToIt(t *testing.T) {
 		if !c.Flags.Global {
 			partial = pick(random, nil, []string{"staff = true"})
 		}
-		var others []roles.Standing
+		var others []roles.TeamInContext
 		if team.OrgWide.Key != "" {
-			others = append(others, roles.Standing{Team: team.OrgWide.Team, SiteWide: c.siteWide, Policy: c.Policy, Flag: team.Flag.OfOrg()})
+			others = append(others, roles.TeamInContext{Team: team.OrgWide.Team, SiteWide: c.siteWide, Policy: c.Policy, Flag: team.Flag.OfOrg()})
 		}
-		p, f, without := outlookOf(c, team.Scope(), goal, partial, others...)
+		p, f, without := forecastOf(c, team.Scope(), goal, partial, others...)
 		if (&Snapshot{comparison: c, Moment: Moment{Partial: partial}}).isMet(key, p.Flags, f.SourceOf) {
 			continue
 		}
 		passedOver++
-		if _, _, with := outlookOf(c, team.Scope(), goal, partial, append(others, team.Standing)...); !reflect.DeepEqual(with, without) {
-			t.Fatalf("seed %d: for %+v, with the partial flag %v, %+v turns %+v into %+v", seed, goal, partial, team.Standing, without, with)
+		if _, _, with := forecastOf(c, team.Scope(), goal, partial, append(others, team.TeamInContext)...); !reflect.DeepEqual(with, without) {
+			t.Fatalf("seed %d: for %+v, with the partial flag %v, %+v turns %+v into %+v", seed, goal, partial, team.TeamInContext, without, with)
 		}
 	}
 	if passedOver < 2000 {

@@ -101,9 +101,9 @@ func (s *Snapshot) Misspelled() (map[string]string, error) {
 	return misspelled, s.Read(store.ReadCoursesAmong(names, note))
 }
 
-// Site returns the standing of the site as a whole.
-func (s *Snapshot) Site() roles.Standing {
-	return roles.SiteStanding(s.siteWide, s.Policy, s.Flags.Global)
+// Site returns what the site-wide roles give where nothing else decides.
+func (s *Snapshot) Site() roles.TeamInContext {
+	return roles.SiteInContext(s.siteWide, s.Policy, s.Flags.Global)
 }
 
 // Touched reads, after a Walk, the teams that are out of order or that some runs may change, a page at a time. After is the flags as they will leave them.

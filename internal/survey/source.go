@@ -10,14 +10,14 @@ import (
 )
 
 // readBare visits the area's roles in one system, and perhaps others.
-func (a Area) readBare(system roles.System, visit func(roles.Holding)) []store.Query {
+func (a Area) readBare(system roles.System, visit func(roles.StoredRole)) []store.Query {
 	switch courses := a.courseKeys(); {
 	case courses == nil:
-		return a.forEachOrg(func(org string) store.Query { return store.ReadBareHoldings(system, org, visit) })
+		return a.forEachOrg(func(org string) store.Query { return store.ReadBareRoles(system, org, visit) })
 	case system == roles.Legacy:
-		return []store.Query{store.ReadBareRows(courses, func(row roles.Row) { visit(row.Holding()) })}
+		return []store.Query{store.ReadBareRows(courses, func(row roles.Row) { visit(row.Stored()) })}
 	default:
-		return []store.Query{store.ReadBareRules(courses, func(rule roles.Rule) { visit(rule.Holding()) })}
+		return []store.Query{store.ReadBareRules(courses, func(rule roles.Rule) { visit(rule.Stored()) })}
 	}
 }
 
@@ -26,7 +26,7 @@ func (a Area) readBare(system roles.System, visit func(roles.Holding)) []store.Q
 func OutOfPlace(read Read, area Area, shape store.Shape, direction transition.Direction) ([]bool, *transition.Flags, error) {
 	inv := Inventory{Area: area, Flags: transition.NewFlags(area.collations), shape: shape}
 	counter := newCounter(area.Contains)
-	if err := read(append(area.readBare(roles.Source(direction), func(h roles.Holding) { counter.add(h) }), area.ReadFlags(inv.Flags)...)...); err != nil {
+	if err := read(append(area.readBare(roles.Source(direction), func(h roles.StoredRole) { counter.add(h) }), area.ReadFlags(inv.Flags)...)...); err != nil {
 		return nil, nil, err
 	}
 	order := keyOrderOf(area.collations)

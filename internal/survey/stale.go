@@ -15,8 +15,8 @@ import (
 // suspect is a role that is only in the system which its flag does not name.
 type suspect struct {
 	roles.Move
-	team  *roles.Team
-	trail roles.Trail
+	team     *roles.Team
+	evidence roles.Evidence
 	// oldNames is, for a legacy row with no record in the audit, those of the same role under names that may have been its user's.
 	oldNames []oldName
 }
@@ -36,7 +36,7 @@ func (inv *Inventory) markStale(read Read, teams []roles.Team) error {
 		}
 	}
 	suspects = slices.DeleteFunc(suspects, func(s *suspect) bool {
-		last := s.trail.There.Last
+		last := s.evidence.There.Last
 		return (last.At.IsZero() || last.Deleted && last.ByMove) && s.oldNames == nil
 	})
 	for _, add := range []func(Read, []*suspect) error{inv.addFlags, dropNamesInUse, inv.addRuns, inv.addOwnEvents} {
@@ -62,23 +62,23 @@ func (inv *Inventory) suspectsAmong(teams []roles.Team) (suspects []*suspect) {
 			continue
 		}
 		for _, role := range team.WithoutCounterpart(in) {
-			suspects = append(suspects, &suspect{Move: role, team: &teams[i], trail: roles.Trail{In: in}})
+			suspects = append(suspects, &suspect{Move: role, team: &teams[i], evidence: roles.Evidence{In: in}})
 		}
 	}
 	return suspects
 }
 
-// isStale goes by as much of the trail as has been read. What is read later can only clear a role.
+// isStale goes by as much of the evidence as has been read. What is read later can only clear a role.
 func (s *suspect) isStale() bool {
-	return s.trail.IsStale() || slices.ContainsFunc(s.oldNames, func(old oldName) bool {
-		trail := s.trail
-		trail.There = old.events
-		return trail.IsStaleUnderAnOldName(s.Row)
+	return s.evidence.IsStale() || slices.ContainsFunc(s.oldNames, func(old oldName) bool {
+		evidence := s.evidence
+		evidence.There = old.events
+		return evidence.IsStaleUnderAnOldName(s.Row)
 	})
 }
 
 func (s *suspect) mark() {
-	if s.trail.In == roles.Legacy {
+	if s.evidence.In == roles.Legacy {
 		at, _ := slices.BinarySearchFunc(s.team.Rows, s.Row, compareRows)
 		s.team.Rows[at].IsStale = true
 	} else {
@@ -88,7 +88,7 @@ func (s *suspect) mark() {
 }
 
 func in(system roles.System, suspects []*suspect) []*suspect {
-	return slices.DeleteFunc(slices.Clone(suspects), func(s *suspect) bool { return s.trail.In != system })
+	return slices.DeleteFunc(slices.Clone(suspects), func(s *suspect) bool { return s.evidence.In != system })
 }
 
 // distinct lists each value once.
@@ -119,10 +119,10 @@ func addAudit(read Read, suspects []*suspect) error {
 	}))
 	recordOf := func(g roles.Grant) map[string]roles.LastEvents { return audit[[2]string{g.V1, g.V2}] }
 	for _, s := range suspects {
-		s.trail.There = recordOf(s.Rule.Grant)[s.Rule.V0]
-		if last := s.trail.There.Last; last.Deleted {
-			s.trail.OlderRuleRemains = slices.ContainsFunc(s.team.Rules, func(rule roles.Rule) bool {
-				return rule.Holding().Counts() && rule.Holder().ID != 0 && recordOf(rule.Grant)[rule.V0].Last.At.Before(last.At)
+		s.evidence.There = recordOf(s.Rule.Grant)[s.Rule.V0]
+		if last := s.evidence.There.Last; last.Deleted {
+			s.evidence.OlderRuleRemains = slices.ContainsFunc(s.team.Rules, func(rule roles.Rule) bool {
+				return rule.Stored().Counts() && rule.Holder().ID != 0 && recordOf(rule.Grant)[rule.V0].Last.At.Before(last.At)
 			})
 		}
 	}
@@ -137,7 +137,7 @@ func addAudit(read Read, suspects []*suspect) error {
 			}
 		}
 		for subject, events := range recordOf(s.Rule.Grant) {
-			if s.trail.There.Last.At.IsZero() {
+			if s.evidence.There.Last.At.IsZero() {
 				s.oldNames = append(s.oldNames, oldName{strings.TrimPrefix(subject, roles.UserPrefix), events})
 			}
 		}
@@ -147,10 +147,10 @@ func addAudit(read Read, suspects []*suspect) error {
 
 // addHistory reads what became of the rules' legacy rows.
 func addHistory(read Read, suspects []*suspect) error {
-	return readHistoryOf(read, in(roles.Authz, suspects), func(trail *roles.Trail, event roles.Event) { trail.There = trail.There.Then(event) })
+	return readHistoryOf(read, in(roles.Authz, suspects), func(evidence *roles.Evidence, event roles.Event) { evidence.There = evidence.There.Then(event) })
 }
 
-func readHistoryOf(read Read, suspects []*suspect, add func(*roles.Trail, roles.Event)) error {
+func readHistoryOf(read Read, suspects []*suspect, add func(*roles.Evidence, roles.Event)) error {
 	if len(suspects) == 0 {
 		return nil
 	}
@@ -160,7 +160,7 @@ func readHistoryOf(read Read, suspects []*suspect, add func(*roles.Trail, roles.
 	}
 	return read(store.ReadHistory(distinct(suspects, keyOf), func(event roles.HistoryRow) {
 		for _, s := range byRole[event.Row.Values()] {
-			add(&s.trail, event.Event)
+			add(&s.evidence, event.Event)
 		}
 	}))
 }
@@ -173,7 +173,7 @@ func (inv *Inventory) addFlags(read Read, suspects []*suspect) error {
 		if pasts[s.team] == nil {
 			pasts[s.team] = timeline.Of(s.team.Scope())
 		}
-		s.trail.Flag = pasts[s.team]
+		s.evidence.Flag = pasts[s.team]
 	}
 	return err
 }
@@ -212,7 +212,7 @@ func (inv *Inventory) addRuns(read Read, suspects []*suspect) error {
 		runs[key] = append(runs[key], run)
 	}))
 	for _, s := range suspects {
-		s.trail.Moves = slices.Concat(runs[moves{inv.collations.Fold(scope.OfCourse(keyOf(s))), s.trail.In}], runs[moves{inv.collations.Fold(scope.OfOrg(orgOf(s))), s.trail.In}])
+		s.evidence.Moves = slices.Concat(runs[moves{inv.collations.Fold(scope.OfCourse(keyOf(s))), s.evidence.In}], runs[moves{inv.collations.Fold(scope.OfOrg(orgOf(s))), s.evidence.In}])
 	}
 	return err
 }
@@ -234,11 +234,11 @@ func (inv *Inventory) addOwnEvents(read Read, suspects []*suspect) error {
 			events[s.Rule.Grant] = append(events[s.Rule.Grant], roles.Event{At: grantedAt[s.Rule.ID]})
 		}
 		for _, s := range rules {
-			s.trail.Here = events[s.Rule.Grant]
+			s.evidence.Here = events[s.Rule.Grant]
 		}
 	}
 	if !inv.shape.History {
 		return nil
 	}
-	return readHistoryOf(read, in(roles.Legacy, suspects), func(trail *roles.Trail, event roles.Event) { trail.Here = append(trail.Here, event) })
+	return readHistoryOf(read, in(roles.Legacy, suspects), func(evidence *roles.Evidence, event roles.Event) { evidence.Here = append(evidence.Here, event) })
 }

@@ -53,11 +53,11 @@ type DriftedRole struct {
 // Summary is a walk's totals, and the inventory that it took.
 type Summary struct {
 	Inventory
-	Policy   roles.Policy
-	Drifted  int64
-	Gaps     roles.Gaps
-	Outlived roles.Outlived
-	Harm     roles.Harm
+	Policy      roles.Policy
+	Drifted     int64
+	Gaps        roles.Gaps
+	Revocations roles.Revocations
+	Harm        roles.Harm
 }
 
 // GapsByReason has an entry for every reason.
@@ -102,7 +102,7 @@ func (s *Snapshot) Walk(visit func(Finding)) (Summary, error) {
 		}
 		for _, team := range teams {
 			isAlone := team.OrgWide.Key != "" && !s.Contains(team.OrgWide.Key)
-			found := Finding{Scope: team.Scope(), Flag: team.Flag, Drifted: driftOf(team), Trouble: finder.Find(team.Standing, isAlone)}
+			found := Finding{Scope: team.Scope(), Flag: team.Flag, Drifted: driftOf(team), Trouble: finder.Find(team.TeamInContext, isAlone)}
 			if found.isEmpty() {
 				continue
 			}
@@ -110,8 +110,8 @@ func (s *Snapshot) Walk(visit func(Finding)) (Summary, error) {
 			harm.AddLockedOut(team.Scope(), found.LockedOut)
 			harm.AddRevoked(team.Team, team.Pairs.Revoked)
 			harm.Leftovers += found.leftovers()
-			sum.Outlived.Revoked = append(sum.Outlived.Revoked, team.Pairs.Revoked.Entries()...)
-			sum.Outlived.Stale.Add(team.StaleEntries()...)
+			sum.Revocations.Revoked = append(sum.Revocations.Revoked, team.Pairs.Revoked.Entries()...)
+			sum.Revocations.Stale.Add(team.StaleEntries()...)
 		}
 	}
 	sum.Harm = harm.Harm()
@@ -129,7 +129,7 @@ func driftOf(team Team) (found []DriftedRole) {
 			continue
 		}
 		role := DriftedRole{Subject: move.Subject, Role: move.Rule.Role(), FoundIn: string(roles.Source(direction))}
-		if move.Held {
+		if move.IsInDestination {
 			role.FoundIn = string(roles.Both)
 		}
 		if move.Obstacle != nil {

@@ -116,7 +116,7 @@ func (v view) Scopes() status.Overridden {
 }
 
 type orgList struct {
-	Items    []status.OrgProgress
+	Items    []status.OrgCounts
 	Unlisted struct{ Orgs, Troubled, Done, Begun, Waiting int64 }
 }
 

@@ -5,8 +5,8 @@ import (
 	"strings"
 )
 
-// Holding is a person, by username, who acts in a role under a key. The role has its legacy name, if there is one.
-type Holding struct{ User, Role, Key string }
+// StoredRole is a person, by username, who acts in a role under a key. The role has its legacy name, if there is one.
+type StoredRole struct{ User, Role, Key string }
 
 // These go with Roles. A coach needs no permission, and the legacy system knows no auditor.
 var (
@@ -14,7 +14,7 @@ var (
 	auditor = Role{Authz: "course_auditor"}
 )
 
-// LegacyName returns the name that a Holding has for a role of either system.
+// LegacyName returns the name that a StoredRole has for a role of either system.
 func LegacyName(role string) string {
 	if at := slices.IndexFunc(Roles, func(r Role) bool { return r.Authz == role }); at >= 0 {
 		return Roles[at].Legacy
@@ -23,8 +23,8 @@ func LegacyName(role string) string {
 }
 
 // Studio lists all that Studio honours under some keys.
-func (t Tables) Studio(flags *Flags, keys []string) map[Holding]bool {
-	honoured := map[Holding]bool{}
+func (t Tables) Studio(flags *Flags, keys []string) map[StoredRole]bool {
+	honoured := map[StoredRole]bool{}
 	for _, q := range t.Questions(append([]Role{coach, auditor}, Roles...), keys) {
 		var isHonoured bool
 		instructor, limited := Question{q.Account, Roles[1], q.Key}, Question{q.Account, Roles[3], q.Key}
@@ -37,7 +37,7 @@ func (t Tables) Studio(flags *Flags, keys []string) map[Holding]bool {
 			isHonoured = t.Enforcer(q)
 		}
 		if isHonoured {
-			honoured[Holding{t.Names[q.Account], LegacyName(q.Role.Authz), q.Key}] = true
+			honoured[StoredRole{t.Names[q.Account], LegacyName(q.Role.Authz), q.Key}] = true
 		}
 	}
 	return honoured

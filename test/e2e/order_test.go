@@ -113,7 +113,6 @@ func TestACommitThatCannotBeLookedUpIsOfUnknownOutcome(t *testing.T) {
 	proxy.Refuse()
 	lift()
 	harness.Eventually(t, "the reply to be lost", func() bool { return proxy.Cuts() > 0 })
-	proxy.Cut()
 	command.Signal(syscall.SIGINT)
 	command.AwaitOutput("interrupt again").Signal(syscall.SIGINT)
 	if output := command.WantExit(1, "the outcome is unknown", "cdcwatch runs show").Output(); strings.Contains(output, "Moved 0") {

@@ -21,7 +21,7 @@ func reservePort(t testing.TB) (port int, release func()) {
 	t.Helper()
 	Eventually(t, "a free port", func() bool {
 		port = 20_000 + rand.IntN(10_000)
-		// Holding the UDP port of that number keeps other tests off it, in any process.
+		// StoredRole the UDP port of that number keeps other tests off it, in any process.
 		claim, err := new(net.ListenConfig).ListenPacket(t.Context(), "udp", Loopback(port))
 		if err != nil {
 			return false

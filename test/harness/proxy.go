@@ -13,9 +13,10 @@ type Proxy struct {
 	links []*link
 	sent  bytes.Buffer // by clients
 	// fatal is the texts after which a connection is cut, and cuts counts the times.
-	fatal    []string
-	cuts     int
-	listener net.Listener
+	fatal      []string
+	cuts       int
+	listener   net.Listener
+	isRefusing bool
 }
 
 type link struct {
@@ -92,6 +93,11 @@ func (p *Proxy) losesReply(l *link) bool {
 	}
 	p.fatal = nil
 	p.cuts++
+	for _, other := range p.links {
+		if p.isRefusing {
+			other.client.Close()
+		}
+	}
 	return true
 }
 
@@ -115,8 +121,13 @@ func (p *Proxy) HalfOpen() { p.each(func(l *link) { l.halfOpen.Store(true) }) }
 // Cut closes the present connections.
 func (p *Proxy) Cut() { p.each(func(l *link) { l.client.Close(); l.server.Close() }) }
 
-// Refuse takes no new connection from now on.
-func (p *Proxy) Refuse() { p.listener.Close() }
+// Refuse takes no new connection from now on. A reply that is then lost takes all the present ones with it.
+func (p *Proxy) Refuse() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.isRefusing = true
+	p.listener.Close()
+}
 
 func (p *Proxy) each(do func(*link)) {
 	p.mu.Lock()

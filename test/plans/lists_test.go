@@ -31,7 +31,7 @@ func (s *site) output(args ...string) []byte {
 }
 
 // isMisspelled reports a key under which the model, which reads no overview, finds roles that grant nothing.
-func isMisspelled(key string) bool { return respelled(access.Holding{Key: key}).Key != key }
+func isMisspelled(key string) bool { return respelled(access.StoredRole{Key: key}).Key != key }
 
 type listed struct {
 	Username, Scope, Role, Studio, Why, Remedy string
@@ -42,7 +42,7 @@ type listed struct {
 func (l listed) honoursIn(key string) bool {
 	isException := func(key string) bool {
 		return slices.ContainsFunc(l.ExceptIn, func(other string) bool {
-			return respelled(access.Holding{Key: other}).Key == respelled(access.Holding{Key: key}).Key
+			return respelled(access.StoredRole{Key: other}).Key == respelled(access.StoredRole{Key: key}).Key
 		})
 	}
 	applies := l.Scope == key || l.Scope == access.OrgWide(key) || l.Scope == access.SiteWide && key != ccx
@@ -53,20 +53,20 @@ func (s *site) checkList(now view) {
 	var list struct{ Roles []listed }
 	harness.Must(s.T, json.Unmarshal(s.output("access", "--json"), &list))
 	keys := keysOf(now, now)
-	byModel, byList := now.tables.Studio(&now.flags, keys), map[access.Holding]bool{}
+	byModel, byList := now.tables.Studio(&now.flags, keys), map[access.StoredRole]bool{}
 	for _, line := range list.Roles {
 		if line.Studio == "no" && (line.Why == "" || line.Remedy == "") {
 			s.fail("%+v is not explained", line)
 		}
 		for _, key := range keys {
 			if line.Role != "finance_admin" && line.honoursIn(key) {
-				byList[access.Holding{User: line.Username, Role: line.Role, Key: key}] = true
+				byList[access.StoredRole{User: line.Username, Role: line.Role, Key: key}] = true
 			}
 		}
 	}
-	maps.DeleteFunc(byModel, func(h access.Holding, _ bool) bool { return isMisspelled(h.Key) })
-	maps.DeleteFunc(byList, func(h access.Holding, _ bool) bool { return isMisspelled(h.Key) })
-	missing, surplus := map[access.Holding]bool{}, map[access.Holding]bool{}
+	maps.DeleteFunc(byModel, func(h access.StoredRole, _ bool) bool { return isMisspelled(h.Key) })
+	maps.DeleteFunc(byList, func(h access.StoredRole, _ bool) bool { return isMisspelled(h.Key) })
+	missing, surplus := map[access.StoredRole]bool{}, map[access.StoredRole]bool{}
 	now.addMissing(missing, byModel, byList)
 	now.addMissing(surplus, byList, byModel)
 	if len(missing)+len(surplus) > 0 {
@@ -84,15 +84,15 @@ func (s *site) checkComparison(file string, before, after view) {
 	isOrdinary := func(user string) bool {
 		return !after.tables.NeedsNoRole(&access.Flags{Global: true}, user, courses[0])
 	}
-	check := func(verb string, named []difference, actual map[access.Holding]bool) {
+	check := func(verb string, named []difference, actual map[access.StoredRole]bool) {
 		var people []person
 		for _, d := range named {
 			if d.InStudio && isOrdinary(d.Username) && d.Role != "finance_admin" {
 				people = append(people, person{Subject: d.Username, Role: d.Role, Scope: d.Scope})
 			}
 		}
-		maps.DeleteFunc(actual, func(h access.Holding, _ bool) bool {
-			isAsInItsOrg := h.Key == ccx && actual[access.Holding{User: h.User, Role: h.Role, Key: "course-v1:Acme+" + anyCourse}]
+		maps.DeleteFunc(actual, func(h access.StoredRole, _ bool) bool {
+			isAsInItsOrg := h.Key == ccx && actual[access.StoredRole{User: h.User, Role: h.Role, Key: "course-v1:Acme+" + anyCourse}]
 			return !isOrdinary(h.User) || isAsInItsOrg || isMisspelled(h.Key)
 		})
 		s.wantSame(verb+", by the comparison,", people, actual)

@@ -287,10 +287,10 @@ func (d document) goesBothWays() bool {
 }
 
 // wantSame lets an org-wide key stand for the courses of its org.
-func (s *site) wantSame(verb string, named []person, actual map[access.Holding]bool) {
-	isNamed := map[access.Holding]bool{}
+func (s *site) wantSame(verb string, named []person, actual map[access.StoredRole]bool) {
+	isNamed := map[access.StoredRole]bool{}
 	for _, p := range named {
-		holding := access.Holding{User: p.Subject, Role: access.LegacyName(p.Role), Key: strings.Replace(p.Scope, "*", anyCourse, 1)}
+		holding := access.StoredRole{User: p.Subject, Role: access.LegacyName(p.Role), Key: strings.Replace(p.Scope, "*", anyCourse, 1)}
 		isNamed[holding] = true
 		if !actual[holding] && !actual[respelled(holding)] {
 			s.fail("cdcwatch says that %v %s access, which is not so", holding, verb)

@@ -84,7 +84,7 @@ func (v *view) revoke(p person) {
 }
 
 // respelled undoes the other letter case in which an override may name a course.
-func respelled(h access.Holding) access.Holding {
+func respelled(h access.StoredRole) access.StoredRole {
 	if harness.OnMySQL {
 		h.Key = strings.NewReplacer("+a+", "+A+", "BIRCH", "Birch").Replace(h.Key)
 	}
@@ -106,9 +106,9 @@ func keysOf(before, after view) []string {
 }
 
 // compare returns who has lost and gained access.
-func compare(before, after view) (lost, gained map[access.Holding]bool) {
+func compare(before, after view) (lost, gained map[access.StoredRole]bool) {
 	keys := keysOf(before, after)
-	lost, gained = map[access.Holding]bool{}, map[access.Holding]bool{}
+	lost, gained = map[access.StoredRole]bool{}, map[access.StoredRole]bool{}
 	for _, global := range before.globals {
 		before.flags.Global, after.flags.Global = global, global
 		had, has := before.tables.Studio(&before.flags, keys), after.tables.Studio(&after.flags, keys)
@@ -119,7 +119,7 @@ func compare(before, after view) (lost, gained map[access.Holding]bool) {
 }
 
 // addMissing adds what the view lacks, given that it honours some holdings.
-func (v *view) addMissing(into, all, honoured map[access.Holding]bool) {
+func (v *view) addMissing(into, all, honoured map[access.StoredRole]bool) {
 	for holding := range all {
 		if !honoured[holding] && !v.tables.NeedsNoRole(&v.flags, holding.User, holding.Key) {
 			into[holding] = true
@@ -128,12 +128,12 @@ func (v *view) addMissing(into, all, honoured map[access.Holding]bool) {
 }
 
 // stranded lists the rules of live accounts that could have had a legacy row, and are still there though their flag has gone off.
-func stranded(before, after view) (rules []access.Holding) {
+func stranded(before, after view) (rules []access.StoredRole) {
 	for _, role := range after.roles {
 		f := strings.Fields(role)
 		isLive := slices.Contains(slices.Collect(maps.Values(after.tables.Names)), f[1])
 		if f[0] == "authz" && isLive && f[2] != "course_auditor" && before.flags.On(f[3]) && !after.flags.On(f[3]) {
-			rules = append(rules, access.Holding{User: f[1], Role: f[2], Key: f[3]})
+			rules = append(rules, access.StoredRole{User: f[1], Role: f[2], Key: f[3]})
 		}
 	}
 	return rules

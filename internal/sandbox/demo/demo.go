@@ -72,7 +72,7 @@ func (d Demo) Play(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	quiet := store.Progress{Done: func(string) {}, Waiting: func(string) {}}
+	quiet := store.SetupListener{Done: func(string) {}, Waiting: func(string) {}}
 	if err := d.DB.Setup(ctx, store.SetupOptions{SiteSchema: store.DefaultSchema, Slot: store.DefaultSlot, Source: source}, quiet); err != nil {
 		return err
 	}

@@ -82,7 +82,7 @@ func (db *DB) collationCheck(context.Context) (store.Finding, error) {
 		names = append(names, name)
 	}
 	slices.Sort(names)
-	if k.collations.Scattered {
+	if k.collations.RoleTablesAreStricter {
 		return store.Warn("the role tables tell apart spellings that the override tables do not ("+strings.Join(names, ", ")+"), so each run reads every role",
 			"convert the tables to one collation; until then runs are right, but slower"), nil
 	}

@@ -85,7 +85,7 @@ func (db *DB) learnCollations(ctx context.Context, s store.Session) error {
 	c.Overview = of("course_overviews_courseoverview.id")
 	c.ExternalKey = of("openedx_authz_scope.external_key")
 	for _, roles := range []*scope.Collation{c.Legacy, of("student_courseaccessrole.org"), of("casbin_rule.v2")} {
-		c.Scattered = c.Scattered || !roles.AsLooseAs(c.Course) || !roles.AsLooseAs(c.Org)
+		c.RoleTablesAreStricter = c.RoleTablesAreStricter || !roles.AsLooseAs(c.Course) || !roles.AsLooseAs(c.Org)
 	}
 	if err == nil {
 		db.columns.Store(k)

@@ -33,7 +33,7 @@ UPDATE cdcwatch_queue SET kind = 'retry', attempts = 0, due_at = NOW(6) WHERE sc
 -- name: drop queued
 DELETE FROM cdcwatch_queue WHERE scope_type = $1 AND scope_key = $2;
 
--- name: pay debt
+-- name: settle retried insert
 UPDATE cdcwatch_queue AS queued STRAIGHT_JOIN cdcwatch_journal AS entry ON entry.scope_type = $1 AND entry.override_id = queued.override_id
 SET outcome = $4, entry.run_id = COALESCE(NULLIF($5, 0), entry.run_id)
 WHERE queued.scope_type = $1 AND queued.scope_key = $2 AND direction = $3;

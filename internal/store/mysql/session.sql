@@ -47,10 +47,10 @@ KILL QUERY $1;
 -- name: waits for a table
 SELECT COUNT(*) > 0 FROM information_schema.processlist WHERE id = $1 AND state = 'Waiting for table metadata lock';
 
--- name: hold
+-- name: lock
 SELECT GET_LOCK($1, ($2 + 999) DIV 1000) <=> 1;
 
--- name: hold until commit
+-- name: lock until commit
 SELECT GET_LOCK($1, 2) <=> 1;
 
 -- name: unlock
@@ -64,5 +64,5 @@ SET wait_timeout = 10;
 SET wait_timeout = ($2 + 999) DIV 1000;
 SELECT GET_LOCK($1, 0) <=> 1;
 
--- name: is held
+-- name: is locked
 SELECT IS_USED_LOCK($1) IS NOT NULL;

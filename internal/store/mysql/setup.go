@@ -69,10 +69,10 @@ func Script(o store.SetupOptions) string {
 var indexedTable = regexp.MustCompile(`CREATE INDEX \w+ ON (\w+)`)
 
 // Setup implements store.Store.
-func (db *DB) Setup(ctx context.Context, o store.SetupOptions, progress store.Progress) error {
+func (db *DB) Setup(ctx context.Context, o store.SetupOptions, progress store.SetupListener) error {
 	return db.withSessionOf(ctx, db.fresh, func(lent store.Session) error {
 		s := lent.(*session)
-		err := untilUnlocked(ctx, progress, store.AnotherSetup, func() error { return s.Do(ctx, store.Short, store.Hold(store.SetupLock, false, 0)) })
+		err := untilUnlocked(ctx, progress, store.AnotherSetup, func() error { return s.Do(ctx, store.Short, store.TakeLock(store.SetupLock, false, 0)) })
 		if err != nil {
 			return err
 		}
@@ -94,7 +94,7 @@ func (db *DB) Setup(ctx context.Context, o store.SetupOptions, progress store.Pr
 	})
 }
 
-func untilUnlocked(ctx context.Context, progress store.Progress, blocker string, try func() error) error {
+func untilUnlocked(ctx context.Context, progress store.SetupListener, blocker string, try func() error) error {
 	for {
 		if err := try(); store.Classify(err).Kind != store.LockTimeout {
 			return err

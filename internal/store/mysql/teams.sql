@@ -1,24 +1,24 @@
 -- Reading roles. A look-up finds every spelling that its column takes for the same.
 -- An account's three flags come as the bits of roles.Account.
 
--- name: holdings of the site in legacy
+-- name: roles of the site in legacy
 SELECT org, course_id, role FROM student_courseaccessrole;
 
--- name: holdings of the site in authz
+-- name: roles of the site in authz
 SELECT v1, v2 FROM casbin_rule WHERE (ptype = 'g') IS TRUE;
 
--- name: bare holdings of the site in legacy
+-- name: bare roles of the site in legacy
 SELECT id, user_id, org, course_id, role FROM student_courseaccessrole;
 
--- name: bare holdings of the site in authz
+-- name: bare roles of the site in authz
 SELECT id, v0, v1, v2 FROM casbin_rule WHERE (ptype = 'g') IS TRUE;
 
--- name: bare holdings of an org in legacy
+-- name: bare roles of an org in legacy
 SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE course_id LIKE CONCAT('course-v1:', REPLACE($1, '_', '\_'), '+%')
 UNION ALL
 SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE org = $1 AND (course_id < 'course-v1:' OR course_id >= 'course-v2');
 
--- name: bare holdings of an org in authz
+-- name: bare roles of an org in authz
 SELECT id, v0, v1, v2 FROM casbin_rule WHERE ptype = 'g' AND v2 LIKE CONCAT('course-v1^course-v1:', REPLACE($1, '_', '\_'), '+%');
 
 -- name: misnamed rules of the site

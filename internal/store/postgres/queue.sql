@@ -35,6 +35,6 @@ UPDATE cdcwatch.queue SET kind = 'retry', attempts = 0, due_at = now() WHERE sco
 -- name: drop queued
 DELETE FROM cdcwatch.queue WHERE scope_type = $1 AND scope_key = $2;
 
--- name: pay debt
+-- name: settle retried insert
 UPDATE cdcwatch.journal SET outcome = $4, run_id = coalesce(nullif($5::bigint, 0), run_id)
 WHERE scope_type = $1 AND override_id = (SELECT override_id FROM cdcwatch.queue WHERE scope_type = $1 AND scope_key = $2 AND direction = $3);

@@ -25,18 +25,18 @@ SELECT set_config('idle_session_timeout', $1, false);
 -- name: unlock all
 SELECT pg_advisory_unlock_all(), set_config('idle_session_timeout', '0', false);
 
--- name: hold
+-- name: lock
 SELECT set_config('lock_timeout', $2::bigint::text, true) IS NOT NULL
     AND (CASE WHEN $3 THEN pg_advisory_lock_shared($1) ELSE pg_advisory_lock($1) END)::text IS NOT NULL
     AND set_config('lock_timeout', NULL, true) IS NOT NULL;
 
--- name: hold until commit
+-- name: lock until commit
 SELECT true FROM pg_advisory_xact_lock($1);
 
 -- name: try to lead
 SELECT pg_try_advisory_lock($1) FROM set_config('idle_session_timeout', $2::bigint::text, false);
 
--- name: is held
+-- name: is locked
 SELECT EXISTS (
     SELECT FROM pg_locks
     WHERE locktype = 'advisory' AND granted AND objsubid = 1 AND (classid::bigint << 32 | objid::bigint) = $1

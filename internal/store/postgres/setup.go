@@ -123,7 +123,7 @@ func Script(o store.SetupOptions) string {
 }
 
 // Setup implements store.Store.
-func (db *DB) Setup(ctx context.Context, o store.SetupOptions, progress store.Progress) error {
+func (db *DB) Setup(ctx context.Context, o store.SetupOptions, progress store.SetupListener) error {
 	var slot store.Slot
 	var role, owner string
 	if err := db.read(ctx, db.stream.ReadSlot(&slot), store.Named("role and owner").Scan(&role, &owner)); err != nil {
@@ -146,7 +146,7 @@ func (db *DB) Setup(ctx context.Context, o store.SetupOptions, progress store.Pr
 }
 
 // takeTurn polls, because an index build would wait for a session that is blocked on the lock.
-func takeTurn(ctx context.Context, exec func(string) error, progress store.Progress) error {
+func takeTurn(ctx context.Context, exec func(string) error, progress store.SetupListener) error {
 	for {
 		err := exec(fmt.Sprintf("SET LOCAL lock_timeout = 10; SELECT pg_advisory_lock(%d)", lockKey(store.SetupLock)))
 		if !hasCode(err, pgerrcode.LockNotAvailable) {

@@ -1,25 +1,25 @@
 -- Reading roles. An org's keys are a range that a cached plan can use: "," follows "+".
 -- An account's three flags come as the bits of roles.Account.
 
--- name: holdings of the site in legacy (scan)
+-- name: roles of the site in legacy (scan)
 SELECT org::text, course_id::text, role::text FROM student_courseaccessrole;
 
--- name: holdings of the site in authz (scan)
+-- name: roles of the site in authz (scan)
 SELECT v1::text, v2::text FROM casbin_rule WHERE ptype = 'g' AND starts_with(v2, 'course-v1^') IS TRUE;
 
--- name: bare holdings of the site in legacy (scan)
+-- name: bare roles of the site in legacy (scan)
 SELECT id::bigint, user_id::bigint, org::text, course_id::text, role::text FROM student_courseaccessrole;
 
--- name: bare holdings of the site in authz (scan)
+-- name: bare roles of the site in authz (scan)
 SELECT id::bigint, v0::text, v1::text, v2::text FROM casbin_rule WHERE ptype = 'g' AND starts_with(v2, 'course-v1^') IS TRUE;
 
--- name: bare holdings of an org in legacy
+-- name: bare roles of an org in legacy
 SELECT id::bigint, user_id::bigint, org::text, course_id::text, role::text FROM student_courseaccessrole
 WHERE course_id ~>=~ ('course-v1:' || $1::text || '+') AND course_id ~<~ ('course-v1:' || $1::text || ',')
 UNION ALL
 SELECT id::bigint, user_id::bigint, org::text, course_id::text, role::text FROM student_courseaccessrole WHERE org = $1::text AND NOT starts_with(course_id, 'course-v1:');
 
--- name: bare holdings of an org in authz
+-- name: bare roles of an org in authz
 SELECT id::bigint, v0::text, v1::text, v2::text FROM casbin_rule
 WHERE ptype = 'g' AND v2 ~>=~ ('course-v1^course-v1:' || $1::text || '+') AND v2 ~<~ ('course-v1^course-v1:' || $1::text || ',');
 

@@ -8,8 +8,8 @@ import (
 	"cdcwatch/internal/terminal"
 )
 
-// outlived names the roles that are to be deleted or kept, and the stale ones of a selection.
-func (p Printer) outlived(o roles.Outlived, within plan.Selection) {
+// revokedRoles names the roles that are to be deleted or kept, and the stale ones of a selection.
+func (p Printer) revokedRoles(o roles.Revocations, within plan.Selection) {
 	p.named("%v to delete, revoked in the other system during the move:", "role", "revoke", all(o.Revoked))
 	p.named("%v to delete, as you asked:", "stale role", "delete", all(o.Deleted))
 	p.named("%v to keep, as you asked:", "stale role", "keep", all(o.Kept))
@@ -25,16 +25,16 @@ func (p Printer) stale(held roles.People) {
 }
 
 // settled names the roles that runs have deleted or kept.
-func (p Printer) settled(o roles.Outlived) {
+func (p Printer) settled(o roles.Revocations) {
 	p.named("Deleted %v, revoked in the other system during the move:", "role", "revoked", all(o.Revoked))
 	p.named("Deleted %v:", "stale role", "deleted", all(o.Deleted))
 	p.named("Kept %v:", "stale role", "kept", all(o.Kept))
 }
 
 func (p Printer) deletions(runs []status.Run) {
-	var o roles.Outlived
+	var o roles.Revocations
 	for _, run := range runs {
-		o.Merge(roles.Outlived{Revoked: run.Revoked, Deleted: run.Deleted, Kept: run.Kept})
+		o.Merge(roles.Revocations{Revoked: run.Revoked, Deleted: run.Deleted, Kept: run.Kept})
 	}
 	p.settled(o)
 }
@@ -47,7 +47,7 @@ func all(entries []roles.Entry) roles.People {
 func (p Printer) named(heading, noun, verb string, people roles.People) {
 	if people.Count > 0 {
 		p.Say(heading, terminal.Heading(printable.Count(people.Count, noun)))
-		p.someEntries(terminal.Notable(verb), people, outlivedNames)
+		p.someEntries(terminal.Notable(verb), people, revokedNames)
 	}
 }
 

@@ -1,7 +1,7 @@
 package roles
 
-// Outlived names the roles that have outlived their revocation.
-type Outlived struct {
+// Revocations names the roles that have outlived their revocation.
+type Revocations struct {
 	// Revoked is the roles that are deleted for their broken pair, and Deleted and Kept the stale roles that a run settles.
 	// These lists are never cut short.
 	Revoked []Entry `json:"revoked,omitempty"`
@@ -13,7 +13,7 @@ type Outlived struct {
 }
 
 // Merge adds those that were found elsewhere.
-func (o *Outlived) Merge(other Outlived) {
+func (o *Revocations) Merge(other Revocations) {
 	o.Revoked = append(o.Revoked, other.Revoked...)
 	o.Deleted = append(o.Deleted, other.Deleted...)
 	o.Kept = append(o.Kept, other.Kept...)
@@ -22,7 +22,7 @@ func (o *Outlived) Merge(other Outlived) {
 }
 
 // AddSettled names the roles that SettleStale has settled.
-func (o *Outlived) AddSettled(choice StaleChoice, settled Team) {
+func (o *Revocations) AddSettled(choice StaleChoice, settled Team) {
 	if choice == DeleteStale {
 		o.Deleted = append(o.Deleted, settled.StaleEntries()...)
 	} else {

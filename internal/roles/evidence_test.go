@@ -48,15 +48,15 @@ func globalSaved(setting transition.Setting, at int64) transition.Past {
 	return transition.Past{{Setting: transition.Inherit, At: minute(10)}, {Setting: setting, At: minute(at)}}
 }
 
-func wantStale(t *testing.T, in System, usualFlag transition.Past, stale, rightlyThere map[string]Trail) {
+func wantStale(t *testing.T, in System, usualFlag transition.Past, stale, rightlyThere map[string]Evidence) {
 	t.Helper()
-	for want, trails := range map[bool]map[string]Trail{true: stale, false: rightlyThere} {
-		for name, trail := range trails {
-			trail.In = in
-			if trail.Flag == nil {
-				trail.Flag = usualFlag
+	for want, trails := range map[bool]map[string]Evidence{true: stale, false: rightlyThere} {
+		for name, evidence := range trails {
+			evidence.In = in
+			if evidence.Flag == nil {
+				evidence.Flag = usualFlag
 			}
-			if trail.IsStale() != want {
+			if evidence.IsStale() != want {
 				t.Errorf("%s: stale is %v", name, !want)
 			}
 		}
@@ -67,7 +67,7 @@ func TestWhichLegacyRowsAreStaleUnderAFlagThatIsOn(t *testing.T) {
 	org, course := scope.OfOrg("Acme"), scope.OfCourse(courseA)
 	onSince100 := transition.Past{orgSaved(transition.On, 100)}
 	savedAgain := globalSaved(transition.On, 300)
-	wantStale(t, Legacy, onSince100, map[string]Trail{
+	wantStale(t, Legacy, onSince100, map[string]Evidence{
 		"the original of a copy":                            {Here: here(granted(1)), There: there(written(90), revoked(200))},
 		"the same, revoked in a shell":                      {Here: here(written(1)), There: there(erased(200))},
 		"the same, with no history":                         {There: there(revoked(200))},
@@ -90,7 +90,7 @@ func TestWhichLegacyRowsAreStaleUnderAFlagThatIsOn(t *testing.T) {
 		"the handler went back before the flag came on":     {There: there(erased(101)), Moves: handlerRun(course, 98, 99)},
 		"the global flag was saved again":                   {There: there(revoked(200)), Flag: savedAgain},
 		"the same, with a rollback before the revocation":   {There: there(revoked(200)), Flag: savedAgain, Moves: orgRun(150, 151)},
-	}, map[string]Trail{
+	}, map[string]Evidence{
 		"never in openedx-authz":                         {Here: here(granted(1))},
 		"a trial copy that was undone":                   {Here: here(granted(1)), There: there(written(50), erased(60))},
 		"revoked before the flag came on":                {There: there(revoked(99))},
@@ -109,7 +109,7 @@ func TestWhichRulesAreStaleUnderAFlagThatIsOff(t *testing.T) {
 	org := scope.OfOrg("Acme")
 	offSince100 := transition.Past{orgSaved(transition.On, 50), orgSaved(transition.Off, 100)}
 	neverOn, savedAgain := transition.Past{}, globalSaved(transition.Off, 300)
-	wantStale(t, Authz, offSince100, map[string]Trail{
+	wantStale(t, Authz, offSince100, map[string]Evidence{
 		"a copy": {Here: here(written(150)), There: there(granted(1), revoked(200))},
 		"the same, under a flag that was never on":       {Here: here(written(150)), There: there(granted(1), revoked(200)), Flag: neverOn},
 		"the same, revoked in a shell":                   {Here: here(written(150)), There: there(erased(200))},
@@ -121,7 +121,7 @@ func TestWhichRulesAreStaleUnderAFlagThatIsOff(t *testing.T) {
 		"revoked, and then a run went against the flag":  {There: there(revoked(200)), Moves: orgRun(201, 202)},
 		"revoked just after a run of the handler's":      {Here: here(written(150)), There: there(revoked(200)), Moves: handlerRun(org, 197, 198)},
 		"the global flag was saved again":                {Here: here(written(150)), There: there(revoked(200)), Flag: savedAgain},
-	}, map[string]Trail{
+	}, map[string]Evidence{
 		"never in the legacy table":                {Here: here(written(150))},
 		"moved by cdcwatch":                        {Here: here(written(200)), There: there(granted(1), movedOut(200)), Flag: savedAgain},
 		"found there by cdcwatch's move":           {Here: here(written(150)), There: there(granted(1), movedOut(200)), Flag: savedAgain},
@@ -148,8 +148,8 @@ func TestWhoseAnOldNamesRevocationIs(t *testing.T) {
 		if c.hasSubject {
 			r.SubjectID = 1
 		}
-		trail := Trail{In: Legacy, Here: c.here, There: there(granted(110)), Flag: transition.Past{orgSaved(transition.On, 100)}}
-		if trail.IsStaleUnderAnOldName(r) != c.isStale {
+		evidence := Evidence{In: Legacy, Here: c.here, There: there(granted(110)), Flag: transition.Past{orgSaved(transition.On, 100)}}
+		if evidence.IsStaleUnderAnOldName(r) != c.isStale {
 			t.Errorf("%s: stale is %v", name, !c.isStale)
 		}
 	}

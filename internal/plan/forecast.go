@@ -10,12 +10,12 @@ import (
 	"cdcwatch/internal/transition"
 )
 
-// Foresight works out what a plan does. It takes each team through the steps that cover it,
+// Forecaster works out what a plan does. It takes each team through the steps that cover it,
 // by the verdicts that their runs will give, and then compares who has access.
-type Foresight struct {
-	plan    *Plan
-	outlook *Outlook
-	steps   coverage
+type Forecaster struct {
+	plan     *Plan
+	forecast *Forecast
+	steps    coverage
 	// leaving is the steps whose leftovers count as roles that stay.
 	leaving  coverage
 	comparer roles.Comparer
@@ -51,12 +51,12 @@ func (c coverage) last(target scope.Scope) (step Step, exists bool) {
 	return Step{}, false
 }
 
-// Foresee begins the plan's Outlook. Add each team, an org-wide one before its courses, and then Finish.
+// Foresee begins the plan's Forecast. Add each team, an org-wide one before its courses, and then Finish.
 // If the plan verifies one that was performed, the roles that stay are those which that one has left.
-func (p *Plan) Foresee(performed *Plan) *Foresight {
-	p.Outlook = &Outlook{Roles: roles.NewTally(), LossCauses: roles.Causes{}, Consent: roles.Consent{Stale: p.Goal.Stale}}
+func (p *Plan) Foresee(performed *Plan) *Forecaster {
+	p.Forecast = &Forecast{Roles: roles.NewTally(), LossCauses: roles.Causes{}, Consent: roles.Consent{Stale: p.Goal.Stale}}
 	steps := coverage{p, p.positionsByScope(Step.IsWork)}
-	f := &Foresight{plan: p, outlook: p.Outlook, steps: steps, leaving: steps, comparer: roles.Comparer{Partial: p.Site.Partial}}
+	f := &Forecaster{plan: p, forecast: p.Forecast, steps: steps, leaving: steps, comparer: roles.Comparer{Partial: p.Site.Partial}}
 	f.excepted = map[scope.Scope]bool{}
 	for _, target := range p.Goal.Except {
 		f.excepted[p.Site.Collations.Fold(target)] = true
@@ -72,8 +72,8 @@ func (p *Plan) Foresee(performed *Plan) *Foresight {
 	return f
 }
 
-// SourceOf returns the system in which the foresight needs all of a scope's roles, or "" if there is none.
-func (f *Foresight) SourceOf(target scope.Scope) roles.System {
+// SourceOf returns the system in which the forecaster needs all of a scope's roles, or "" if there is none.
+func (f *Forecaster) SourceOf(target scope.Scope) roles.System {
 	for _, steps := range []coverage{f.leaving, f.steps} {
 		if step, exists := steps.last(target); exists {
 			return roles.Source(step.Direction)
@@ -84,12 +84,12 @@ func (f *Foresight) SourceOf(target scope.Scope) roles.System {
 
 // Team is a team as it stands. Revoked is the rest of its broken pairs, which are not among the others.
 type Team struct {
-	roles.Standing
+	roles.TeamInContext
 	Revoked []roles.Entry
 }
 
-// passage is a team on its way through the runs that cover it.
-type passage struct {
+// plannedTeam is a team on its way through the runs that cover it.
+type plannedTeam struct {
 	Team
 	positions []int
 	// flag and after are as the steps so far leave them, and rollback has the verdicts of the latest one back.
@@ -99,45 +99,45 @@ type passage struct {
 }
 
 // Add takes the teams under the spellings of one key. They go through each run together, since they share keys of the legacy table.
-func (f *Foresight) Add(keys *roles.LegacyKeys, spellings ...Team) {
-	var passages []*passage
+func (f *Forecaster) Add(keys *roles.LegacyKeys, spellings ...Team) {
+	var teams []*plannedTeam
 	var positions []int
 	for _, team := range spellings {
-		p := &passage{Team: team, positions: f.steps.of(team.Scope()), flag: team.Flag, after: team.Team}
-		passages = append(passages, p)
+		p := &plannedTeam{Team: team, positions: f.steps.of(team.Scope()), flag: team.Flag, after: team.Team}
+		teams = append(teams, p)
 		positions = append(positions, p.positions...)
 	}
 	slices.Sort(positions)
 	for _, position := range slices.Compact(positions) {
-		for _, p := range passages {
+		for _, p := range teams {
 			if !slices.Contains(p.positions, position) || p.Scope().Unsupported() {
 				continue
 			}
 			step := &f.plan.Steps[position]
 			// Only another spelling can have been kept out by a row that leaves.
-			if verdicts := f.take(p, step, keys); step.Direction == transition.Forward && len(passages) > 1 {
+			if verdicts := f.take(p, step, keys); step.Direction == transition.Forward && len(teams) > 1 {
 				keys.Free(verdicts)
 			}
 		}
 	}
-	for _, p := range passages {
+	for _, p := range teams {
 		f.countStays(p, keys)
 		f.compare(p)
 	}
 }
 
 // take applies a step, and returns the verdicts of its run.
-func (f *Foresight) take(p *passage, step *Step, keys *roles.LegacyKeys) []roles.Move {
+func (f *Forecaster) take(p *plannedTeam, step *Step, keys *roles.LegacyKeys) []roles.Move {
 	if step.Setting != "" {
 		p.flag = p.flag.After(step.Type, step.Setting)
 	}
 	isSpared := p.flag.IsSpared(step.Type, step.Direction)
-	f.deleteOutlived(p, step, isSpared)
+	f.completeRevocations(p, step, isSpared)
 	verdicts := keys.Judge(p.after, step.Direction, isSpared)
 	for _, verdict := range verdicts {
 		if verdict.Obstacle == nil && !verdict.Repeat {
 			step.Roles++
-			f.outlook.Roles.Add(verdict)
+			f.forecast.Roles.Add(verdict)
 		}
 	}
 	p.after = p.after.After(step.Direction, verdicts)
@@ -147,11 +147,11 @@ func (f *Foresight) take(p *passage, step *Step, keys *roles.LegacyKeys) []roles
 	return verdicts
 }
 
-// deleteOutlived gives a step the revoked roles to delete and the stale roles to settle that no earlier one has met.
+// completeRevocations gives a step the revoked roles to delete and the stale roles to settle that no earlier one has met.
 // They are named by themselves, and so are left out of the comparison of access.
-func (f *Foresight) deleteOutlived(p *passage, step *Step, isSpared bool) {
-	o, choice := f.outlook, f.plan.Goal.Stale
-	o.Outlived.Revoked = append(o.Outlived.Revoked, p.Revoked...)
+func (f *Forecaster) completeRevocations(p *plannedTeam, step *Step, isSpared bool) {
+	o, choice := f.forecast, f.plan.Goal.Stale
+	o.Revocations.Revoked = append(o.Revocations.Revoked, p.Revoked...)
 	step.settles = step.settles || len(p.Revoked) > 0
 	p.Revoked = nil
 	if isSpared || f.isLeftOut(p.Scope()) {
@@ -165,34 +165,34 @@ func (f *Foresight) deleteOutlived(p *passage, step *Step, isSpared bool) {
 	if named := settled.StaleEntries(); named != nil {
 		o.RulesAdded += int64(len(left.Rules) - len(p.after.Rules))
 		p.Team.Team, p.after = left, left
-		o.Outlived.AddSettled(choice, settled)
+		o.Revocations.AddSettled(choice, settled)
 		o.Consent.Settled.Add(named...)
 		step.settles = true
 	}
 }
 
 // isLeftOut reports a scope that --except names, and that the plan need not turn for that.
-func (f *Foresight) isLeftOut(target scope.Scope) bool {
+func (f *Forecaster) isLeftOut(target scope.Scope) bool {
 	collations := f.plan.Site.Collations
 	return (f.excepted[collations.Fold(target)] || f.excepted[orgOf(collations, target)]) && !f.plan.turns(target)
 }
 
 // countStays counts what the last run to meet the team leaves, so that no role is counted twice.
-func (f *Foresight) countStays(p *passage, keys *roles.LegacyKeys) {
+func (f *Forecaster) countStays(p *plannedTeam, keys *roles.LegacyKeys) {
 	step, exists := f.leaving.last(p.Scope())
 	if !exists || p.Scope().Unsupported() {
 		return
 	}
 	for _, verdict := range keys.Judge(p.after, step.Direction, f.plan.Flags.Of(p.Scope()).IsSpared(step.Type, step.Direction)) {
 		if verdict.Obstacle != nil {
-			f.outlook.Roles.Add(verdict)
+			f.forecast.Roles.Add(verdict)
 		}
 	}
 }
 
 // compare finds who has access before and after.
-func (f *Foresight) compare(p *passage) {
-	o, before, flag := f.outlook, p.Standing, f.plan.Flags.Of(p.Scope())
+func (f *Forecaster) compare(p *plannedTeam) {
+	o, before, flag := f.forecast, p.TeamInContext, f.plan.Flags.Of(p.Scope())
 	change := f.comparer.Compare(before, p.after, flag, p.rollback)
 	o.addLosses(change.Lost)
 	o.addGains(before, change.Gained)
@@ -201,7 +201,7 @@ func (f *Foresight) compare(p *passage) {
 		// One step may let someone in, and the next shut them out as they were. That is no loss.
 		o.Consent.Losses.Add(before.Lacking()...)
 	}
-	o.Outlived.Revived.Add(change.Revived...)
+	o.Revocations.Revived.Add(change.Revived...)
 	for _, role := range change.Revived {
 		if org := scope.OfKey(role.Scope); role.Scope != p.Key && len(f.steps.of(org)) == 0 && !slices.Contains(f.staleOrgs, org) {
 			f.staleOrgs = append(f.staleOrgs, org)
@@ -210,13 +210,13 @@ func (f *Foresight) compare(p *passage) {
 	o.RulesAdded += int64(len(p.after.Rules) - len(before.Rules))
 	switch {
 	case before.Flag.IsOn() == flag.IsOn():
-		o.Outlived.Stale.Add(p.after.StaleEntries()...)
+		o.Revocations.Stale.Add(p.after.StaleEntries()...)
 	case flag.IsOn():
 		o.addDormant(before.Team)
 	}
 }
 
-func (o *Outlook) addLosses(lost []roles.Gap) {
+func (o *Forecast) addLosses(lost []roles.Gap) {
 	if len(lost) > 0 {
 		o.Losses.Add(lost)
 	}
@@ -227,7 +227,7 @@ func (o *Outlook) addLosses(lost []roles.Gap) {
 	}
 }
 
-func (o *Outlook) addGains(before roles.Standing, gained []roles.Entry) {
+func (o *Forecast) addGains(before roles.TeamInContext, gained []roles.Entry) {
 	if before.Flag.IsOn() && before.Scope().Unsupported() {
 		o.Managed.Add(gained...)
 	} else {
@@ -240,16 +240,16 @@ func (o *Outlook) addGains(before roles.Standing, gained []roles.Entry) {
 	}
 }
 
-func (o *Outlook) addDormant(team roles.Team) {
+func (o *Forecast) addDormant(team roles.Team) {
 	for _, verdict := range team.Judge(transition.Rollback, false) {
-		if verdict.Row.User.ID != 0 && !verdict.Held && !verdict.Repeat && !verdict.Rule.IsStale {
+		if verdict.Row.User.ID != 0 && !verdict.IsInDestination && !verdict.Repeat && !verdict.Rule.IsStale {
 			o.Dormant.Add(verdict.Entry)
 		}
 	}
 }
 
 // Finish marks the steps that need no run, and refuses the plan if it does harm that the goal has not accepted.
-func (f *Foresight) Finish() {
+func (f *Forecaster) Finish() {
 	p, goal := f.plan, f.plan.Goal
 	isUnrecorded := map[scope.Scope]bool{}
 	for _, target := range goal.Unrecorded {
@@ -261,18 +261,18 @@ func (f *Foresight) Finish() {
 		}
 	}
 
-	switch revived := printable.Count(f.outlook.Outlived.Revived.Count, "revoked role"); {
-	case f.outlook.Outlived.Revived.Count == 0:
+	switch revived := printable.Count(f.forecast.Revocations.Revived.Count, "revoked role"); {
+	case f.forecast.Revocations.Revived.Count == 0:
 	case len(f.staleOrgs) > 0 && goal.Verb != ToRollOut:
 		p.RefuseAndAdvise(fmt.Sprintf("This would give %s back. One that is org-wide is settled with its org, by --stale=delete or --stale=keep.", revived), Selection{Scopes: f.staleOrgs}.StaleCommand())
 	default:
 		p.Refuse(fmt.Sprintf("This would give %s back. Add --stale=delete to complete each revocation, or --stale=keep if the person is to have the role.", revived))
 	}
-	if f.outlook.LossCount > 0 && !goal.AcceptGaps {
+	if f.forecast.LossCount > 0 && !goal.AcceptGaps {
 		leaveOut := "leave those scopes out"
 		if goal.Verb == ToRollOut {
 			leaveOut += " with --except"
 		}
-		p.Refuse(fmt.Sprintf("This would open %s. Apply each remedy, %s, or go ahead with --accept-gaps.", printable.Count(f.outlook.LossCount, "access gap"), leaveOut))
+		p.Refuse(fmt.Sprintf("This would open %s. Apply each remedy, %s, or go ahead with --accept-gaps.", printable.Count(f.forecast.LossCount, "access gap"), leaveOut))
 	}
 }
