@@ -46,10 +46,10 @@ func (r *rig) costOf(work func() (seconds, mib float64)) (c cost) {
 	return c
 }
 
-// addCommands runs command lines in turn. Each must exit with the status.
-func (r *rig) addCommands(to costs, status int, lines ...string) costs {
+// addCommands runs command lines in turn.
+func (r *rig) addCommands(to costs, lines ...string) costs {
 	for _, line := range lines {
-		to["`"+line+"`"] = r.costOf(func() (float64, float64) { return r.command(status, strings.Fields(line)...) })
+		to["`"+line+"`"] = r.costOf(func() (float64, float64) { return r.command(0, strings.Fields(line)...) })
 	}
 	return to
 }
@@ -129,7 +129,7 @@ func (r *rig) growthWithAFormerMember() {
 			r.load(`INSERT INTO student_courseaccessrolehistory (user_id, org, course_id, role, action_type, created, modified)
 				SELECT 1, org, id, 'instructor', '%s', now(), now() FROM course_overviews_courseoverview`, action)
 		}
-		return r.addCommands(costs{}, 0, "rollout --yes", "status", "rollout --back --yes")
+		return r.addCommands(costs{}, "rollout --yes", "status", "rollout --back --yes")
 	})
 }
 
@@ -141,7 +141,7 @@ func (r *rig) tinyOrgs(count int) {
 func (r *rig) growthWithTinyOrgs() {
 	r.grows("%s tiny orgs", []int{5000}, func(n ...int) costs {
 		r.tinyOrgs(n[0])
-		return r.addCommands(costs{}, 0, "rollout --yes", "status")
+		return r.addCommands(costs{}, "rollout --yes", "status")
 	})
 	r.grows("%s tiny orgs", []int{1000}, func(n ...int) costs {
 		r.tinyOrgs(n[0])
@@ -157,7 +157,7 @@ func (r *rig) growthWithForceOffs() {
 			r.saveOld(scope.Course, "off", fmt.Sprintf("SELECT concat('course-v1:Held+C', n, '+1') AS saved_key FROM generate_series(1, %d) AS n", n[1]))
 		}
 		build()
-		found := r.addCommands(costs{}, 0, "rollout --yes")
+		found := r.addCommands(costs{}, "rollout --yes")
 		build()
 		r.saveMany(scope.Org, "on", everyOrg)
 		return r.addDaemon(found, "follows a save for each", r.hasSettled)
@@ -174,8 +174,8 @@ func (r *rig) growthWithStaleRows() {
 			SELECT v0, v1, v2, 'deleted', 1, now() FROM casbin_rule WHERE ptype = 'g' AND v1 = 'role^course_admin';
 			DELETE FROM openedx_authz_extendedcasbinrule WHERE casbin_rule_key LIKE '%%course_admin%%';
 			DELETE FROM casbin_rule WHERE ptype = 'g' AND v1 = 'role^course_admin'`)
-		found := r.addDaemon(r.addCommands(costs{}, 0, "status"), "counts them", hasCounted)
-		r.addCommands(found, 0, "reconcile --stale=delete --yes")
+		found := r.addDaemon(r.addCommands(costs{}, "status"), "counts them", hasCounted)
+		r.addCommands(found, "reconcile --stale=delete --yes")
 		r.Want("SELECT count(*) FROM casbin_rule WHERE ptype = 'g' AND v1 = 'role^course_admin'", "0")
 		return found
 	})
@@ -188,7 +188,7 @@ func (r *rig) growthWithPilots() {
 		r.truncate(scope.Org.OverrideTable(), "cdcwatch.journal")
 		r.saveOld(scope.Course, "on", everyCourse)
 		r.load(`INSERT INTO student_courseaccessrole (user_id, org, course_id, role) SELECT id, 'O0', '', 'instructor' FROM auth_user WHERE id <= %d`, n[0])
-		return r.addDaemon(r.addCommands(costs{}, 0, "status", "verify"), "counts them", hasCounted)
+		return r.addDaemon(r.addCommands(costs{}, "status", "verify"), "counts them", hasCounted)
 	})
 }
 
@@ -196,6 +196,6 @@ func (r *rig) growthWithOverrides() {
 	r.grows("%s overrides", []int{50_000}, func(n ...int) costs {
 		r.reset(shape{orgs: 10, courses: max(n[0]/10, 1), people: max(n[0]/4, perCourse)})
 		r.saveOld(scope.Course, "off", everyCourse)
-		return r.addDaemon(r.addCommands(costs{}, 0, "status", "verify"), "counts them", hasCounted)
+		return r.addDaemon(r.addCommands(costs{}, "status", "verify"), "counts them", hasCounted)
 	})
 }
