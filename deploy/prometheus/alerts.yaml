@@ -73,21 +73,21 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The stream delivers nothing, so the daemon is reading the override tables.
-          runbook: docs/runbook.md#stream-stalled
+          runbook: docs/postgresql.md#stream-stalled
       - alert: CdcwatchWALRetained
         expr: max by (namespace, job) (cdcwatch_retained_wal_bytes) > 1024 * 1024 * 1024
         for: 15m
         labels: {severity: warning}
         annotations:
           summary: The slot holds more than 1 GiB of WAL.
-          runbook: docs/runbook.md#wal-retained
+          runbook: docs/postgresql.md#wal-retained
       - alert: CdcwatchPublicationBroken
         expr: max by (namespace, job) (cdcwatch_publication_broken) == 1
         for: 5m
         labels: {severity: warning}
         annotations:
           summary: The publication lacks an override table, so the daemon is polling.
-          runbook: docs/runbook.md#publication-broken
+          runbook: docs/postgresql.md#publication-broken
       - alert: CdcwatchSlotReplaced
         # The second part catches a slot that was replaced before the first scrape.
         expr: >-
@@ -96,4 +96,4 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The slot was lost, and the daemon made a new one.
-          runbook: docs/runbook.md#slot-replaced
+          runbook: docs/postgresql.md#slot-replaced

@@ -106,7 +106,7 @@ tests:
           - exp_labels: {job: cdcwatch, severity: warning}
             exp_annotations:
               summary: The slot holds more than 1 GiB of WAL.
-              runbook: docs/runbook.md#wal-retained
+              runbook: docs/postgresql.md#wal-retained
   - name: a broken publication
     interval: 1m
     input_series:
@@ -119,7 +119,7 @@ tests:
           - exp_labels: {job: cdcwatch, severity: warning}
             exp_annotations:
               summary: The publication lacks an override table, so the daemon is polling.
-              runbook: docs/runbook.md#publication-broken
+              runbook: docs/postgresql.md#publication-broken
   - name: a slot that is replaced while the daemon runs
     interval: 1m
     input_series:
@@ -132,7 +132,7 @@ tests:
           - exp_labels: {job: cdcwatch, severity: warning}
             exp_annotations:
               summary: The slot was lost, and the daemon made a new one.
-              runbook: docs/runbook.md#slot-replaced
+              runbook: docs/postgresql.md#slot-replaced
   - name: a slot that is replaced at start-up
     interval: 1m
     input_series:
@@ -145,7 +145,7 @@ tests:
           - exp_labels: {job: cdcwatch, severity: warning}
             exp_annotations:
               summary: The slot was lost, and the daemon made a new one.
-              runbook: docs/runbook.md#slot-replaced
+              runbook: docs/postgresql.md#slot-replaced
   - name: no replica at all
     interval: 1m
     alert_rule_test:
@@ -214,7 +214,7 @@ tests:
           - exp_labels: {job: cdcwatch, severity: warning}
             exp_annotations:
               summary: The stream delivers nothing, so the daemon is reading the override tables.
-              runbook: docs/runbook.md#stream-stalled
+              runbook: docs/postgresql.md#stream-stalled
   - name: a polling site that is well raises nothing
     interval: 1m
     input_series:

@@ -15,10 +15,11 @@ var ofTheStream = regexp.MustCompile(`_(stream|slot|publication|wal|lag|caught_u
 func TestEveryAlertIsTestedExportedAndInTheRunbook(t *testing.T) {
 	t.Parallel()
 	tool(t, "promtool", "test", "rules", "deploy/prometheus/alerts_test.yaml")
-	rules, cases, runbook := shipped(t, "deploy/prometheus/alerts.yaml"), shipped(t, "deploy/prometheus/alerts_test.yaml"), shipped(t, "docs/runbook.md")
+	rules, cases := shipped(t, "deploy/prometheus/alerts.yaml"), shipped(t, "deploy/prometheus/alerts_test.yaml")
 	for _, alert := range strings.Split(rules, "- alert: ")[1:] {
 		name, _, _ := strings.Cut(alert, "\n")
-		anchor := regexp.MustCompile(`runbook: docs/runbook.md#(\S+)`).FindStringSubmatch(alert)[1]
+		link := regexp.MustCompile(`runbook: (docs/\w+\.md)#(\S+)`).FindStringSubmatch(alert)
+		runbook, anchor := shipped(t, link[1]), link[2]
 		if !strings.Contains(cases, name) || !strings.Contains(strings.ToLower(runbook), "\n## "+strings.ReplaceAll(anchor, "-", " ")+"\n") {
 			t.Errorf("%s lacks a test or its runbook entry", name)
 		}
