@@ -7,8 +7,10 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
+	"cdcwatch/internal/command"
 	"cdcwatch/internal/printable"
 	"cdcwatch/internal/report"
 	"cdcwatch/internal/store"
@@ -36,7 +38,8 @@ func main() {
 func execute() int {
 	a := &app{out: report.Printer{Output: terminal.New(os.Stdout)}, diag: report.Printer{Output: terminal.New(os.Stderr)}}
 	a.stop, a.abort = watchSignals()
-	command, err := a.rootCommand().ExecuteC()
+	root := a.rootCommand()
+	chosen, err := root.ExecuteC()
 	if err == nil && !errors.Is(a.out.Err(), syscall.EPIPE) {
 		err = a.out.Err()
 	}
@@ -47,7 +50,9 @@ func execute() int {
 		return 1
 	case usage || !a.started || errors.Is(err, store.ErrNoStream):
 		a.complain(err)
-		a.diag.Say("For its usage: `%v`", command.CommandPath()+" --help")
+		command.UseSpelling(a.spelling) // the flags before a bad one have been read
+		words := strings.TrimPrefix(chosen.CommandPath(), root.CommandPath()) + " --help"
+		a.diag.Say("For its usage: `%v`", command.Of(strings.TrimSpace(words)))
 		return 2
 	case errors.Is(err, context.Canceled):
 		a.complain(errors.New("interrupted"))

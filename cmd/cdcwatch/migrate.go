@@ -1,8 +1,6 @@
 package main
 
 import (
-	"strings"
-
 	"github.com/spf13/cobra"
 
 	"cdcwatch/internal/plan"
@@ -34,9 +32,11 @@ command that is meant, and exits 1.
 
 An org's run leaves the courses whose own override says otherwise. --all goes org by
 org and leaves such orgs too; it can be interrupted and run again.`,
-		Example: strings.ReplaceAll(`  cdcwatch NAME --course-id-list course-v1:Acme+A+1 course-v1:Acme+B+1 --delete --dry-run
-  cdcwatch NAME --org-id Acme --delete
-  cdcwatch NAME --all --delete --yes`, "NAME", name),
+		Example: examples(
+			name+" --course-id-list course-v1:Acme+A+1 course-v1:Acme+B+1 --delete --dry-run",
+			name+" --org-id Acme --delete",
+			name+" --all --delete --yes",
+		),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		// As with Open edX's commands, the words after --course-id-list are all keys.
 		RunE: func(_ *cobra.Command, moreCourses []string) (err error) {

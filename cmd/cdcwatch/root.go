@@ -61,7 +61,7 @@ found a problem, 2 wrong usage.`,
 			}
 			a.out.Full = a.full
 			a.diag.Full = a.full
-			command.Spell(a.spelling)
+			command.UseSpelling(a.spelling)
 			a.slot, err = store.ParseSlotName(slot)
 			a.started = err == nil
 			return err
@@ -81,7 +81,7 @@ found a problem, 2 wrong usage.`,
 
 	// Help and complaints about usage come before any command starts, and so go by the variables alone.
 	_ = readVariables(flags, "command-prefix", "manage-prefix", "start-command") // any text is valid
-	command.Spell(a.spelling)
+	command.UseSpelling(a.spelling)
 	root.Annotations = map[string]string{cobra.CommandDisplayNameAnnotation: a.spelling.Cdcwatch}
 	root.SetVersionTemplate("cdcwatch version {{.Version}}\n")
 	root.Example = examples("demo") + "\n  export CDCWATCH_DATABASE_URL=mysql://openedx@localhost/openedx\n" + examples("doctor", "setup", "rollout --dry-run")

@@ -53,10 +53,9 @@ func (a *app) runCommand() *cobra.Command {
 each change and starts no move. Of several replicas, one leads and the rest stand by.
 
 SIGTERM lets the runs under way finish; a second signal cancels them.`,
-		Example: `  cdcwatch run
-  cdcwatch run --enable-automatic-migration --listen :9834`,
-		Args: cobra.NoArgs,
-		RunE: func(*cobra.Command, []string) error { return a.runDaemon(a.stop, o, func(net.Addr) {}) },
+		Example: examples("run", "run --enable-automatic-migration --listen :9834"),
+		Args:    cobra.NoArgs,
+		RunE:    func(*cobra.Command, []string) error { return a.runDaemon(a.stop, o, func(net.Addr) {}) },
 	}
 	const moment = 10 * time.Millisecond
 	cmd.Flags().SortFlags = false

@@ -23,7 +23,7 @@ const (
 
 // readVariables fills each flag that was not given from its variable. With any names, it fills only those.
 func readVariables(flags *pflag.FlagSet, only ...string) (err error) {
-	// Either flag outranks both variables, so that setup can be given the owner's URL where the daemon's is set.
+	// Either flag outranks both variables, so that setup can be given the owner's URL where the daemon's is set. An empty one outranks nothing.
 	isURL := func(flag *pflag.Flag) bool { return strings.HasPrefix(flag.Name, "database-url") }
 	hasURL := false
 	flags.Visit(func(flag *pflag.Flag) { hasURL = hasURL || isURL(flag) && flag.Value.String() != "" })
@@ -37,7 +37,7 @@ func readVariables(flags *pflag.FlagSet, only ...string) (err error) {
 		}
 		for _, name := range names {
 			value := strings.TrimSpace(os.Getenv(name))
-			if flag.Changed || value == "" || flag.Name == "help" || flag.Name == "version" {
+			if flag.Changed && !isURL(flag) || value == "" || flag.Name == "help" || flag.Name == "version" {
 				continue
 			}
 			if invalid := flag.Value.Set(value); invalid != nil {

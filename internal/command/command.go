@@ -19,8 +19,8 @@ var Bare = Spelling{Cdcwatch: "cdcwatch", Manage: "./manage.py lms", Start: "cdc
 // spelling belongs to the process, as a locale does: any error or remedy may hold a command.
 var spelling = Bare
 
-// Spell must come before any other goroutine starts.
-func Spell(s Spelling) { spelling = s }
+// UseSpelling must come before any other goroutine starts.
+func UseSpelling(s Spelling) { spelling = s }
 
 // Command is a program and its arguments. The zero Command is none.
 type Command struct {

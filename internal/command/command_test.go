@@ -6,8 +6,8 @@ import (
 )
 
 func TestACommandIsSpelledAndItsValuesAreNot(t *testing.T) {
-	defer Spell(Bare)
-	Spell(Spelling{Cdcwatch: `ssh "db" cdcwatch`, Manage: "tutor local run lms ./manage.py lms", Start: "systemctl start cdcwatch"})
+	defer UseSpelling(Bare)
+	UseSpelling(Spelling{Cdcwatch: `ssh "db" cdcwatch`, Manage: "tutor local run lms ./manage.py lms", Start: "systemctl start cdcwatch"})
 	for got, want := range map[Command]string{
 		{}:                                   "",
 		Start():                              "systemctl start cdcwatch",

@@ -168,7 +168,12 @@ func (p Printer) Scope(s status.Scope) {
 	}
 	p.Table("", "", rows)
 	p.revokedRoles(s.Revocations, plan.Select(s.Scope))
-	p.gapList(s.Gaps, present)
+	if s.GapCount > shortTable {
+		p.causes(s.Causes, present)
+		p.Say("To list every gap: `%v`", plan.Select(s.Scope).VerifyCommand().With("--full"))
+	} else {
+		p.gapList(s.Gaps, present)
+	}
 	p.Say("")
 	p.RunTable(s.Runs)
 	p.deletions(s.Runs)

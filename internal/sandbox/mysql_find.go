@@ -35,7 +35,7 @@ func (f flavor) find(ctx context.Context) (Binaries, error) {
 		if found, usable := f.inspect(ctx, folder); usable {
 			return found, nil
 		}
-		return Binaries{}, fmt.Errorf("%s is %q, which has no whole %s: correct or unset it", f.folderVariable, folder, wanted)
+		return Binaries{}, fmt.Errorf("%s is %q, which has no whole %s: correct it, or unset it and install %s", f.folderVariable, folder, wanted, f.howToInstall)
 	}
 	for _, folder := range f.folders() {
 		if found, usable := f.inspect(ctx, folder); usable {

@@ -69,3 +69,9 @@ func TestLibpqsVariablesAndPasswordFile_postgres(t *testing.T) {
 	s.Env = []string{"PGHOST=127.0.0.1", fmt.Sprint("PGPORT=", s.Server.Port), "PGUSER=cdcwatch", "PGDATABASE=postgres", "PGPASSFILE=" + file}
 	s.Daemon()
 }
+
+func TestAnEmptyFlagLeavesTheURLToItsVariable(t *testing.T) {
+	s := withAna(t)
+	s.Env = []string{"PGHOST=" + t.TempDir()} // where it would otherwise look
+	s.Run("status", "--database-url=").WantExit(0)
+}

@@ -150,3 +150,10 @@ func TestNoSecuritySettingIsPassedOverInSilence_postgres(t *testing.T) {
 		s.Run("status").WantExit(1, "cannot enforce", variable)
 	}
 }
+
+func TestTheTailOfAnUnencodedPasswordIsNotPrinted_postgres(t *testing.T) {
+	s := withAna(t)
+	if output := s.Run("status", "--database-url", s.AdminURL()+"&password=head&tail=1").WantExit(1, "percent-encode").Output(); strings.Contains(output, "tail") {
+		t.Error(output)
+	}
+}

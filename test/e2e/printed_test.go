@@ -88,3 +88,14 @@ func TestACoursesStatusNamesOrgWideStaffWhoseRoleHasNotMoved(t *testing.T) {
 	paste(s, "cdcwatch reconcile Acme").WantExit(0)
 	s.Run("verify", "--strict", courseA).WantExit(0)
 }
+
+func TestHelpAndUsageErrorsAreSpelledToo(t *testing.T) {
+	t.Parallel()
+	s := &harness.Site{T: t, Env: []string{"CDCWATCH_COMMAND_PREFIX=ctl"}}
+	for name := range strings.FieldsSeq("demo setup run resume rollout switch migrate rollback reconcile replay doctor status access verify runs wait") {
+		if help := s.Run(name, "--help").WantExit(0, "ctl "+name).Output(); strings.Contains(help, "cdcwatch "+name) {
+			t.Error(help)
+		}
+	}
+	s.Run("--command-prefix=other", "verify", "--bogus").WantExit(2, "other verify --help")
+}

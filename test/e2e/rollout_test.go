@@ -170,8 +170,13 @@ func TestAPlanFitsAScreenAndGivesEachRemedyOnce(t *testing.T) {
 	s.SetGlobal(true)
 	fits(s.Run("reconcile", "--dry-run").WantExit(0).Output())
 	fits(atTerminal(t, s, "", 1, "verify"))
+	fits(s.Run("verify").WantExit(1).Output())
 	if named := strings.Count(s.Run("verify", "--full").WantExit(1).Output(), "lacks access"); named != 600 {
 		t.Errorf("verify --full names %d", named)
+	}
+	s.Exec("UPDATE student_courseaccessrole SET org = 'O0', course_id = 'course-v1:O0+C+1'")
+	if output := s.Run("status", "O0").WantExit(0, "600 access gaps", "cdcwatch verify O0 --full").Output(); strings.Count(output, "\n") > 2*screenful {
+		t.Errorf("one org's status is:\n%s", output)
 	}
 }
 

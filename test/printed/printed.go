@@ -69,7 +69,7 @@ func commandsInGo(t *testing.T, path string) (commands []string) {
 	file, err := parser.ParseFile(token.NewFileSet(), path, nil, 0)
 	harness.Must(t, err)
 	ast.Inspect(file, func(node ast.Node) bool {
-		if function, isFunction := node.(*ast.FuncDecl); isFunction && function.Name.Name == "examples" {
+		if function, isFunction := node.(*ast.FuncDecl); isFunction && (function.Name.Name == "examples" || function.Name.Name == "execute") { // --help
 			return false
 		}
 		refuseSpelledOut(t, path, textOf(node))

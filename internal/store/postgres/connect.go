@@ -6,8 +6,10 @@ import (
 	"embed"
 	"fmt"
 	"maps"
+	"strings"
 	"time"
 
+	"github.com/jackc/pgerrcode"
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
@@ -95,6 +97,10 @@ func Open(ctx context.Context, config store.Config) (*DB, error) {
 	}
 	if err := pool.Ping(ctx); err != nil {
 		pool.Close()
+		// The server names a setting that it does not know, which may be what follows an & in a password.
+		if text, _ := config.URL(); hasCode(err, pgerrcode.UndefinedObject) && strings.Contains(text, "password=") {
+			return nil, errBadURL
+		}
 		return nil, classify(err)
 	}
 	db := &DB{config: config, pool: pool}

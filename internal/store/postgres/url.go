@@ -20,7 +20,7 @@ import (
 
 // The URL is never echoed: in a malformed one, no rule finds the password.
 var errBadURL = errors.New("the database URL is not valid: follow the form postgres://user@host/database or mysql://user@host/database, " +
-	"and percent-encode any @ / ? # % or space in a password")
+	"and percent-encode any @ / ? # % & or space in a password")
 
 // parse reads the URL, the password file and the certificates as they are now.
 func parse(config store.Config) (*pgxpool.Config, error) {
