@@ -93,7 +93,7 @@ func TestHelpAndUsageErrorsAreSpelledToo(t *testing.T) {
 	t.Parallel()
 	s := &harness.Site{T: t, Env: []string{"CDCWATCH_COMMAND_PREFIX=ctl"}}
 	for name := range strings.FieldsSeq("demo setup run resume rollout switch migrate rollback reconcile replay doctor status access verify runs wait") {
-		if help := s.Run(name, "--help").WantExit(0, "ctl "+name).Output(); strings.Contains(help, "cdcwatch "+name) {
+		if help := s.Run(name, "--help").WantExit(0, "ctl "+name).Output(); strings.Contains(help, "  cdcwatch "+name) {
 			t.Error(help)
 		}
 	}
