@@ -83,11 +83,14 @@ func (c clearing) perform(ctx context.Context) (Cleared, error) {
 	if err := c.deletePages(ctx, tx, reader); err != nil {
 		return Cleared{}, err
 	}
+	if err := c.giveWayToTheHandler(ctx, tx); err != nil {
+		return Cleared{}, err
+	}
 	hasNewRows, flags, err := survey.OutOfPlace(tx.reader(ctx), area, shape, c.clearUps[0].Direction)
 	if err != nil {
 		return Cleared{}, err
 	}
-	if hasTurned(area, reader.Flags, flags, scopes) {
+	if wasSavedAgain(area, reader.Flags, flags, scopes) {
 		return Cleared{}, fmt.Errorf("the flag changed %w", errMeanwhile)
 	}
 	if err := tx.checkServer(ctx, c.Journal); err != nil {
@@ -134,9 +137,32 @@ func (c clearing) note(team roles.Resolution) {
 	}
 }
 
-// hasTurned reports whether the flag of any of the scopes, or of a course within them, differs between two readings.
-func hasTurned(area survey.Area, before, now *transition.Flags, scopes []scope.Scope) bool {
-	differs := func(s scope.Scope) bool { return before.Of(s).IsOn() != now.Of(s).IsOn() }
+// giveWayToTheHandler is for a site that has left Open edX's handler on. If that moves the roles back now, it finds the old rows
+// still there and writes none. It then deletes the new ones, and a clear-up that had deleted the old would leave neither.
+func (c clearing) giveWayToTheHandler(ctx context.Context, tx *transaction) error {
+	running := map[string]*int64{}
+	var hasUnseenRun bool
+	var queries []store.Query
+	for _, clearUp := range c.clearUps {
+		if org := clearUp.Scope.Org(); running[org] == nil {
+			running[org] = new(int64)
+			queries = append(queries, store.CountHandlerRuns(org, clearUp.CutOverAt, running[org]))
+		}
+	}
+	err := tx.send(ctx, append(queries, store.ReadHasUnseenRun(&hasUnseenRun))...)
+	isRunning := hasUnseenRun || store.Classify(err).Kind == store.LockTimeout
+	for _, count := range running {
+		isRunning = isRunning || *count > 0
+	}
+	if isRunning {
+		return fmt.Errorf("a run of Open edX's own handler began %w", errMeanwhile)
+	}
+	return err
+}
+
+// wasSavedAgain reports whether the flag of any of the scopes, or of a course within them, has other rows in two readings.
+func wasSavedAgain(area survey.Area, before, now *transition.Flags, scopes []scope.Scope) bool {
+	differs := func(s scope.Scope) bool { return before.Of(s) != now.Of(s) }
 	for override := range now.InForce() {
 		if override.Scope.Type == scope.Course && area.Contains(override.Scope.Key) && differs(override.Scope) {
 			return true

@@ -88,6 +88,8 @@ type PairSet struct {
 	IsLate bool
 	// TablesAreNew means that a load or a schema migration has made a role table anew, so that a missing row shows no revocation.
 	TablesAreNew bool
+	// WasMovedBack means that Open edX's handler has since moved the scope the other way, and so deleted the counterparts.
+	WasMovedBack bool
 	// WillBeCleared means that a clear-up is about to delete the source row of each whole pair.
 	WillBeCleared bool
 }
@@ -180,7 +182,7 @@ func (set PairSet) decide(sources side, source Ref, counterparts side, counterpa
 	case hasCounterpart && sources.has[source] && set.WillBeCleared:
 		sources.fates[source] = Whole
 		return Whole
-	case set.TablesAreNew:
+	case set.TablesAreNew, set.WasMovedBack && !hasCounterpart:
 		return Void
 	case !hasCounterpart && sources.has[source]:
 		sources.fates[source] = broken

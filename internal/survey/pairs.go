@@ -137,6 +137,7 @@ func (inv *Inventory) resolveSets(read Read, teams []roles.Team, sets map[string
 				cutOverAt := inv.clearUps[set.ClearUpID].CutOverAt
 				if run.ByDjango && !cutOverAt.IsZero() && run.Ended.After(cutOverAt) && inv.collations.Covers(run.Scope, teams[i].Scope()) {
 					sets[teams[i].Key][n].IsLate = true
+					sets[teams[i].Key][n].WasMovedBack = set.WasMovedBack || run.Direction != set.Direction && run.Direction == inv.pairFlags.Of(teams[i].Scope()).Direction()
 					resolve(i)
 				}
 			}

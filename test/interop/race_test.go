@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"cdcwatch/internal/transition"
 	"cdcwatch/test/harness"
 )
 
@@ -80,5 +81,37 @@ func TestTheHandlerAndTheDaemonRacingLeaveEachRoleOnce(t *testing.T) {
 			setting = opposite
 		}
 		awaitEachRoleOnce(s, roles[setting])
+	}
+}
+
+// The handler finds the old rows still there, writes none, and goes on to delete the new ones.
+func TestAClearUpGivesWayToTheHandlersUnseenRun(t *testing.T) {
+	t.Parallel()
+	for _, key := range []string{"Acme", courseA} {
+		t.Run(key, func(t *testing.T) {
+			t.Parallel()
+			s, django := newSite(t, newest)
+			django.Call("use_handler", "on")
+			django.Call("manage", "waffle_flag", transition.FlagName, "--everyone", "--create") // the handler compares a course with this, not with its org
+			daemon := s.Setup().Daemon("--recheck-delay=1h", "--retry-delay=50ms")
+			s.Save("Acme", "on")
+			s.AwaitJournal()
+			lift := s.StallBefore("DELETE ON casbin_rule", "true")
+			saved := make(chan error, 1)
+			go func() {
+				_, err := django.Try("save", key, "off")
+				saved <- err
+			}()
+			s.AwaitStalled()
+			s.Exec("UPDATE cdcwatch.clear_ups SET due_at = now()")
+			s.Await("NOT EXISTS (SELECT FROM cdcwatch.clear_ups WHERE postponed = 0)")
+			lift()
+			harness.Must(t, <-saved)
+			s.AwaitJournal()
+			clearUp(s)
+			django.Want("True", "is_staff", "ana", courseA)
+			s.Run("verify", "Acme").WantExit(0)
+			daemon.AwaitOutput("Open edX's own handler")
+		})
 	}
 }

@@ -9,6 +9,17 @@ RETURNING id::bigint, pg_advisory_lock(1667523447, (id & 2147483647)::integer)::
 -- name: rival runs
 -- The unique index rules them out.
 
+-- name: handler runs
+SELECT count(*) FROM openedx_authz_authzcourseauthoringmigrationrun
+WHERE status = 'running' AND (created_at >= $2 AND metadata -> 'cdcwatch' IS NULL AND (scope_key = $1::text OR starts_with(scope_key, 'course-v1:' || $1 || '+'))) IS TRUE;
+
+-- name: has unseen run
+-- Every session of cdcwatch's that writes there has an advisory lock.
+SELECT EXISTS (
+    SELECT FROM pg_locks WHERE database = (SELECT oid FROM pg_database WHERE datname = current_database()) GROUP BY virtualtransaction
+    HAVING bool_or(relation = 'openedx_authz_authzcourseauthoringmigrationrun'::regclass AND mode = 'RowExclusiveLock') AND NOT bool_or(locktype = 'advisory')
+);
+
 -- name: record run
 INSERT INTO openedx_authz_authzcourseauthoringmigrationrun (scope_type, scope_key, migration_type, metadata, status, created_at, updated_at, completed_at)
 VALUES ($1::text, $2::text, $3::text, $4::text::jsonb, $5::text, now(), now(), now())
