@@ -67,7 +67,7 @@ func (d *dockerEngine) importSiteImage(t *testing.T) {
 	tool(t, "cp", "-R", seed.DataPath(""), staged+"/seed")
 	harness.Must(t, os.WriteFile(staged+"/schema.sql", []byte(harness.Engine.SchemaSQL()), 0o644))
 	server := harness.Binaries.Path("mysqld")
-	client := withLibraries(t, "mysql")
+	client := withLibraries(t, harness.Binaries.Path("mysql"))
 	d.importImage(t, siteImage, staged, slices.Concat(withLibraries(t, server), client),
 		"ENV PATH=/usr/local/bin:/bin:"+filepath.Dir(client[0]), "ENV SEED=/seed", "ENV MYSQLD="+server, "ENV ROOT_PASSWORD="+rootPassword,
 		"WORKDIR /openedx/edx-platform", `CMD ["serve"]`)
