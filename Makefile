@@ -65,13 +65,13 @@ test-clients: $(SERVER)
 
 # The servers, sources, grants and cases that .ci/run leaves out.
 test-matrix:
-	$(MAKE) test PG=14
+	$(MAKE) test test-clients test-upgrade DB=mariadb
+	$(MAKE) test DB=mysql MYSQL=8.0.33
+	$(MAKE) test test-clients DB=mysql GRANT=tutor
 	$(MAKE) test test-clients test-upgrade SOURCE=poll
+	$(MAKE) test PG=14
 	$(MAKE) test-clients
 	$(MAKE) interop EDITS=5000
-	$(MAKE) test test-clients DB=mysql GRANT=tutor
-	$(MAKE) test DB=mysql MYSQL=8.0.33
-	$(MAKE) test test-clients test-upgrade DB=mariadb
 	$(MAKE) test-deploy
 	$(MAKE) test-tutor-page
 

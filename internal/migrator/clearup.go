@@ -83,7 +83,7 @@ func (c clearing) perform(ctx context.Context) (Cleared, error) {
 	if err := c.deletePages(ctx, tx, reader); err != nil {
 		return Cleared{}, err
 	}
-	if err := c.giveWayToTheHandler(ctx, tx); err != nil {
+	if err := c.giveWayToTheHandler(ctx); err != nil {
 		return Cleared{}, err
 	}
 	hasNewRows, flags, err := survey.OutOfPlace(tx.reader(ctx), area, shape, c.clearUps[0].Direction)
@@ -135,29 +135,6 @@ func (c clearing) note(team roles.Resolution) {
 			found.turnedBack = append(found.turnedBack, remaining)
 		}
 	}
-}
-
-// giveWayToTheHandler is for a site that has left Open edX's handler on. If that moves the roles back now, it finds the old rows
-// still there and writes none. It then deletes the new ones, and a clear-up that had deleted the old would leave neither.
-func (c clearing) giveWayToTheHandler(ctx context.Context, tx *transaction) error {
-	running := map[string]*int64{}
-	var hasUnseenRun bool
-	var queries []store.Query
-	for _, clearUp := range c.clearUps {
-		if org := clearUp.Scope.Org(); running[org] == nil {
-			running[org] = new(int64)
-			queries = append(queries, store.CountHandlerRuns(org, clearUp.CutOverAt, running[org]))
-		}
-	}
-	err := tx.send(ctx, append(queries, store.ReadHasUnseenRun(&hasUnseenRun))...)
-	isRunning := hasUnseenRun || store.Classify(err).Kind == store.LockTimeout
-	for _, count := range running {
-		isRunning = isRunning || *count > 0
-	}
-	if isRunning {
-		return fmt.Errorf("a run of Open edX's own handler began %w", errMeanwhile)
-	}
-	return err
 }
 
 // wasSavedAgain reports whether the flag of any of the scopes, or of a course within them, has other rows in two readings.

@@ -36,14 +36,13 @@ func CountRivals(r Run, into *int64) Query {
 	return Named("rival runs", r.ID, r.Scope.Type, r.Scope.Key).Scan(into)
 }
 
-// CountHandlerRuns counts the runs that Open edX's handler has begun in an org since a time, and not ended.
-// One that has yet to commit is waited for, or else shows in ReadHasUnseenRun.
-func CountHandlerRuns(org string, since time.Time, into *int64) Query {
-	return Named("handler runs", org, since).Scan(into)
-}
-
-// ReadHasUnseenRun reads whether another program has written a run record and not committed it, on an engine that cannot wait for one.
+// ReadHasUnseenRun reads whether another program has written a run record and not committed it, on an engine that cannot read such a row.
 func ReadHasUnseenRun(into *bool) Query { return Named("has unseen run").Scan(into) }
+
+// AwaitUnseenRuns waits for any such record of some clear-ups' scopes, orgs and teams. Its transaction must be rolled back.
+func AwaitUnseenRuns(clearUps []ClearUp) Query {
+	return Named("await unseen runs", ClearUpIDs(clearUps), column(clearUps, func(c ClearUp) string { return c.Scope.Org() }))
+}
 
 // FinishRun makes a running run terminal. It fails, and with it the transaction, if the run was closed from outside.
 func FinishRun(r Run, completedAt **time.Time) Query {

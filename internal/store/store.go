@@ -78,6 +78,8 @@ type Limits struct {
 	Volatile bool
 	// Snapshot reads everything as of one moment, and writes nothing.
 	Snapshot bool
+	// Uncommitted also reads what others have yet to commit, on an engine that can. It is for Begin.
+	Uncommitted bool
 }
 
 // The limits of most transactions.

@@ -56,7 +56,7 @@ func (h *history) turnTo(r role, on bool) {
 
 // reconcile exits 1 for just as long as there is a stale row.
 func (h *history) reconcile(flags ...string) {
-	if command := h.startCommand(append([]string{"reconcile"}, flags...)...); command.Wait() != min(len(h.stale), 1) {
+	if command := h.startCommand(append([]string{"reconcile"}, flags...)...); h.awaitExit(command) != min(len(h.stale), 1) {
 		h.fail("reconcile exited %d with %d stale rows:\n%s", command.Wait(), len(h.stale), command.Output())
 	}
 	h.checkInPlace()

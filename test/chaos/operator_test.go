@@ -82,7 +82,7 @@ func (h *history) switchBesideRuns() {
 	key, setting := h.someRole().key(), pick(h, "on", "off", "inherit")
 	was := h.flags.On(key)
 	command := h.startCommand("switch", setting, key, acceptGaps)
-	status := command.Wait()
+	status := h.awaitExit(command)
 	h.readFlagsAfterACommand()
 	switch on := h.flags.On(key); {
 	case status == 0 && (setting == "inherit" || on == (setting == "on")):
@@ -109,7 +109,7 @@ func (h *history) killRollout() {
 	h.killCommand(500, rollout...)
 	h.converge()
 	before := h.Text("SELECT " + lastRun)
-	if again := h.startCommand(rollout...); again.Wait() != 0 {
+	if again := h.startCommand(rollout...); h.awaitExit(again) != 0 {
 		h.fail("the rollout did not finish:\n%s", again.Output())
 	}
 	h.readFlagsAfterACommand()
@@ -121,4 +121,13 @@ func (h *history) killRollout() {
 	if dryRun := h.operator.Run(append(rollout, "--dry-run")...); !strings.Contains(dryRun.Output(), "Nothing to move") {
 		h.fail("the rollout left work:\n%s", dryRun.Output())
 	}
+}
+
+// awaitExit spares the command a wait for a clear-up that a daemon has put off by its own long delay, as when the flag turned again.
+func (h *history) awaitExit(command *harness.Process) (status int) {
+	h.await("the command's end", func() bool {
+		_, _ = h.Try("UPDATE cdcwatch.clear_ups SET due_at = now() WHERE due_at > now() AND postponed > 0") // it may lose a deadlock
+		return command.Exited()
+	})
+	return command.Wait()
 }

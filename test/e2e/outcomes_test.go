@@ -89,7 +89,7 @@ func TestEveryStateBeforeAndAfter(t *testing.T) {
 					wantRuns = append(wantRuns, key+map[bool]string{true: " forward", false: " rollback"}[now])
 				}
 			}
-			s.Setup().Daemon()
+			s.Setup().Daemon("--reconcile-legacy-rows=false") // only the saves may move a role
 			for _, save := range saves {
 				s.Save(save[0], save[1])
 			}

@@ -15,13 +15,11 @@ SELECT LAST_INSERT_ID(), GET_LOCK(CONCAT('cdcwatch.', LEFT(SHA2(DATABASE(), 256)
 SELECT COUNT(NULLIF(id, $1)) FROM openedx_authz_authzcourseauthoringmigrationrun FORCE INDEX (cdcwatch_run_by_status)
 WHERE status = 'running' AND scope_key = $3 AND scope_type = $2 FOR UPDATE;
 
--- name: handler runs
-SELECT COUNT(IF(created_at >= $2 AND JSON_EXTRACT(metadata, '$.cdcwatch') IS NULL, 1, NULL))
-FROM openedx_authz_authzcourseauthoringmigrationrun FORCE INDEX (cdcwatch_run_by_status)
-WHERE status = 'running' AND (scope_key = $1 OR scope_key LIKE CONCAT('course-v1:', REPLACE($1, '_', '\_'), '+%')) LOCK IN SHARE MODE;
-
 -- name: has unseen run
--- The locking read waits for it.
+-- READ UNCOMMITTED shows them.
+
+-- name: await unseen runs
+-- None is unseen.
 
 -- name: record run
 INSERT INTO openedx_authz_authzcourseauthoringmigrationrun (scope_type, scope_key, migration_type, metadata, status, created_at, updated_at, completed_at)

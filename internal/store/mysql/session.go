@@ -98,6 +98,8 @@ func (s *session) Begin(ctx context.Context, limits store.Limits, queries ...sto
 	s.inTransaction = true
 	if limits.Snapshot {
 		begin = store.Named("begin snapshot")
+	} else if limits.Uncommitted {
+		begin = store.Named("begin uncommitted")
 	}
 	return s.Continue(ctx, slices.Concat([]store.Query{begin}, queries)...)
 }

@@ -9,16 +9,21 @@ RETURNING id::bigint, pg_advisory_lock(1667523447, (id & 2147483647)::integer)::
 -- name: rival runs
 -- The unique index rules them out.
 
--- name: handler runs
-SELECT count(*) FROM openedx_authz_authzcourseauthoringmigrationrun
-WHERE status = 'running' AND (created_at >= $2 AND metadata -> 'cdcwatch' IS NULL AND (scope_key = $1::text OR starts_with(scope_key, 'course-v1:' || $1 || '+'))) IS TRUE;
-
 -- name: has unseen run
 -- Every session of cdcwatch's that writes there has an advisory lock.
 SELECT EXISTS (
     SELECT FROM pg_locks WHERE database = (SELECT oid FROM pg_database WHERE datname = current_database()) GROUP BY virtualtransaction
     HAVING bool_or(relation = 'openedx_authz_authzcourseauthoringmigrationrun'::regclass AND mode = 'RowExclusiveLock') AND NOT bool_or(locktype = 'advisory')
 );
+
+-- name: await unseen runs
+-- Only an insert waits for a row that has not been committed. The ids are negative, to leave the sequence alone.
+INSERT INTO openedx_authz_authzcourseauthoringmigrationrun (id, scope_type, scope_key, migration_type, metadata, status, created_at, updated_at)
+OVERRIDING SYSTEM VALUE
+SELECT -1 - floor(random() * 2e9), scope_type, scope_key, 'forward', '{}', 'running', now(), now() FROM (
+    SELECT 'org', unnest($2::text[]) UNION SELECT 'course', team_key FROM cdcwatch.pairs WHERE clear_up_id = ANY ($1::bigint[])
+) AS scopes (scope_type, scope_key)
+ON CONFLICT DO NOTHING;
 
 -- name: record run
 INSERT INTO openedx_authz_authzcourseauthoringmigrationrun (scope_type, scope_key, migration_type, metadata, status, created_at, updated_at, completed_at)
