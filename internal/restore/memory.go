@@ -57,10 +57,10 @@ func (m *Memory) compare(before, now store.JournalEnd, read func(...store.Query)
 		m.runsWentBackAt = time.Now()
 		m.end.Run = now.Run
 	}
-	m.isHeld = m.isHeld || now.Course < before.Course || now.Org < before.Org
+	m.isHeld = m.isHeld || now.Course.ID < before.Course.ID || now.Org.ID < before.Org.ID
 	wasHeld := m.isHeld
 	if !wasHeld {
-		m.end = store.JournalEnd{Course: max(m.end.Course, now.Course), Org: max(m.end.Org, now.Org), Resume: max(m.end.Resume, now.Resume), Run: max(m.end.Run, now.Run)}
+		m.end = store.JournalEnd{Course: later(m.end.Course, now.Course), Org: later(m.end.Org, now.Org), Resume: max(m.end.Resume, now.Resume), Run: max(m.end.Run, now.Run)}
 	}
 	m.mu.Unlock()
 	if !wasHeld {
@@ -78,16 +78,24 @@ func (m *Memory) compare(before, now store.JournalEnd, read func(...store.Query)
 	return false, nil
 }
 
+func later(seen, now store.LastEntry) store.LastEntry {
+	if now.ID < seen.ID {
+		return seen
+	}
+	return now
+}
+
 // overridesHaveFollowed reports whether each override table has lost what the journal has, and has rows again. A dump has those tables last.
 // It need not end where the journal does: an earlier restore may have taken its last rows.
 func overridesHaveFollowed(before, now store.JournalEnd, read func(...store.Query) error) (bool, error) {
 	for _, level := range scope.Types() {
 		var hasForgotten, isFilled bool
-		if err := read(store.ReadHasOverride(level, before.Of(level), before.Of(level), &hasForgotten), store.ReadHasOverride(level, 0, now.Of(level), &isFilled)); err != nil {
-			return false, err
+		queries := []store.Query{store.ReadHasOverrideUpTo(level, now.Of(level).ID, &isFilled)}
+		if now.Of(level).ID < before.Of(level).ID {
+			queries = append(queries, store.ReadHasOverrideOf(level, before.Of(level), &hasForgotten))
 		}
-		if hasForgotten && now.Of(level) < before.Of(level) || !isFilled && now.Of(level) > 0 {
-			return false, nil
+		if err := read(queries...); err != nil || hasForgotten || !isFilled && now.Of(level).ID > 0 {
+			return false, err
 		}
 	}
 	return now.IsSetUp, nil

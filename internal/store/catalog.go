@@ -40,15 +40,22 @@ func ReadIsResumed(mark string, into *bool) Query { return Named("is resumed", m
 // RecordResume ends the hold with this mark. It goes in the journal, which every release's grants and dumps cover.
 func RecordResume(mark string) Query { return Named("record resume", mark).exactly(1) }
 
-// JournalEnd is the highest id in the journal for each override table and for the ends of holds, and the highest of a run.
+// JournalEnd is the journal's last entry for each override table, and the highest id of a hold's end and of a run.
 type JournalEnd struct {
-	Course, Org, Resume, Run int64
+	Course, Org LastEntry
+	Resume, Run int64
 	// IsSetUp is false while a load has emptied cdcwatch's tables.
 	IsSetUp bool
 }
 
-// Of returns the id for one override table.
-func (e JournalEnd) Of(level scope.Type) int64 {
+// LastEntry has the row's date too, since a table that has been loaded gives its ids out again.
+type LastEntry struct {
+	ID         int64
+	ChangeDate string
+}
+
+// Of returns the entry for one override table.
+func (e JournalEnd) Of(level scope.Type) LastEntry {
 	if level == scope.Course {
 		return e.Course
 	}
@@ -57,12 +64,17 @@ func (e JournalEnd) Of(level scope.Type) int64 {
 
 // ReadJournalEnd costs next to nothing.
 func ReadJournalEnd(into *JournalEnd) Query {
-	return Named("journal end").Scan(&into.Course, &into.Org, &into.Resume, &into.Run, &into.IsSetUp)
+	return Named("journal end").Scan(&into.Course.ID, &into.Org.ID, &into.Resume, &into.Run, &into.Course.ChangeDate, &into.Org.ChangeDate, &into.IsSetUp)
 }
 
-// ReadHasOverride reads whether an override table has a row of the flag with an id in this range.
-func ReadHasOverride(level scope.Type, lowest, highest int64, into *bool) Query {
-	return Named("has override", lowest, highest).at(level).Scan(into)
+// ReadHasOverrideUpTo reads whether an override table has any row of the flag with this id or a lower one.
+func ReadHasOverrideUpTo(level scope.Type, id int64, into *bool) Query {
+	return Named("has override up to", id).at(level).Scan(into)
+}
+
+// ReadHasOverrideOf reads whether an override table still has an entry's row.
+func ReadHasOverrideOf(level scope.Type, entry LastEntry, into *bool) Query {
+	return Named("has override of date", entry.ID, entry.ChangeDate).at(level).Scan(into)
 }
 
 // LoadLock is held by a daemon that has seen the journal go back in time, for the processes that have not.

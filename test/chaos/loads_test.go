@@ -3,6 +3,8 @@
 package chaos
 
 import (
+	"strings"
+
 	"github.com/google/go-cmp/cmp"
 )
 
@@ -61,7 +63,9 @@ func (h *history) loadRows() {
 	h.linger(1500)
 	load.Finish()
 	h.resumeFromBackup(roles)
+	h.turn() // it takes an id that the load has given back, perhaps before the daemons have seen the load end
 	h.converge()
+	h.await("the hold to end", func() bool { return !strings.Contains(h.Run("status").Output(), "A dump seems to be loading") })
 }
 
 // fillOverrideTables spares the history a hold that only an operator can end: a table that an

@@ -96,3 +96,15 @@ func TestTheHoldEndsThoughAnEarlierRestoreTookTheLastOverride(t *testing.T) {
 	s.Exec("DELETE FROM " + orgOverrides + " WHERE id = 3")
 	daemon.AwaitMetric(heldByRestore, 0)
 }
+
+func TestTheHoldEndsThoughANewSaveHasTakenAForgottenID(t *testing.T) {
+	s := dumpable(t).Setup()
+	daemon := s.Daemon()
+	saveAndSettle(s, "Other", "off")
+	saveAndSettle(s, "Other", "inherit")
+	time.Sleep(1500 * time.Millisecond) // the daemon looks at the journal each second
+	s.Exec("DELETE FROM cdcwatch.journal WHERE override_id = 2")
+	awaitHold(daemon, "journal has gone back in time")
+	s.Exec("UPDATE " + orgOverrides + " SET change_date = now() WHERE id = 2")
+	daemon.AwaitMetric(heldByRestore, 0)
+}

@@ -68,10 +68,15 @@ SELECT (SELECT COALESCE(MAX(override_id), 0) FROM cdcwatch_journal WHERE scope_t
     (SELECT COALESCE(MAX(override_id), 0) FROM cdcwatch_journal WHERE scope_type = 'org'),
     (SELECT COALESCE(MAX(override_id), 0) FROM cdcwatch_journal WHERE scope_type = 'resume'),
     (SELECT COALESCE(MAX(id), 0) FROM openedx_authz_authzcourseauthoringmigrationrun),
+    COALESCE((SELECT CAST(change_date AS CHAR) FROM cdcwatch_journal WHERE scope_type = 'course' ORDER BY override_id DESC LIMIT 1), ''),
+    COALESCE((SELECT CAST(change_date AS CHAR) FROM cdcwatch_journal WHERE scope_type = 'org' ORDER BY override_id DESC LIMIT 1), ''),
     EXISTS (SELECT 1 FROM cdcwatch_schema_version);
 
--- name: has override
-SELECT EXISTS (SELECT 1 FROM :overrides WHERE id BETWEEN $1 AND $2 AND (waffle_flag = :flag) IS TRUE);
+-- name: has override up to
+SELECT EXISTS (SELECT 1 FROM :overrides WHERE id <= $1 AND (waffle_flag = :flag) IS TRUE);
+
+-- name: has override of date
+SELECT EXISTS (SELECT 1 FROM :overrides WHERE id = $1 AND (change_date = $2 AND waffle_flag = :flag) IS TRUE);
 
 -- name: is resumed
 SELECT EXISTS (SELECT 1 FROM cdcwatch_journal WHERE scope_type = 'resume' AND scope_key = $1);

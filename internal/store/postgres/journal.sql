@@ -79,10 +79,15 @@ SELECT (SELECT coalesce(max(override_id), 0) FROM cdcwatch.journal WHERE scope_t
     (SELECT coalesce(max(override_id), 0) FROM cdcwatch.journal WHERE scope_type = 'org'),
     (SELECT coalesce(max(override_id), 0) FROM cdcwatch.journal WHERE scope_type = 'resume'),
     (SELECT coalesce(max(id), 0)::bigint FROM openedx_authz_authzcourseauthoringmigrationrun),
+    coalesce((SELECT change_date::text FROM cdcwatch.journal WHERE scope_type = 'course' ORDER BY override_id DESC LIMIT 1), ''),
+    coalesce((SELECT change_date::text FROM cdcwatch.journal WHERE scope_type = 'org' ORDER BY override_id DESC LIMIT 1), ''),
     EXISTS (SELECT 1 FROM cdcwatch.schema_version);
 
--- name: has override
-SELECT EXISTS (SELECT 1 FROM :overrides WHERE id BETWEEN $1::bigint AND $2::bigint AND (waffle_flag = :flag) IS TRUE);
+-- name: has override up to
+SELECT EXISTS (SELECT 1 FROM :overrides WHERE id <= $1::bigint AND (waffle_flag = :flag) IS TRUE);
+
+-- name: has override of date
+SELECT EXISTS (SELECT 1 FROM :overrides WHERE id = $1::bigint AND (change_date = $2::text::timestamptz AND waffle_flag = :flag) IS TRUE);
 
 -- name: is resumed
 SELECT EXISTS (SELECT FROM cdcwatch.journal WHERE scope_type = 'resume' AND scope_key = $1);
