@@ -87,9 +87,11 @@ func beginSummary(ctx context.Context, db store.Store, goal plan.Goal) (*siteBui
 
 // finish walks the snapshot. Visit may be nil.
 func (b *siteBuilder) finish(snapshot *survey.Snapshot, visit func(survey.Finding)) (Summary, error) {
-	for override := range snapshot.Flags.InForce() {
-		if b.sourcesErr != nil && override.Setting != transition.Inherit {
-			return Summary{}, b.sourcesErr
+	if b.sourcesErr != nil {
+		for override := range snapshot.Flags.InForce() {
+			if override.Setting != transition.Inherit {
+				return Summary{}, b.sourcesErr
+			}
 		}
 	}
 	walk, err := snapshot.Walk(func(f survey.Finding) {

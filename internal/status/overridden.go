@@ -19,7 +19,7 @@ type Overridden struct {
 	Drifted int64 `json:"drifted_roles"`
 }
 
-// overriddenScope is a Overview in less memory.
+// overriddenScope is an Overview in less memory.
 type overriddenScope struct {
 	scope.Scope
 	decidedBy transition.Level

@@ -52,55 +52,55 @@ func (r Rollout) Blocker() plan.Task { return r.blocker }
 // wholeSite lets one reading at a time hold a site in memory, since a daemon's count and its page may ask together.
 var wholeSite = semaphore.NewWeighted(1)
 
-// read reads the whole site, from one snapshot.
-func read(ctx context.Context, db store.Store) (rollout.Summary, *scopeTally, error) {
+// withSite reads the whole site, from one snapshot, and lends what it found.
+func withSite(ctx context.Context, db store.Store, use func(rollout.Summary, *scopeTally) error) error {
+	if err := wholeSite.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer wholeSite.Release(1)
 	blockerBefore, err := FindBlocker(ctx, db)
 	if err != nil {
-		return rollout.Summary{}, nil, err
+		return err
 	}
 	tally := newScopeTally(db.Collations())
 	summary, err := rollout.Summarize(ctx, db, tally.addFinding)
 	if err != nil {
-		return rollout.Summary{}, nil, err
+		return err
 	}
 	// A load may have begun since the first look.
 	blockerAfter, err := FindBlocker(ctx, db)
+	if err != nil {
+		return err
+	}
 	summary.Site.Blocker = cmp.Or(blockerAfter, blockerBefore)
-	return summary, tally, err
+	return use(summary, tally)
 }
 
 // OfRollout also keeps an overview of each scope that has an override.
-func OfRollout(ctx context.Context, db store.Store) (Rollout, error) {
-	if err := wholeSite.Acquire(ctx, 1); err != nil {
-		return Rollout{}, err
-	}
-	defer wholeSite.Release(1)
-	summary, tally, err := read(ctx, db)
-	if err != nil {
-		return Rollout{}, err
-	}
-	flags := summary.Site.Flags
-	r := rolloutOf(summary, tally)
-	r.overridden = listOverridden(flags, tally)
-	return r, nil
+func OfRollout(ctx context.Context, db store.Store) (r Rollout, err error) {
+	err = withSite(ctx, db, func(summary rollout.Summary, tally *scopeTally) error {
+		flags := summary.Site.Flags
+		r = rolloutOf(summary, tally)
+		r.overridden = listOverridden(flags, tally)
+		return nil
+	})
+	return r, err
 }
 
 // Count is OfRollout for a daemon, which keeps only the totals. It also lists the scopes whose legacy roles a daemon may move by itself.
 func Count(ctx context.Context, db store.Store) (totals Rollout, strays []scope.Scope, err error) {
-	if err := wholeSite.Acquire(ctx, 1); err != nil {
-		return Rollout{}, nil, err
-	}
-	defer wholeSite.Release(1)
-	summary, tally, err := read(ctx, db)
-	if err != nil {
-		return Rollout{}, nil, err
-	}
-	moved := plan.NewMovedOrgs(summary.Site)
-	if summary.Site.Flags.Global && summary.Site.Total().Movable > 0 {
-		err = store.Do(ctx, db, store.Report, store.ReadAllPastRuns(moved.Add))
-	}
-	strays = moved.Strays()
-	return rolloutOf(summary, tally), strays, err
+	err = withSite(ctx, db, func(summary rollout.Summary, tally *scopeTally) error {
+		moved := plan.NewMovedOrgs(summary.Site)
+		if summary.Site.Flags.Global && summary.Site.Total().Movable > 0 {
+			if err := store.Do(ctx, db, store.Report, store.ReadAllPastRuns(moved.Add)); err != nil {
+				return err
+			}
+		}
+		strays = moved.Strays()
+		totals = rolloutOf(summary, tally)
+		return nil
+	})
+	return totals, strays, err
 }
 
 // rolloutOf completes a tally that has the walk's findings.
