@@ -33,6 +33,8 @@ CACHE := $(CURDIR)/.cache
 TOOLS ?= $(CACHE)/bin
 INSTALL_TOOL := GOBIN=$(TOOLS) go install -ldflags '-s -w'
 export PATH := $(TOOLS):$(PATH)
+# With -trimpath, checkouts that shared this cache would get each other's findings, under each other's paths.
+export GOLANGCI_LINT_CACHE := $(CACHE)/golangci-lint
 
 AUTHZ := $(CACHE)/authz-1.35.0/ready $(CACHE)/authz-1.21.0/ready $(CACHE)/authz-1.12.0/ready
 SITE  := test/interop/site
