@@ -75,7 +75,7 @@ func TestTheDaemonLeavesAHostThatTurnsReadOnly_postgres(t *testing.T) {
 // sslmode=prefer tries each host with TLS and then without.
 func TestFallingBackToAReadOnlyHostKeepsTLS_postgres(t *testing.T) {
 	s := withAna(t)
-	serveTLS(s, "")
+	serveTLS(s)
 	daemon := s.Daemon("--database-url", strings.Replace(s.URL, "=disable", "=prefer", 1))
 	s.Exec("ALTER ROLE cdcwatch SET default_transaction_read_only = on")
 	s.KillSessions()

@@ -73,22 +73,22 @@ func TestALeaderThatCannotLogInAgainGivesWay_postgres(t *testing.T) {
 }
 
 // serveTLS restarts the server with a new certificate, which it signs itself, and returns that.
-func serveTLS(s *harness.Site, settings string) string {
+func serveTLS(s *harness.Site) string {
 	s.T.Helper()
 	certify(s, "server")
 	certificate, err := os.ReadFile(s.Server.DataPath("server.crt"))
 	harness.Must(s.T, err)
-	harness.Must(s.T, s.Server.Configure("ssl = on\n"+settings))
+	harness.Must(s.T, s.Server.Configure("ssl = on\n"))
 	s.Restart(sandbox.Fast)
 	return string(certificate)
 }
 
 func TestARotatedCertificateIsReadAgain_postgres(t *testing.T) {
 	s := withAna(t)
-	path, rewrite := secretFile(t, serveTLS(s, ""))
+	path, rewrite := secretFile(t, serveTLS(s))
 	s.URL = strings.Replace(s.URL, "disable", "verify-full&sslrootcert="+path, 1)
 	s.Daemon()
-	rewrite(serveTLS(s, ""))
+	rewrite(serveTLS(s))
 	s.Save(courseA, "on")
 	s.AwaitRoles(anaAuthz)
 }
