@@ -34,23 +34,18 @@ func ReadFlag(s scope.Scope, into *transition.Flag) Query {
 	})
 }
 
-// ReadCourseFlag is ReadFlag for one of several courses.
-func ReadCourseFlag(course scope.Scope, into *transition.Flags) Query {
-	return each(Named("flag", course.Org(), course.Key, true), (*savedRow).fields, func(r savedRow) {
-		switch r.Scope.Type {
-		case scope.Course:
-			into.Put(transition.Override{Scope: course, Row: r.override().Row})
-		case scope.Org:
-			into.Put(transition.Override{Scope: scope.OfOrg(course.Org()), Row: r.override().Row})
-		default:
-			into.Global = r.enabled
-		}
-	})
+// ReadCourseFlags is ReadFlag for several courses of one org. Each row comes under the key that was asked for, however it is spelled.
+func ReadCourseFlags(org string, courses []string, into *transition.Flags) Query {
+	return readFlags(Named("flags of courses", org, courses), into)
 }
 
 // ReadFlags reads, from one snapshot, the flag of an org and all its keys, or of the site if org is empty. It may read others too.
 func ReadFlags(org string, into *transition.Flags) Query {
-	return each(Named("flags of "+orgOrSite(org), org), (*savedRow).fields, func(r savedRow) {
+	return readFlags(Named("flags of "+orgOrSite(org), org), into)
+}
+
+func readFlags(q Query, into *transition.Flags) Query {
+	return each(q, (*savedRow).fields, func(r savedRow) {
 		if r.Scope.Type == scope.Type(transition.GlobalLevel) {
 			into.Global = r.enabled
 		} else {

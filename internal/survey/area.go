@@ -132,12 +132,9 @@ func (a Area) forEachOrgByKey(query func(org string) store.Query) []store.Query 
 }
 
 // ReadFlags comes last among a reader's first queries, so that a run sees the latest save that it can.
-func (a Area) ReadFlags(into *transition.Flags) (queries []store.Query) {
-	if !a.isFewCourses {
-		return a.forEachOrgByKey(func(org string) store.Query { return store.ReadFlags(org, into) })
+func (a Area) ReadFlags(into *transition.Flags) []store.Query {
+	if a.isFewCourses {
+		return []store.Query{store.ReadCourseFlags(a.scopes[0].Org(), a.namedCourses(), into)}
 	}
-	for _, course := range a.scopes {
-		queries = append(queries, store.ReadCourseFlag(course, into))
-	}
-	return queries
+	return a.forEachOrgByKey(func(org string) store.Query { return store.ReadFlags(org, into) })
 }

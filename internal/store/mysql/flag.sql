@@ -11,6 +11,20 @@ UNION ALL (
     WHERE course_id = :like_waffle_utils_waffleflagcourseoverridemodel.course_id($2) AND $3 AND (waffle_flag = :flag) IS TRUE ORDER BY change_date DESC, id DESC LIMIT 1
 );
 
+-- name: flags of courses
+SELECT 'global', '', 0, COALESCE(everyone, FALSE), '' FROM waffle_flag WHERE name = :flag
+UNION ALL (
+    SELECT 'org', CONVERT($1 USING utf8mb4), id, enabled, CONVERT(override_choice USING utf8mb4) FROM waffle_utils_waffleflagorgoverridemodel
+    WHERE org = :like_waffle_utils_waffleflagorgoverridemodel.org($1) AND (waffle_flag = :flag) IS TRUE ORDER BY change_date DESC, id DESC LIMIT 1
+) UNION ALL
+SELECT 'course', CONVERT(asked.course USING utf8mb4), latest.id, latest.enabled, CONVERT(latest.override_choice USING utf8mb4)
+FROM JSON_TABLE(JSON_ARRAY($2), '$[*]' COLUMNS (course text CHARACTER SET utf8mb4 PATH '$')) AS asked
+STRAIGHT_JOIN waffle_utils_waffleflagcourseoverridemodel AS latest FORCE INDEX (PRIMARY) ON latest.id = (
+    SELECT saved.id FROM waffle_utils_waffleflagcourseoverridemodel AS saved
+    WHERE saved.course_id = :like_waffle_utils_waffleflagcourseoverridemodel.course_id(asked.course) AND (saved.waffle_flag = :flag) IS TRUE
+    ORDER BY saved.change_date DESC, saved.id DESC LIMIT 1
+);
+
 -- name: flags of the site
 SELECT level, saved_key, id, enabled, choice FROM (
     SELECT 'global' AS level, '' AS saved_key, 0 AS id, COALESCE(everyone, FALSE) AS enabled, '' AS choice, UTC_TIMESTAMP(6) AS change_date

@@ -13,6 +13,17 @@ UNION ALL (
     WHERE course_id = $2::text AND $3 AND (waffle_flag = :flag) IS TRUE ORDER BY change_date DESC, id DESC LIMIT 1
 );
 
+-- name: flags of courses
+SELECT 'global', '', 0::bigint, coalesce(everyone, false), '' FROM waffle_flag WHERE name = :flag
+UNION ALL (
+    SELECT 'org', $1::text, id, enabled, override_choice::text FROM waffle_utils_waffleflagorgoverridemodel
+    WHERE org = $1::text AND (waffle_flag = :flag) IS TRUE ORDER BY change_date DESC, id DESC LIMIT 1
+) UNION ALL
+SELECT 'course', asked, id, enabled, override_choice::text FROM unnest($2::text[]) AS asked, LATERAL (
+    SELECT id, enabled, override_choice FROM waffle_utils_waffleflagcourseoverridemodel
+    WHERE course_id = asked AND (waffle_flag = :flag) IS TRUE ORDER BY change_date DESC, id DESC LIMIT 1
+) AS latest;
+
 -- name: flags of the site (scan)
 SELECT level, key, id, enabled, override_choice FROM (
     SELECT 'global' AS level, '' AS key, 0::bigint AS id, coalesce(everyone, false) AS enabled, '' AS override_choice, now() AS change_date
