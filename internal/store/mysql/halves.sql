@@ -29,13 +29,14 @@ SET updated_at = NOW(6);
 INSERT INTO cdcwatch_pairs (clear_up_id, team_key, direction, pair_count, pairs, part) VALUES ($1, $2, $3, $4, $5, $6), ...;
 
 -- name: pairs
-SELECT clear_up_id, team_key, direction, pairs FROM cdcwatch_pairs WHERE team_key IN ($1);
+-- A forced index spares the server a dive into it for each key.
+SELECT clear_up_id, team_key, direction, pairs FROM cdcwatch_pairs FORCE INDEX (pairs_by_team) WHERE team_key IN ($1);
 
 -- name: pair counts of the site
 SELECT clear_up_id, team_key, direction, pair_count FROM cdcwatch_pairs;
 
 -- name: pair counts of teams
-SELECT clear_up_id, team_key, direction, pair_count FROM cdcwatch_pairs WHERE team_key IN ($1);
+SELECT clear_up_id, team_key, direction, pair_count FROM cdcwatch_pairs FORCE INDEX (pairs_by_team) WHERE team_key IN ($1);
 
 -- name: pair counts of clear-ups
 SELECT clear_up_id, team_key, direction, pair_count FROM cdcwatch_pairs WHERE clear_up_id IN ($1);
@@ -48,9 +49,15 @@ STRAIGHT_JOIN cdcwatch_pairs AS team FORCE INDEX (PRIMARY) ON team.clear_up_id =
 DELETE team FROM cdcwatch_pairs AS team FORCE INDEX (PRIMARY) WHERE clear_up_id = $1 AND team_key IN ($2);
 
 -- name: bare rows
-SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE course_id IN ($1)
+-- A join, since with IN the server scans the table once a clear-up has deleted most of it, and reads all those rows again.
+-- The index on course_id has no fixed name, so the hint names none.
+SELECT /*+ INDEX(student_courseaccessrole) */ id, user_id, org, course_id, role FROM (
+    SELECT DISTINCT :like_student_courseaccessrole.course_id(course) AS course FROM JSON_TABLE(JSON_ARRAY($1), '$[*]' COLUMNS (course varchar(255) CHARACTER SET utf8mb4 PATH '$')) AS listed
+) AS asked STRAIGHT_JOIN student_courseaccessrole ON course_id = course
 UNION ALL
 SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE course_id = '' AND org IN ($2);
 
 -- name: bare rules
-SELECT id, v0, v1, v2 FROM casbin_rule WHERE ptype = 'g' AND v2 IN ($1);
+SELECT id, v0, v1, v2 FROM (
+    SELECT DISTINCT :like_casbin_rule.v2(scope) AS scope FROM JSON_TABLE(JSON_ARRAY($1), '$[*]' COLUMNS (scope varchar(255) CHARACTER SET utf8mb4 PATH '$')) AS listed
+) AS asked STRAIGHT_JOIN casbin_rule FORCE INDEX (cdcwatch_casbin_rule_by_scope) ON v2 = scope WHERE ptype = 'g';

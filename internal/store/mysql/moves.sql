@@ -30,17 +30,18 @@ UPDATE openedx_authz_scope SET external_key = $2 WHERE id = $1 AND COALESCE(exte
 UPDATE openedx_authz_coursescope FORCE INDEX (PRIMARY) SET course_overview_id = $2 WHERE scope_ptr_id = $1 AND course_overview_id IS NULL;
 
 -- name: create scopes
+-- The new rows are found by their ids: one range costs far less than one for each key.
 INSERT INTO openedx_authz_scope (external_key) VALUES ($1), ...;
 INSERT INTO openedx_authz_coursescope (scope_ptr_id, course_overview_id)
-SELECT parent.id, overview.id FROM openedx_authz_scope AS parent
+SELECT parent.id, overview.id FROM openedx_authz_scope AS parent FORCE INDEX (PRIMARY)
 LEFT JOIN course_overviews_courseoverview AS overview ON overview.id = :like_course_overviews_courseoverview.id(external_key)
-WHERE external_key IN ($1);
-SELECT external_key, id FROM openedx_authz_scope WHERE external_key IN ($1);
+WHERE parent.id >= LAST_INSERT_ID() AND external_key IN ($1);
+SELECT external_key, id FROM openedx_authz_scope FORCE INDEX (PRIMARY) WHERE id >= LAST_INSERT_ID() AND external_key IN ($1);
 
 -- name: create unlinked scopes
 INSERT INTO openedx_authz_scope (external_key) VALUES ($1), ...;
-INSERT INTO openedx_authz_coursescope (scope_ptr_id) SELECT id FROM openedx_authz_scope WHERE external_key IN ($1);
-SELECT external_key, id FROM openedx_authz_scope WHERE external_key IN ($1);
+INSERT INTO openedx_authz_coursescope (scope_ptr_id) SELECT id FROM openedx_authz_scope FORCE INDEX (PRIMARY) WHERE id >= LAST_INSERT_ID() AND external_key IN ($1);
+SELECT external_key, id FROM openedx_authz_scope FORCE INDEX (PRIMARY) WHERE id >= LAST_INSERT_ID() AND external_key IN ($1);
 
 -- name: create unnamed scope
 INSERT INTO openedx_authz_scope () VALUES ();
