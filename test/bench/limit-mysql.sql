@@ -27,7 +27,7 @@ INSERT INTO student_courseaccessrolehistory (created, modified, user_id, org, co
 SELECT utc_timestamp(6), utc_timestamp(6), user_id, org, course_id, role, 'deleted' FROM student_courseaccessrole AS r WHERE {{template "in scope" .}};
 SET foreign_key_checks = 1;
 DELETE r FROM student_courseaccessrole AS r WHERE {{template "in scope" .}};
-UPDATE openedx_authz_policycachecontrol SET version = md5(rand()) WHERE id = 1;
+UPDATE openedx_authz_policycachecontrol SET version = replace(uuid(), '-', '') WHERE id = 1;
 COMMIT
 {{end}}
 
@@ -47,6 +47,6 @@ DELETE e FROM casbin_rule AS g STRAIGHT_JOIN openedx_authz_extendedcasbinrule AS
 SET foreign_key_checks = 0;
 DELETE FROM casbin_rule WHERE {{template "of the org"}};
 SET foreign_key_checks = 1;
-UPDATE openedx_authz_policycachecontrol SET version = md5(rand()) WHERE id = 1;
+UPDATE openedx_authz_policycachecontrol SET version = replace(uuid(), '-', '') WHERE id = 1;
 COMMIT
 {{end}}

@@ -50,7 +50,7 @@ func (r *rig) takeTurns(pairs int, measure func() map[string]float64) (ours, the
 
 func (r *rig) orgBesideTheRelease() {
 	s := orgOf(25_000)
-	ours, theirs := r.takeTurns(3, func() map[string]float64 {
+	ours, theirs := r.takeTurns(5, func() map[string]float64 {
 		figures := map[string]float64{}
 		r.reset(s)
 		r.withDaemon(func(*harness.Process) {

@@ -80,7 +80,7 @@ func (r *rig) reset(s shape) {
 	r.rest()
 }
 
-var newVersion = harness.ByEngine("gen_random_uuid()", "md5(rand())")
+var newVersion = harness.ByEngine("gen_random_uuid()", "replace(uuid(), '-', '')")
 
 // rest has the server finish writing what came before, so that no contender pays for another.
 func (r *rig) rest() {
