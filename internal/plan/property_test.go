@@ -3,6 +3,7 @@ package plan
 import (
 	"cmp"
 	"flag"
+	"fmt"
 	"maps"
 	"math/rand/v2"
 	"slices"
@@ -309,5 +310,25 @@ func TestBatches(t *testing.T) {
 	}
 	if want := []string{"D", "GFE", "C", "A", "B", ""}; !slices.Equal(got, want) {
 		t.Errorf("the batches are %q, want %q", got, want)
+	}
+}
+
+func TestTheCoursesOfOneOrgShareBatches(t *testing.T) {
+	p := Plan{}
+	add := func(setting transition.Setting, key string) {
+		p.Steps = append(p.Steps, Step{Kind: Switch, Scope: scope.OfCourse(key), Setting: setting, Direction: transition.Flag{}.After(scope.Course, setting).Direction()})
+	}
+	for n := range coursesPerBatch + 2 {
+		add(transition.On, fmt.Sprintf("course-v1:Acme+%d+1", n))
+	}
+	add(transition.On, "course-v1:Other+A+1")
+	add(transition.Off, "course-v1:Other+B+1")
+	add(transition.Off, "library-v1:Other+L")
+	var sizes []int
+	for _, batch := range p.Batches() {
+		sizes = append(sizes, len(batch))
+	}
+	if want := []int{coursesPerBatch, 2, 1, 1, 1}; !slices.Equal(sizes, want) {
+		t.Errorf("the batches have %v steps, want %v", sizes, want)
 	}
 }

@@ -95,18 +95,22 @@ func (s Step) Saves() bool { return s.Kind != Person && s.Setting != "" && !s.Is
 
 // These bound what shares a transaction: the time for which old rows are held, and the number of locks.
 const (
-	rolesPerBatch = 25_000
-	orgsPerBatch  = 200
+	rolesPerBatch   = 25_000
+	orgsPerBatch    = 200
+	coursesPerBatch = 50
 )
 
 // Batches groups the positions of the steps that may share a transaction. Every web worker reloads
-// every rule after each commit, so small orgs go together. The first org to be switched goes alone, as a trial.
+// every rule after each commit, so small orgs go together, as do the courses of one org. The first org to be switched goes alone, as a trial.
 func (p *Plan) Batches() (batches [][]int) {
 	trial := slices.IndexFunc(p.Steps, func(step Step) bool { return step.Kind == Switch && step.Type == scope.Org })
 	var size int64
 	for i, step := range p.Steps {
-		last := len(batches) - 1
-		if last >= 0 && i-1 != trial && step.goesWith(p.Steps[i-1]) && len(batches[last]) < orgsPerBatch && size+step.Roles <= rolesPerBatch {
+		last, most := len(batches)-1, orgsPerBatch
+		if step.Type == scope.Course {
+			most = coursesPerBatch
+		}
+		if last >= 0 && i-1 != trial && step.goesWith(p.Steps[i-1]) && len(batches[last]) < most && size+step.Roles <= rolesPerBatch {
 			batches[last] = append(batches[last], i)
 			size += step.Roles
 			continue
@@ -117,8 +121,11 @@ func (p *Plan) Batches() (batches [][]int) {
 	return batches
 }
 
-// goesWith is never true of a step and one that it needs, since no org needs another.
+// goesWith is never true of a step and one that it needs, since no org needs another, and no course another.
 func (s Step) goesWith(other Step) bool {
-	areOrgs := s.Type == scope.Org && other.Type == scope.Org
-	return areOrgs && s.Kind != Person && s.Kind == other.Kind && s.Direction == other.Direction && s.Saves() == other.Saves()
+	if s.Kind == Person || s.Kind != other.Kind || s.Type != other.Type || s.Direction != other.Direction || s.Saves() != other.Saves() {
+		return false
+	}
+	// A key that openedx-authz cannot hold has no run to share.
+	return s.Type == scope.Org || s.Org() == other.Org() && !s.Unsupported() && !other.Unsupported()
 }
