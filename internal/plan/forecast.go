@@ -196,10 +196,10 @@ func (f *Forecaster) compare(p *plannedTeam) {
 	change := f.comparer.Compare(before, p.after, flag, p.rollback)
 	o.addLosses(change.Lost)
 	o.addGains(before, change.Gained)
-	o.Unlisted.Add(change.Unlisted...)
+	o.Unlisted.AddSet(change.Unlisted)
 	if len(p.positions) > 1 {
 		// One step may let someone in, and the next shut them out as they were. That is no loss.
-		o.Consent.Losses.Add(before.Lacking()...)
+		o.Consent.Losses.Add(f.comparer.Lacking(before)...)
 	}
 	o.Revocations.Revived.Add(change.Revived...)
 	for _, role := range change.Revived {
@@ -227,13 +227,13 @@ func (o *Forecast) addLosses(lost []roles.Gap) {
 	}
 }
 
-func (o *Forecast) addGains(before roles.TeamInContext, gained []roles.Entry) {
+func (o *Forecast) addGains(before roles.TeamInContext, gained roles.RoleSet) {
 	if before.Flag.IsOn() && before.Scope().Unsupported() {
-		o.Managed.Add(gained...)
+		o.Managed.AddSet(gained)
 	} else {
-		o.Gains.Add(gained...)
+		o.Gains.AddSet(gained)
 	}
-	for _, gain := range gained {
+	for _, gain := range gained.Listed { // the limit holds only for the course's own team
 		if gain.Details == roles.LimitLifted {
 			o.LimitLifted.Add(gain)
 		}

@@ -12,11 +12,11 @@ import (
 // Change is the difference in who has access to one key.
 type Change struct {
 	Lost   []Gap
-	Gained []Entry
+	Gained RoleSet
 	// Revived is the stale roles that the flag turns onto.
 	Revived []Entry
 	// Unlisted is the org-wide staff from whose Studio home page the course drops. They can still open it.
-	Unlisted []Entry
+	Unlisted RoleSet
 }
 
 // The Details of a gain that no move explains.
@@ -32,6 +32,10 @@ type Comparer struct {
 	Partial []string
 	// orgWide has the org-wide teams before and after, by key.
 	orgWide map[string][2]WideTeam
+	// ofOutsiders has what befalls them in a course, by its kinds before and after.
+	ofOutsiders map[[2]courseKind]Change
+	// outsidersLack says whether any of them lacks access to a kind of course.
+	outsidersLack map[courseKind]bool
 }
 
 // Compare takes a team, and what runs make of it and of its flag. Rollback is the verdicts of the last run back, if any.
@@ -46,19 +50,57 @@ func (c *Comparer) Compare(before TeamInContext, team Team, flag transition.Flag
 			c.orgWide = map[string][2]WideTeam{}
 		}
 		c.orgWide[team.Key] = [2]WideTeam{NewWideTeam(before.Team), NewWideTeam(team)}
+		clear(c.ofOutsiders)
 	}
-	change := compare(before, after, c.Partial)
+	change := c.compareWithOutsidersOnce(before, after)
 	change.Lost = append(change.Lost, stranded(before.Flag, flag, rollback)...)
 	change.Revived = after.Revived(before.Flag)
-	if unlisted := after.offStudioHome(); len(unlisted) > 0 {
-		wasUnlisted := before.offStudioHome()
-		for _, role := range sorted(unlisted) {
-			if !wasUnlisted[role] {
-				change.Unlisted = append(change.Unlisted, Entry{Subject: role.User.Name, Role: role.legacyName(), Scope: team.Key})
-			}
-		}
-	}
 	return change
+}
+
+// compareWithOutsidersOnce gives what compare does. If outsiders lose access it judges them in each course, since every loss is named.
+func (c *Comparer) compareWithOutsidersOnce(before, after TeamInContext) Change {
+	if before.Scope().Type == scope.Org || before.followsItsOrg() && after.followsItsOrg() {
+		return compare(before, after, c.Partial)
+	}
+	kinds := [2]courseKind{before.kind(), after.kind()}
+	ofAll, isKnown := c.ofOutsiders[kinds]
+	if !isKnown {
+		if c.ofOutsiders == nil {
+			c.ofOutsiders = map[[2]courseKind]Change{}
+		}
+		ofAll = compare(before.withoutTeam(), after.withoutTeam(), c.Partial)
+		c.ofOutsiders[kinds] = ofAll
+	}
+	if len(ofAll.Lost) > 0 {
+		return compare(before, after, c.Partial)
+	}
+	// The team's people are judged with their roles in the course, and so are taken out of the outsiders.
+	people := withNamesakes(before.people(), before.OrgWide, after.OrgWide, before.SiteWide)
+	before, after = before.among(people), after.among(people)
+	change, asIfOutside := compare(before, after, c.Partial), compare(before.withoutTeam(), after.withoutTeam(), c.Partial)
+	change.Gained.addOutsiders(after.Key, ofAll.Gained, asIfOutside.Gained)
+	change.Unlisted.addOutsiders(after.Key, ofAll.Unlisted, asIfOutside.Unlisted)
+	return change
+}
+
+// Lacking lists everyone whose role Studio does not honour as things stand.
+func (c *Comparer) Lacking(s TeamInContext) (entries []Entry) {
+	anyLacks, isKnown := c.outsidersLack[s.kind()]
+	if !isKnown {
+		if c.outsidersLack == nil {
+			c.outsidersLack = map[courseKind]bool{}
+		}
+		anyLacks = len(s.withoutTeam().denials()) > 0
+		c.outsidersLack[s.kind()] = anyLacks
+	}
+	if !anyLacks {
+		s = s.among(withNamesakes(s.people(), s.OrgWide, s.SiteWide))
+	}
+	for _, d := range s.denials() {
+		entries = append(entries, d.Entry())
+	}
+	return entries
 }
 
 // compare returns who loses and who gains access. Partial lists the ways, if any, in which the global flag is on
@@ -78,7 +120,15 @@ func compare(before, after TeamInContext, partial []string) (change Change) {
 		change.Lost = append(change.Lost, lost[role])
 	}
 	for _, role := range sorted(gained) {
-		change.Gained = append(change.Gained, Entry{Subject: role.User.Name, Role: role.legacyName(), Scope: after.Key, Details: gained[role]})
+		change.Gained.Listed = append(change.Gained.Listed, Entry{Subject: role.User.Name, Role: role.legacyName(), Scope: after.Key, Details: gained[role]})
+	}
+	if unlisted := after.offStudioHome(); len(unlisted) > 0 {
+		wasUnlisted := before.offStudioHome()
+		for _, role := range sorted(unlisted) {
+			if !wasUnlisted[role] {
+				change.Unlisted.Listed = append(change.Unlisted.Listed, Entry{Subject: role.User.Name, Role: role.legacyName(), Scope: after.Key})
+			}
+		}
 	}
 	return change
 }

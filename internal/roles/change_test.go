@@ -1,10 +1,14 @@
 package roles
 
 import (
+	"fmt"
+	"math/rand/v2"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 
+	"cdcwatch/internal/scope"
 	"cdcwatch/internal/transition"
 )
 
@@ -45,7 +49,7 @@ func TestWhoLosesAndGainsWhenTheFlagTurnsAndTheRolesFollow(t *testing.T) {
 		for _, gap := range change.Lost {
 			got = append(got, string(gap.Reason)+" "+gap.Subject+" "+gap.Role)
 		}
-		for _, gain := range change.Gained {
+		for _, gain := range change.Gained.Listed {
 			got = append(got, "gain "+gain.Subject+" "+gain.Role)
 		}
 		if diff := cmp.Diff(c.want, got); diff != "" {
@@ -59,5 +63,77 @@ func TestALossThatNothingExplainsIsStillNamed(t *testing.T) {
 	lost := compare(before, before.withoutTeam(), nil).Lost
 	if len(lost) != 1 || lost[0].Reason != OtherReason || lost[0].Subject != "ana" || lost[0].Remedy == "" {
 		t.Errorf("the losses are %+v", lost)
+	}
+}
+
+func randomTeamOf(random *rand.Rand, key string) Team {
+	people := []User{ana, bo, {ID: 3, Name: "cy"}, {ID: 4, Name: "di"}, {ID: 5, Name: "ed", Account: Inactive}}
+	someone := func() User { return people[random.IntN(len(people))] }
+	team, course := Team{Key: key}, key
+	if team.Scope().Type == scope.Org {
+		course = ""
+	}
+	for id := range random.Int64N(3) {
+		if key != scope.SiteWideKey {
+			r := row(someone(), "Acme", course, []string{"staff", "instructor", "limited_staff"}[random.IntN(3)])
+			r.ID = id + 1
+			team.Rows = append(team.Rows, r)
+		}
+	}
+	for id := range random.Int64N(3) {
+		owner, named := someone(), someone()
+		if random.IntN(4) > 0 {
+			named = owner
+		}
+		r := rule(named.Name, owner, []string{"course_staff", "course_admin", "course_limited_staff", "course_auditor"}[random.IntN(4)], key)
+		r.ID, r.Named = id+1, named
+		team.Rules = append(team.Rules, r)
+	}
+	return team
+}
+
+func TestJudgingOutsidersOnceFindsTheChangeThatJudgingEachCourseDoes(t *testing.T) {
+	random := rand.New(rand.NewPCG(45, 1))
+	setting := func() transition.Row {
+		return transition.Row{ID: 1, Setting: []transition.Setting{transition.On, transition.Off, transition.Inherit}[random.IntN(3)]}
+	}
+	inOrder := cmpopts.SortSlices(func(a, b Entry) bool { return fmt.Sprint(a) < fmt.Sprint(b) })
+	outsidersSeen := 0
+	for range 800 {
+		var c Comparer
+		from := transition.Flag{Global: random.IntN(3) == 0, Org: setting()}
+		to := from.With(scope.Org, setting())
+		if !from.Global && random.IntN(3) == 0 {
+			c.Partial = []string{"staff = true"}
+		}
+		orgWide := randomTeamOf(random, acmeWide)
+		before := TeamInContext{OrgWide: NewWideTeam(orgWide), Policy: Policy{"course_staff": true, "course_admin": random.IntN(8) > 0, "course_limited_staff": true, "course_auditor": true}}
+		if random.IntN(3) == 0 {
+			before.SiteWide = NewWideTeam(randomTeamOf(random, scope.SiteWideKey))
+		}
+		after := before
+		after.OrgWide = NewWideTeam(orgWide.settledUnder(to))
+		for course := range 8 {
+			before.Team = randomTeamOf(random, fmt.Sprintf([]string{"course-v1:Acme+%d+1", "course-v1:Acme+%d+2", "library-v1:Acme+%d"}[random.IntN(3)], course))
+			before.Flag, after.Flag = from.With(scope.Course, setting()), to.With(scope.Course, setting())
+			after.Team = before.settledUnder(after.Flag)
+			want, got := compare(before, after, c.Partial), c.compareWithOutsidersOnce(before, after)
+			var gains People
+			gains.AddSet(got.Gained)
+			var lacking []Entry
+			for _, d := range before.denials() {
+				lacking = append(lacking, d.Entry())
+			}
+			if diff := cmp.Diff(
+				[]any{want.Lost, want.Gained.Listed, want.Gained.Count(), want.Unlisted.Listed, want.Unlisted.Count(), lacking},
+				[]any{got.Lost, gains.List, gains.Count, got.Unlisted.First(ListLimit), got.Unlisted.Count(), c.Lacking(before)},
+				inOrder, cmpopts.EquateEmpty()); diff != "" {
+				t.Fatalf("from %+v\nto %+v:\n%s", before, after, diff)
+			}
+			outsidersSeen += len(got.Gained.ofOutsiders) + len(got.Unlisted.ofOutsiders)
+		}
+	}
+	if outsidersSeen < 300 {
+		t.Errorf("only %d changes were those of outsiders", outsidersSeen)
 	}
 }

@@ -46,14 +46,6 @@ func (s TeamInContext) OrgWideGaps() (gaps []Gap) {
 	return gaps
 }
 
-// Lacking lists everyone whose role Studio does not honour as things stand.
-func (s TeamInContext) Lacking() (entries []Entry) {
-	for _, d := range s.denials() {
-		entries = append(entries, d.Entry())
-	}
-	return entries
-}
-
 func (t Team) settledUnder(flag transition.Flag) Team {
 	return t.After(flag.Direction(), t.Judge(flag.Direction(), false))
 }

@@ -23,6 +23,19 @@ type TroubleFinder struct{ byKind map[courseKind]*outsiders }
 type courseKind struct {
 	orgWideKey, keyPrefix               string
 	isOn, isOrgOn, isSupported, isValid bool
+	// These matter under a partial flag.
+	followsGlobal, orgFollowsGlobal bool
+}
+
+func (s TeamInContext) kind() courseKind {
+	kind := courseKind{
+		orgWideKey: s.OrgWide.Key, isOn: s.Flag.IsOn(), isOrgOn: s.Flag.OfOrg().IsOn(), isSupported: !s.Scope().Unsupported(), isValid: s.teams() != nil,
+		followsGlobal: s.Flag.FollowsGlobal(), orgFollowsGlobal: s.Flag.OfOrg().FollowsGlobal(),
+	}
+	if prefix, _, hasPrefix := strings.Cut(s.Key, ":"); hasPrefix {
+		kind.keyPrefix = prefix
+	}
+	return kind
 }
 
 type outsiders struct {
@@ -55,10 +68,7 @@ func (f *TroubleFinder) Find(s TeamInContext, withOrgWide bool) Trouble {
 
 func (f *TroubleFinder) outsidersOf(s TeamInContext) *outsiders {
 	const kindsKept = 16
-	kind := courseKind{orgWideKey: s.OrgWide.Key, isOn: s.Flag.IsOn(), isOrgOn: s.Flag.OfOrg().IsOn(), isSupported: !s.Scope().Unsupported(), isValid: s.teams() != nil}
-	if prefix, _, hasPrefix := strings.Cut(s.Key, ":"); hasPrefix {
-		kind.keyPrefix = prefix
-	}
+	kind := s.kind()
 	if known := f.byKind[kind]; known != nil {
 		return known
 	}

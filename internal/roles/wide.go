@@ -34,26 +34,34 @@ func NewWideTeam(team Team) WideTeam {
 	return WideTeam{team, byUser, team.StaleEntries()}
 }
 
-// amongPeopleOf keeps the roles of those who are on a course's team too. A rule that bears
-// an old name concerns its holder and whoever has that name now, so it brings in all the roles of both.
+// amongPeopleOf keeps the roles of those who are on a course's team too.
 func (w WideTeam) amongPeopleOf(team Team) WideTeam {
-	among := WideTeam{Team: Team{Key: w.Key}}
 	if len(w.byUser) == 0 {
-		return among
+		return WideTeam{Team: Team{Key: w.Key}}
 	}
-	isAmong := team.people()
-	for waiting := slices.Collect(maps.Keys(isAmong)); len(waiting) > 0; waiting = waiting[1:] {
-		part := w.byUser[waiting[0]]
-		if part.IsEmpty() {
-			continue
-		}
-		among.Add(part)
-		for id := range part.people() {
-			if !isAmong[id] {
-				isAmong[id] = true
-				waiting = append(waiting, id)
+	return w.among(withNamesakes(team.people(), w))
+}
+
+// withNamesakes adds to some people all those with whom they share a wide rule:
+// one that bears an old name concerns both its holder and whoever has that name now.
+func withNamesakes(people map[int64]bool, wideTeams ...WideTeam) map[int64]bool {
+	for waiting := slices.Collect(maps.Keys(people)); len(waiting) > 0; waiting = waiting[1:] {
+		for _, w := range wideTeams {
+			for id := range w.byUser[waiting[0]].people() {
+				if !people[id] {
+					people[id] = true
+					waiting = append(waiting, id)
+				}
 			}
 		}
+	}
+	return people
+}
+
+func (w WideTeam) among(people map[int64]bool) WideTeam {
+	among := WideTeam{Team: Team{Key: w.Key}, byUser: w.byUser}
+	for id := range people {
+		among.Add(w.byUser[id])
 	}
 	// The first of a person's roles gives the reason for a lock-out, so they keep their order.
 	slices.SortFunc(among.Rules, func(a, b Rule) int { return cmp.Compare(a.ID, b.ID) })
@@ -84,6 +92,11 @@ func (s TeamInContext) followsItsOrg() bool {
 func (s TeamInContext) amongPeopleOf(team Team) TeamInContext {
 	s.OrgWide = s.OrgWide.amongPeopleOf(team)
 	s.SiteWide = s.SiteWide.amongPeopleOf(team)
+	return s
+}
+
+func (s TeamInContext) among(people map[int64]bool) TeamInContext {
+	s.OrgWide, s.SiteWide = s.OrgWide.among(people), s.SiteWide.among(people)
 	return s
 }
 

@@ -188,7 +188,8 @@ func (r *rig) growthWithPilots() {
 		r.truncate(scope.Org.OverrideTable(), "cdcwatch.journal")
 		r.saveOld(scope.Course, "on", everyCourse)
 		r.load(`INSERT INTO student_courseaccessrole (user_id, org, course_id, role) SELECT id, 'O0', '', 'instructor' FROM auth_user WHERE id <= %d`, n[0])
-		return r.addDaemon(r.addCommands(costs{}, "status", "verify"), "counts them", hasCounted)
+		found := r.addDaemon(r.addCommands(costs{}, "status", "verify"), "counts them", hasCounted)
+		return r.addCommands(found, "rollout --dry-run", "rollout --yes", "rollout --back --yes")
 	})
 }
 
