@@ -41,7 +41,7 @@ func (c outcome) check(s *harness.Site) {
 		s.Save(split(override))
 	}
 	give(s, c.roles...)
-	s.Setup().Daemon()
+	s.Setup().Daemon("--reconcile-legacy-rows=false") // only the saves may move a role
 	if c.sql != "" {
 		s.Exec(c.sql)
 	}
