@@ -97,7 +97,7 @@ func (s Step) Saves() bool { return s.Kind != Person && s.Setting != "" && !s.Is
 const (
 	rolesPerBatch   = 25_000
 	orgsPerBatch    = 200
-	coursesPerBatch = 50
+	coursesPerBatch = 100
 )
 
 // Batches groups the positions of the steps that may share a transaction. Every web worker reloads

@@ -19,7 +19,7 @@ const (
 	// the cause, and goes to the queue so that it stops holding the WAL.
 	maxInterruptions = 3
 	// MaxGroup is the most runs of a backlog that share a transaction, and minGroup the fewest.
-	MaxGroup = 50
+	MaxGroup = 100
 	minGroup = 8
 )
 

@@ -39,7 +39,7 @@ type Area struct {
 }
 
 // Beyond these numbers, courses are read with their whole org, and orgs with the whole site.
-const fewCourses, fewOrgs = 50, 200
+const fewCourses, fewOrgs = 100, 200
 
 // NewArea takes the zero Scope for the site.
 func NewArea(collations scope.Collations, scopes ...scope.Scope) Area {
