@@ -10,6 +10,7 @@ import (
 	"cdcwatch/internal/pause"
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
+	"cdcwatch/internal/survey"
 	"cdcwatch/internal/transition"
 )
 
@@ -52,11 +53,12 @@ type situation struct {
 }
 
 func (now *situation) read(saved transition.Override) []store.Query {
+	return append(now.readAllButTheFlag(saved), store.ReadFlag(saved.Scope, &now.present))
+}
+
+func (now *situation) readAllButTheFlag(saved transition.Override) []store.Query {
 	*now = situation{}
-	return []store.Query{
-		store.ReadEntryOf(saved, &now.entry, &now.isJournaled), store.ReadIsSaved(saved, &now.isSaved),
-		store.ReadPrior(saved, &now.prior), store.ReadFlag(saved.Scope, &now.present),
-	}
+	return []store.Query{store.ReadEntryOf(saved, &now.entry, &now.isJournaled), store.ReadIsSaved(saved, &now.isSaved), store.ReadPrior(saved, &now.prior)}
 }
 
 // Group returns the first of an org's waiting inserts, and those after it that can be settled with it in any order.
@@ -121,15 +123,21 @@ func (s *Settler) readOnceVisible(ctx context.Context, session store.Session, gr
 	deadline := time.Now().Add(visibilityWait)
 	for interval := time.Duration(0); pause.For(ctx, interval); interval = min(2*interval+100*time.Microsecond, 50*time.Millisecond) {
 		var reads []store.Query
+		var targets []scope.Scope
 		for i, d := range group {
+			targets = append(targets, d.Scope)
 			isVisible[i] = d.XID == 0
 			if !isVisible[i] {
 				reads = append(reads, s.DB.Stream().ReadVisible(d.XID, &isVisible[i]))
 			}
-			reads = append(reads, situations[i].read(d.Override)...)
+			reads = append(reads, situations[i].readAllButTheFlag(d.Override)...)
 		}
-		if err := s.readUnlessLoading(ctx, session, s.orgLocks(group[0].Scope), reads...); err != nil {
+		readFlags, flagOf := s.flagsOf(targets)
+		if err := s.readUnlessLoading(ctx, session, s.orgLocks(group[0].Scope), append(reads, readFlags...)...); err != nil {
 			return nil, fmt.Errorf("read the flag for %s: %w", group[0].Scope, err)
+		}
+		for i, d := range group {
+			situations[i].present = flagOf(d.Scope)
 		}
 		hidden := slices.Index(isVisible, false)
 		if hidden < 0 {
@@ -140,6 +148,16 @@ func (s *Settler) readOnceVisible(ctx context.Context, session store.Session, gr
 		}
 	}
 	return nil, ctx.Err()
+}
+
+// flagsOf returns the queries for the flag of one scope or of a Group's courses, and what they have read.
+func (s *Settler) flagsOf(targets []scope.Scope) ([]store.Query, func(scope.Scope) transition.Flag) {
+	if len(targets) == 1 {
+		var flag transition.Flag
+		return []store.Query{store.ReadFlag(targets[0], &flag)}, func(scope.Scope) transition.Flag { return flag }
+	}
+	flags := transition.NewFlags(s.DB.Collations())
+	return survey.NewArea(s.DB.Collations(), targets...).ReadFlags(flags), flags.Of
 }
 
 func (s *Settler) runAll(ctx context.Context, session store.Session, due []*dueRun, report func(int, Settled)) error {
