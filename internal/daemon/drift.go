@@ -8,6 +8,7 @@ import (
 
 	"cdcwatch/internal/pause"
 	"cdcwatch/internal/scope"
+	"cdcwatch/internal/settle"
 	"cdcwatch/internal/status"
 )
 
@@ -20,6 +21,7 @@ func (t *term) countDrift(ctx context.Context) {
 	defer t.metrics.ForgetRollout()
 	failing := newTrouble(t.log, "cannot count who is locked out", "counting who is locked out again")
 	var last status.Rollout
+	areStraysDue := false
 	for due := time.Now(); ctx.Err() == nil; {
 		began := time.Now()
 		now, strays, err := status.Count(ctx, t.db)
@@ -28,10 +30,11 @@ func (t *term) countDrift(ctx context.Context) {
 			last = now
 		}
 		if !began.Before(due) {
-			if err == nil {
-				err = t.reconcileStrays(ctx, strays)
-			}
-			due = time.Now().Add(t.config.DriftInterval)
+			areStraysDue, due = true, time.Now().Add(t.config.DriftInterval)
+		}
+		// The roles that a backlog has yet to move look like strays, so those wait for a later count.
+		if areStraysDue && err == nil && t.inbox.size() < settle.MaxGroup {
+			areStraysDue, err = false, t.reconcileStrays(ctx, strays)
 		}
 		if ctx.Err() == nil {
 			failing.report(err)

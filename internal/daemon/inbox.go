@@ -70,6 +70,12 @@ func (in *inbox) remove(lane string, w *waiting) {
 	}
 }
 
+func (in *inbox) size() int {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return len(in.byRow)
+}
+
 func (in *inbox) rows() map[transition.Override]bool {
 	in.mu.Lock()
 	defer in.mu.Unlock()
