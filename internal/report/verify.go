@@ -25,13 +25,14 @@ type Verify struct {
 
 	// Within is what was verified, which the advice keeps to.
 	Within plan.Selection `json:"-"`
-	// KeepsAll is for JSON and for Full. Otherwise only the first gaps are kept.
+	// KeepsAll is for JSON and for Full. Otherwise only the first scopes and gaps are kept.
 	KeepsAll bool `json:"-"`
 
-	stale, stuck int64
-	drift        spool.Spool[drift]
-	gaps         spool.Spool[[]roles.Gap]
-	summary      roles.Gaps
+	stale, stuck  int64
+	driftedScopes int
+	drift         spool.Spool[drift]
+	gaps          spool.Spool[[]roles.Gap]
+	summary       roles.Gaps
 }
 
 // drift is one key's misplaced roles.
@@ -50,7 +51,9 @@ func (v *Verify) Add(f survey.Finding) {
 	v.GapCount += f.Gaps.Count()
 	v.summary.AddSet(f.Gaps)
 	if len(f.Drifted) > 0 {
-		v.drift.Add(drift{f.Scope, f.Flag, f.Drifted})
+		if v.driftedScopes++; v.KeepsAll || v.driftedScopes <= listedLines {
+			v.drift.Add(drift{f.Scope, f.Flag, f.Drifted})
+		}
 	}
 	if f.Gaps.Count() > 0 && (v.KeepsAll || v.GapCount <= listedLines) {
 		v.gaps.Add(f.Gaps.First(math.MaxInt))
@@ -87,7 +90,7 @@ func (p Printer) VerifyJSON(v *Verify) {
 // Verify lists everything if that fits a screen or Full is set, and otherwise gives a summary.
 func (p Printer) Verify(v *Verify) {
 	p.headlines(status.Headlines(v.Harm), v.Harm)
-	if lines := int64(v.drift.Len+3*len(v.summary.Causes)) + v.Drifted + v.GapCount; lines > listedLines && !p.Full {
+	if lines := int64(v.driftedScopes+3*len(v.summary.Causes)) + v.Drifted + v.GapCount; lines > listedLines && !p.Full {
 		p.verifySummary(v)
 		return
 	}
@@ -106,7 +109,7 @@ func (p Printer) verifySummary(v *Verify) {
 	p.driftTotal(v)
 	p.gapTotal(v)
 	scopes := 0
-	isCut := v.drift.Len > fewNames || v.GapCount > int64(len(v.summary.Causes))
+	isCut := v.driftedScopes > fewNames || v.GapCount > int64(len(v.summary.Causes))
 	for f := range v.drift.All() {
 		if scopes == fewNames {
 			break
@@ -148,7 +151,7 @@ func (p Printer) driftTotal(v *Verify) {
 		p.Say("%v", terminal.Good("Every role is where the flag says."))
 		return
 	}
-	p.Say("%v %v in %v.", terminal.Bad("Misplaced:"), printable.Count(v.Drifted, "role"), printable.Count(v.drift.Len, "scope"))
+	p.Say("%v %v in %v.", terminal.Bad("Misplaced:"), printable.Count(v.Drifted, "role"), printable.Count(v.driftedScopes, "scope"))
 	if movable := v.Drifted - v.stale - v.stuck; movable > 0 {
 		p.Say("  A run can mend %v: `%v`", movable, v.Within.ReconcileCommand())
 	}
