@@ -1,6 +1,7 @@
 package settle
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -71,7 +72,7 @@ func (s *Settler) clearUp(ctx context.Context, session store.Session, pending []
 	default:
 		first, firstErr := s.clearUp(ctx, session, pending[:half], delay)
 		second, secondErr := s.clearUp(ctx, session, pending[half:], delay)
-		return append(first, second...), errors.Join(firstErr, secondErr)
+		return append(first, second...), cmp.Or(firstErr, secondErr) // one cause may fail hundreds
 	}
 }
 
