@@ -241,7 +241,7 @@ func TestGolden(t *testing.T) {
 			p.Verify(verifyOf(2))
 		},
 		"verify-json":    func(p Printer) { p.VerifyJSON(verifyOf(1)) },
-		"verify-summary": func(p Printer) { p.Verify(verifyOf(12)) },
+		"verify-summary": func(p Printer) { p.Verify(verifyOf(2 * listedLines)) },
 		"status":         func(p Printer) { p.Site(someSite()) },
 		"status-scope": func(p Printer) {
 			standing := status.Overview{Scope: team("Org1").Scope(), On: true, Gaps: teamGaps()}
