@@ -37,6 +37,7 @@ func (h *history) loadDump() {
 	load.Finish()
 	h.resumeFromBackup(roles)
 	h.converge()
+	h.awaitEndOfHold()
 	if diff := cmp.Diff(dumped, h.Roles()); diff != "" {
 		h.fail("the roles are not as they were dumped (-dumped +now):\n%s", diff)
 	}
@@ -65,6 +66,11 @@ func (h *history) loadRows() {
 	h.resumeFromBackup(roles)
 	h.turn() // it takes an id that the load has given back, perhaps before the daemons have seen the load end
 	h.converge()
+	h.awaitEndOfHold()
+}
+
+// awaitEndOfHold gives a standby its next look at the journal. Until then it keeps commands back.
+func (h *history) awaitEndOfHold() {
 	h.await("the hold to end", func() bool { return !strings.Contains(h.Run("status").Output(), "A dump seems to be loading") })
 }
 
