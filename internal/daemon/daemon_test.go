@@ -107,6 +107,24 @@ func TestABacklogIsCutOnlyAtTheEndOfEachOrg(t *testing.T) {
 	}
 }
 
+func TestAnOrgIsBusyUntilItsLastSaveIsSettled(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var in inbox
+		save := in.add("Acme", settle.Delivery{})
+		time.Sleep(time.Second)
+		whileWaiting := time.Now()
+		if !in.wasBusySince("Acme", whileWaiting) || in.wasBusySince("Birch", whileWaiting) {
+			t.Error("only Acme has a save waiting")
+		}
+		time.Sleep(time.Second)
+		in.remove("Acme", save)
+		time.Sleep(time.Second)
+		if !in.wasBusySince("Acme", whileWaiting) || in.wasBusySince("Acme", time.Now()) {
+			t.Error("Acme was busy until a second ago")
+		}
+	})
+}
+
 func TestAnUrgentTaskPassesTheBacklog(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		l := newLanes()

@@ -2,13 +2,13 @@ package daemon
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"go.uber.org/zap"
 
 	"cdcwatch/internal/pause"
 	"cdcwatch/internal/scope"
-	"cdcwatch/internal/settle"
 	"cdcwatch/internal/status"
 )
 
@@ -21,7 +21,6 @@ func (t *term) countDrift(ctx context.Context) {
 	defer t.metrics.ForgetRollout()
 	failing := newTrouble(t.log, "cannot count who is locked out", "counting who is locked out again")
 	var last status.Rollout
-	areStraysDue := false
 	for due := time.Now(); ctx.Err() == nil; {
 		began := time.Now()
 		now, strays, err := status.Count(ctx, t.db)
@@ -30,11 +29,10 @@ func (t *term) countDrift(ctx context.Context) {
 			last = now
 		}
 		if !began.Before(due) {
-			areStraysDue, due = true, time.Now().Add(t.config.DriftInterval)
-		}
-		// The roles that a backlog has yet to move look like strays, so those wait for a later count.
-		if areStraysDue && err == nil && t.inbox.size() < settle.MaxGroup {
-			areStraysDue, err = false, t.reconcileStrays(ctx, strays)
+			if err == nil {
+				err = t.reconcileStrays(ctx, strays, began)
+			}
+			due = time.Now().Add(t.config.DriftInterval)
 		}
 		if ctx.Err() == nil {
 			failing.report(err)
@@ -74,9 +72,11 @@ func (t *term) announceCount(last, now status.Rollout) {
 }
 
 // reconcileStrays is for the legacy rows that Django Admin and the course runs API write whatever the flag says.
-func (t *term) reconcileStrays(ctx context.Context, strays []scope.Scope) error {
+func (t *term) reconcileStrays(ctx context.Context, strays []scope.Scope, countBegan time.Time) error {
 	if !t.settler.Policy.OptIn || !t.config.ReconcileStrays || t.settler.Migrator.Journal.MayBeLoading() {
 		return nil
 	}
-	return t.settler.RecheckForward(ctx, strays)
+	// The roles that a save had yet to move were counted too, so that org's strays wait for the next count.
+	hadASaveWaiting := func(stray scope.Scope) bool { return t.inbox.wasBusySince(t.db.Collations().Lane(stray), countBegan) }
+	return t.settler.RecheckForward(ctx, slices.DeleteFunc(strays, hadASaveWaiting))
 }

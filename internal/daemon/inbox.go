@@ -18,6 +18,8 @@ type inbox struct {
 	mu     sync.Mutex
 	byRow  map[transition.Override]*waiting
 	byLane map[string][]*waiting
+	// emptiedAt is by lane.
+	emptiedAt map[string]time.Time
 }
 
 type waiting struct {
@@ -33,6 +35,7 @@ func (in *inbox) add(lane string, delivery settle.Delivery, done ...func()) *wai
 	if in.byRow == nil {
 		in.byRow = map[transition.Override]*waiting{}
 		in.byLane = map[string][]*waiting{}
+		in.emptiedAt = map[string]time.Time{}
 	}
 	if w := in.byRow[delivery.Override]; w != nil {
 		w.done = append(w.done, done...)
@@ -64,16 +67,18 @@ func (in *inbox) remove(lane string, w *waiting) {
 	in.byLane[lane] = queue[1:]
 	if len(queue) == 1 {
 		delete(in.byLane, lane)
+		in.emptiedAt[lane] = time.Now()
 	}
 	for _, done := range w.done {
 		done()
 	}
 }
 
-func (in *inbox) size() int {
+// wasBusySince reports whether any insert of the lane has been waiting at or after that moment.
+func (in *inbox) wasBusySince(lane string, moment time.Time) bool {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	return len(in.byRow)
+	return len(in.byLane[lane]) > 0 || !in.emptiedAt[lane].Before(moment)
 }
 
 func (in *inbox) rows() map[transition.Override]bool {

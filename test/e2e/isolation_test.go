@@ -53,3 +53,17 @@ func TestASlowOrgHoldsUpNoOtherOrgsRetry(t *testing.T) {
 	lift()
 	s.AwaitRoles(anaLegacy, boLegacy, cyAuthz)
 }
+
+func TestASlowOrgsBacklogHoldsUpNoOtherOrgsStrays(t *testing.T) {
+	s := withThree(t).Setup("--grant-switch")
+	runAll(s, "switch on Other")
+	s.Exec("DELETE FROM cdcwatch.queue") // a re-check would move the stray too
+	s.Inject(harness.Stall, courseA)
+	s.Save(courseA, "on")
+	s.Exec(`INSERT INTO ` + courseOverrides + ` (change_date, waffle_flag, course_id, enabled, override_choice, note)
+		SELECT now(), waffle_flag, course_id, enabled, override_choice, note FROM ` + courseOverrides + `, generate_series(1, 200) AS n`)
+	s.Daemon("--drift-interval=20ms")
+	s.AwaitStalled()
+	s.Grant("eve", "staff", courseX)
+	s.AwaitRoles(anaLegacy, boLegacy, cyAuthz, "authz eve course_staff "+courseX)
+}
