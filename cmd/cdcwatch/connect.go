@@ -22,7 +22,7 @@ const (
 	needsDaemon   = needsMigrator | store.ToRun
 )
 
-// commandConnections is a run's own, one to read ahead on, and one to look into an error.
+// commandConnections is a run's own, one to read ahead on, and one to prepare a page or look into an error.
 const commandConnections = 3
 
 func (a *app) urlReader() (func() (string, error), error) {

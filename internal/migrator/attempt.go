@@ -143,20 +143,15 @@ func (a attempt) takeTurn(ctx context.Context) (*judge, error) {
 	return j, err
 }
 
-// writeDestination reads and prepares the next page, on another connection, while it writes this one.
+// writeDestination prepares the next page and judges the one after, each on another connection, while it writes this one.
 func (a attempt) writeDestination(ctx context.Context, tx *transaction, judge *judge) (*books, error) {
 	prefetching, stop := context.WithCancel(ctx)
 	defer stop()
 	read := survey.On(prefetching, a.DB, store.Limits{Timeout: a.Timeout})
-	load := func(page *survey.Page) (preparedPage, error) {
-		judged, err := judge.read(read, page)
-		if err != nil {
-			return preparedPage{}, err
-		}
-		return a.prepare(prefetching, judged)
-	}
+	judged := survey.Prefetch(judge.reader.Pages, func(page *survey.Page) (judgedPage, error) { return judge.read(read, page) })
+	prepared := survey.PrefetchFrom(judged, func(page judgedPage) (preparedPage, error) { return a.prepare(prefetching, page) })
 	books := newBooks(len(a.runs))
-	for page, err := range survey.Prefetch(judge.reader.Pages, load) {
+	for page, err := range prepared {
 		if err == nil {
 			err = a.write(ctx, tx, page, books)
 		}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -128,4 +129,18 @@ func TestPrefetchStopsWithItsCallerOrAnError(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestASecondStageOfPrefetchPassesOnTheFirstOnesError(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		first := Prefetch([]string{"1", "2", "three", "4"}, strconv.Atoi)
+		var doubled []int
+		var lastErr error
+		for n, err := range PrefetchFrom(first, func(n int) (int, error) { return 2 * n, nil }) {
+			doubled, lastErr = append(doubled, n), err
+		}
+		if !slices.Equal(doubled, []int{2, 4, 0}) || !errors.Is(lastErr, strconv.ErrSyntax) {
+			t.Errorf("got %v and %v", doubled, lastErr)
+		}
+	})
 }
