@@ -87,6 +87,10 @@ func (r *rig) grows(what string, sizes []int, measure func(sizes ...int) costs) 
 		size = max(size / *scale, 10)
 		tenths, whole, words = append(tenths, size/10), append(whole, size), append(words, thousands(size))
 	}
+	if !harness.OnPostgres { // a rollout fills empty tables faster than their statistics follow
+		r.Exec("SET GLOBAL innodb_stats_auto_recalc = 0")
+		defer r.Exec("SET GLOBAL innodb_stats_auto_recalc = 1")
+	}
 	small, large := measure(tenths...), measure(whole...)
 	for _, work := range slices.Sorted(maps.Keys(large)) {
 		a, b := small[work], large[work]

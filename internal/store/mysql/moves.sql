@@ -51,17 +51,21 @@ SELECT $1, LAST_INSERT_ID();
 -- name: create subjects
 -- Parent rows have nothing but an id, and ids need not be consecutive. Ours are the new
 -- ones that have no child, since Django commits the two together. They are dealt out by position.
+-- With NOT EXISTS, stale statistics make the server read every subject for each call.
 INSERT INTO openedx_authz_subject (id)
-SELECT NULL FROM auth_user WHERE id IN ($1) AND NOT EXISTS (SELECT 1 FROM openedx_authz_usersubject WHERE user_id = auth_user.id);
-SET @first = LAST_INSERT_ID();
+SELECT NULL FROM JSON_TABLE(JSON_ARRAY($1), '$[*]' COLUMNS (id bigint PATH '$')) AS asked
+STRAIGHT_JOIN auth_user FORCE INDEX (PRIMARY) ON auth_user.id = asked.id
+WHERE (SELECT user_id FROM openedx_authz_usersubject WHERE user_id = auth_user.id LIMIT 1) IS NULL;
+SET @first = IF(ROW_COUNT() > 0, LAST_INSERT_ID(), NULL);
 INSERT INTO openedx_authz_usersubject (subject_ptr_id, user_id)
 SELECT parent.id, lacking.id FROM (
-    SELECT id, ROW_NUMBER() OVER (ORDER BY id) AS place FROM openedx_authz_subject
-    WHERE id >= @first AND NOT EXISTS (SELECT 1 FROM openedx_authz_usersubject WHERE subject_ptr_id = id)
+    SELECT id, ROW_NUMBER() OVER (ORDER BY id) AS place FROM openedx_authz_subject FORCE INDEX (PRIMARY)
+    WHERE id >= @first AND (SELECT subject_ptr_id FROM openedx_authz_usersubject FORCE INDEX (PRIMARY) WHERE subject_ptr_id = id LIMIT 1) IS NULL
 ) AS parent
 JOIN (
-    SELECT id, ROW_NUMBER() OVER (ORDER BY id) AS place FROM auth_user
-    WHERE id IN ($1) AND NOT EXISTS (SELECT 1 FROM openedx_authz_usersubject WHERE user_id = auth_user.id)
+    SELECT auth_user.id, ROW_NUMBER() OVER (ORDER BY auth_user.id) AS place FROM JSON_TABLE(JSON_ARRAY($1), '$[*]' COLUMNS (id bigint PATH '$')) AS asked
+    STRAIGHT_JOIN auth_user FORCE INDEX (PRIMARY) ON auth_user.id = asked.id
+    WHERE (SELECT user_id FROM openedx_authz_usersubject WHERE user_id = auth_user.id LIMIT 1) IS NULL
 ) AS lacking USING (place);
 SELECT user_id, subject_ptr_id FROM openedx_authz_usersubject WHERE user_id IN ($1);
 
