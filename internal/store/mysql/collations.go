@@ -23,13 +23,22 @@ type keyColumns struct {
 // Collations implements store.Store.
 func (db *DB) Collations() scope.Collations { return db.columns.Load().collations }
 
-var collated = regexp.MustCompile(`:like_(\w+\.\w+)\(([^()]*(?:\([^()]*\))?)\)`)
+var (
+	collated = regexp.MustCompile(`:like_(\w+\.\w+)\(([^()]*(?:\([^()]*\))?)\)`)
+	keyList  = regexp.MustCompile(`:each_like_(\w+\.\w+)\((\$\d+)\)`)
+)
+
+// keyTable is what keyList is replaced with. A join with it costs half as much as IN with as many long keys.
+const keyTable = `(SELECT DISTINCT :like_${1}(listed) AS asked_key
+	FROM JSON_TABLE(JSON_ARRAY(${2}), '$$[*]' COLUMNS (listed varchar(255) CHARACTER SET utf8mb4 PATH '$$')) AS list) AS asked`
 
 // fill spells out :like_table.column(text), which is text in that column's collation: only so can its index find it.
+// It also spells out :each_like_table.column(list), which is a table with each of the list's keys in that collation, as asked_key.
 func (k *keyColumns) fill(sql string) string {
-	if !strings.Contains(sql, ":like_") {
+	if !strings.Contains(sql, "like_") {
 		return sql
 	}
+	sql = keyList.ReplaceAllString(sql, keyTable)
 	return collated.ReplaceAllStringFunc(sql, func(use string) string {
 		match := collated.FindStringSubmatch(use)
 		return inCollation(match[2], k.names[match[1]])

@@ -51,13 +51,11 @@ DELETE team FROM cdcwatch_pairs AS team FORCE INDEX (PRIMARY) WHERE clear_up_id 
 -- name: bare rows
 -- A join, since with IN the server scans the table once a clear-up has deleted most of it, and reads all those rows again.
 -- The index on course_id has no fixed name, so the hint names none.
-SELECT /*+ INDEX(student_courseaccessrole) */ id, user_id, org, course_id, role FROM (
-    SELECT DISTINCT :like_student_courseaccessrole.course_id(course) AS course FROM JSON_TABLE(JSON_ARRAY($1), '$[*]' COLUMNS (course varchar(255) CHARACTER SET utf8mb4 PATH '$')) AS listed
-) AS asked STRAIGHT_JOIN student_courseaccessrole ON course_id = course
+SELECT /*+ INDEX(student_courseaccessrole) */ id, user_id, org, course_id, role
+FROM :each_like_student_courseaccessrole.course_id($1) STRAIGHT_JOIN student_courseaccessrole ON course_id = asked_key
 UNION ALL
 SELECT id, user_id, org, course_id, role FROM student_courseaccessrole WHERE course_id = '' AND org IN ($2);
 
 -- name: bare rules
-SELECT id, v0, v1, v2 FROM (
-    SELECT DISTINCT :like_casbin_rule.v2(scope) AS scope FROM JSON_TABLE(JSON_ARRAY($1), '$[*]' COLUMNS (scope varchar(255) CHARACTER SET utf8mb4 PATH '$')) AS listed
-) AS asked STRAIGHT_JOIN casbin_rule FORCE INDEX (cdcwatch_casbin_rule_by_scope) ON v2 = scope WHERE ptype = 'g';
+SELECT id, v0, v1, v2 FROM :each_like_casbin_rule.v2($1)
+STRAIGHT_JOIN casbin_rule FORCE INDEX (cdcwatch_casbin_rule_by_scope) ON v2 = asked_key WHERE ptype = 'g';
