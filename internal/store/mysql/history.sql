@@ -3,7 +3,8 @@
 -- name: history
 SELECT user_id, org, course_id, role, action_type = 'deleted', changed_by_id IS NOT NULL, modified < created, created
 FROM (
-    SELECT id FROM student_courseaccessrolehistory WHERE course_id IN ($1)
+    SELECT /*+ INDEX(student_courseaccessrolehistory) */ id
+    FROM :each_like_student_courseaccessrolehistory.course_id($1) STRAIGHT_JOIN student_courseaccessrolehistory ON course_id = asked_key
     UNION ALL
     SELECT id FROM student_courseaccessrolehistory WHERE course_id = '' AND org IN ($2)
 ) AS found STRAIGHT_JOIN student_courseaccessrolehistory AS history ON history.id = found.id ORDER BY found.id;
@@ -20,8 +21,8 @@ FROM openedx_authz_roleassignmentaudit WHERE subject = $1 ORDER BY id + 0;
 SELECT casbin_rule_id, created_at FROM openedx_authz_extendedcasbinrule WHERE casbin_rule_id IN ($1);
 
 -- name: audit
-SELECT subject, role, scope, operation = 'deleted', actor_id IS NOT NULL, `timestamp`
-FROM openedx_authz_roleassignmentaudit WHERE scope IN ($1) ORDER BY id + 0;
+SELECT /*+ INDEX(openedx_authz_roleassignmentaudit) */ subject, role, scope, operation = 'deleted', actor_id IS NOT NULL, `timestamp`
+FROM :each_like_openedx_authz_roleassignmentaudit.scope($1) STRAIGHT_JOIN openedx_authz_roleassignmentaudit ON scope = asked_key ORDER BY id + 0;
 
 -- name: users by name
 SELECT username, EXISTS (SELECT 1 FROM openedx_authz_usersubject WHERE user_id = auth_user.id) FROM auth_user WHERE username IN ($1);

@@ -18,10 +18,11 @@ SHOW SESSION STATUS WHERE variable_name IN ('Handler_delete', 'Handler_update');
 
 -- name: scopes by overview
 SELECT id, COALESCE((SELECT scope_ptr_id FROM openedx_authz_coursescope WHERE course_overview_id = overview.id LIMIT 1), 0)
-FROM course_overviews_courseoverview AS overview WHERE id IN ($1);
+FROM :each_like_course_overviews_courseoverview.id($1) STRAIGHT_JOIN course_overviews_courseoverview AS overview FORCE INDEX (PRIMARY) ON id = asked_key;
 
 -- name: scopes by key
-SELECT external_key, id FROM openedx_authz_scope WHERE external_key IN ($1);
+SELECT /*+ INDEX(openedx_authz_scope) */ external_key, id
+FROM :each_like_openedx_authz_scope.external_key($1) STRAIGHT_JOIN openedx_authz_scope ON external_key = asked_key;
 
 -- name: name scope
 UPDATE openedx_authz_scope SET external_key = $2 WHERE id = $1 AND COALESCE(external_key, '') = '';
@@ -67,7 +68,8 @@ JOIN (
     STRAIGHT_JOIN auth_user FORCE INDEX (PRIMARY) ON auth_user.id = asked.id
     WHERE (SELECT user_id FROM openedx_authz_usersubject WHERE user_id = auth_user.id LIMIT 1) IS NULL
 ) AS lacking USING (place);
-SELECT user_id, subject_ptr_id FROM openedx_authz_usersubject WHERE user_id IN ($1);
+SELECT /*+ INDEX(openedx_authz_usersubject) */ user_id, subject_ptr_id FROM JSON_TABLE(JSON_ARRAY($1), '$[*]' COLUMNS (id bigint PATH '$')) AS asked
+STRAIGHT_JOIN openedx_authz_usersubject ON user_id = asked.id;
 
 -- name: put rules
 INSERT INTO casbin_rule (ptype, v0, v1, v2, v3, v4, v5) VALUES ('g', $1, $2, $3, '', '', ''), ...;

@@ -40,7 +40,8 @@ SELECT table_name FROM information_schema.tables WHERE table_schema = DATABASE()
 SELECT CONCAT(table_name, '.', column_name), collation_name FROM information_schema.columns
 WHERE table_schema = DATABASE() AND collation_name IS NOT NULL AND table_name IN (
     'waffle_utils_waffleflagcourseoverridemodel', 'waffle_utils_waffleflagorgoverridemodel', 'student_courseaccessrole', 'casbin_rule',
-    'student_courseaccessrolehistory', 'openedx_authz_extendedcasbinrule', 'openedx_authz_scope', 'course_overviews_courseoverview', 'auth_user');
+    'student_courseaccessrolehistory', 'openedx_authz_extendedcasbinrule', 'openedx_authz_scope', 'openedx_authz_roleassignmentaudit',
+    'course_overviews_courseoverview', 'auth_user');
 
 -- name: weights
 -- The weight of each character in the alphabets, the kana and the full-width forms, and whether trailing spaces count for nothing.

@@ -38,9 +38,10 @@ WHERE ptype = 'g' AND v2 LIKE CONCAT('course-v1^course-v1:', REPLACE($1, '_', '\
 
 -- name: rows
 -- With OR in place of UNION, the server reads the org-wide rows of every org.
-SELECT legacy.id, COALESCE(auth_user.id, 0), COALESCE(username, ''), COALESCE((NOT is_active) + 2 * is_staff + 4 * is_superuser, 0), org, course_id, role,
+SELECT /*+ INDEX(legacy) */ legacy.id, COALESCE(auth_user.id, 0), COALESCE(username, ''), COALESCE((NOT is_active) + 2 * is_staff + 4 * is_superuser, 0), org, course_id, role,
     COALESCE((SELECT subject_ptr_id FROM openedx_authz_usersubject WHERE user_id = legacy.user_id LIMIT 1), 0)
-FROM student_courseaccessrole AS legacy LEFT JOIN auth_user ON auth_user.id = legacy.user_id WHERE course_id IN ($1)
+FROM :each_like_student_courseaccessrole.course_id($1)
+STRAIGHT_JOIN student_courseaccessrole AS legacy ON course_id = asked_key LEFT JOIN auth_user ON auth_user.id = legacy.user_id
 UNION ALL
 SELECT legacy.id, COALESCE(auth_user.id, 0), COALESCE(username, ''), COALESCE((NOT is_active) + 2 * is_staff + 4 * is_superuser, 0), org, course_id, role,
     COALESCE((SELECT subject_ptr_id FROM openedx_authz_usersubject WHERE user_id = legacy.user_id LIMIT 1), 0)
