@@ -318,7 +318,7 @@ func TestTheCoursesOfOneOrgShareBatches(t *testing.T) {
 	add := func(setting transition.Setting, key string) {
 		p.Steps = append(p.Steps, Step{Kind: Switch, Scope: scope.OfCourse(key), Setting: setting, Direction: transition.Flag{}.After(scope.Course, setting).Direction()})
 	}
-	for n := range coursesPerBatch + 2 {
+	for n := range scopesPerBatch + 2 {
 		add(transition.On, fmt.Sprintf("course-v1:Acme+%d+1", n))
 	}
 	add(transition.On, "course-v1:Other+A+1")
@@ -328,7 +328,7 @@ func TestTheCoursesOfOneOrgShareBatches(t *testing.T) {
 	for _, batch := range p.Batches() {
 		sizes = append(sizes, len(batch))
 	}
-	if want := []int{coursesPerBatch, 2, 1, 1, 1}; !slices.Equal(sizes, want) {
+	if want := []int{scopesPerBatch, 2, 1, 1, 1}; !slices.Equal(sizes, want) {
 		t.Errorf("the batches have %v steps, want %v", sizes, want)
 	}
 }

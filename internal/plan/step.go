@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"cdcwatch/internal/scope"
+	"cdcwatch/internal/survey"
 	"cdcwatch/internal/transition"
 )
 
@@ -95,9 +96,8 @@ func (s Step) Saves() bool { return s.Kind != Person && s.Setting != "" && !s.Is
 
 // These bound what shares a transaction: the time for which old rows are held, and the number of locks.
 const (
-	rolesPerBatch   = 25_000
-	orgsPerBatch    = 200
-	coursesPerBatch = 100
+	rolesPerBatch  = 25_000
+	scopesPerBatch = survey.FewScopes
 )
 
 // Batches groups the positions of the steps that may share a transaction. Every web worker reloads
@@ -106,11 +106,8 @@ func (p *Plan) Batches() (batches [][]int) {
 	trial := slices.IndexFunc(p.Steps, func(step Step) bool { return step.Kind == Switch && step.Type == scope.Org })
 	var size int64
 	for i, step := range p.Steps {
-		last, most := len(batches)-1, orgsPerBatch
-		if step.Type == scope.Course {
-			most = coursesPerBatch
-		}
-		if last >= 0 && i-1 != trial && step.goesWith(p.Steps[i-1]) && len(batches[last]) < most && size+step.Roles <= rolesPerBatch {
+		last := len(batches) - 1
+		if last >= 0 && i-1 != trial && step.goesWith(p.Steps[i-1]) && len(batches[last]) < scopesPerBatch && size+step.Roles <= rolesPerBatch {
 			batches[last] = append(batches[last], i)
 			size += step.Roles
 			continue

@@ -20,7 +20,8 @@ const (
 	// the cause, and goes to the queue so that it stops holding the WAL.
 	maxInterruptions = 3
 	// MaxGroup is the most runs of a backlog that share a transaction, and minGroup the fewest.
-	MaxGroup = 100
+	// A group is small enough to be read without the rest of its org.
+	MaxGroup = min(100, survey.FewScopes)
 	minGroup = 8
 )
 
