@@ -12,6 +12,7 @@ UNION ALL (
 );
 
 -- name: flags of courses
+-- Without the hint, stale statistics make the server read every override for each course.
 SELECT 'global', '', 0, COALESCE(everyone, FALSE), '' FROM waffle_flag WHERE name = :flag
 UNION ALL (
     SELECT 'org', CONVERT($1 USING utf8mb4), id, enabled, CONVERT(override_choice USING utf8mb4) FROM waffle_utils_waffleflagorgoverridemodel
@@ -20,7 +21,7 @@ UNION ALL (
 SELECT 'course', CONVERT(asked.course USING utf8mb4), latest.id, latest.enabled, CONVERT(latest.override_choice USING utf8mb4)
 FROM JSON_TABLE(JSON_ARRAY($2), '$[*]' COLUMNS (course text CHARACTER SET utf8mb4 PATH '$')) AS asked
 STRAIGHT_JOIN waffle_utils_waffleflagcourseoverridemodel AS latest FORCE INDEX (PRIMARY) ON latest.id = (
-    SELECT saved.id FROM waffle_utils_waffleflagcourseoverridemodel AS saved
+    SELECT /*+ INDEX(saved) */ saved.id FROM waffle_utils_waffleflagcourseoverridemodel AS saved
     WHERE saved.course_id = :like_waffle_utils_waffleflagcourseoverridemodel.course_id(asked.course) AND (saved.waffle_flag = :flag) IS TRUE
     ORDER BY saved.change_date DESC, saved.id DESC LIMIT 1
 );
