@@ -95,7 +95,7 @@ func (c *Comparer) Lacking(s TeamInContext) (entries []Entry) {
 		c.outsidersLack[s.kind()] = anyLacks
 	}
 	if !anyLacks {
-		s = s.among(withNamesakes(s.people(), s.OrgWide, s.SiteWide))
+		s = s.amongPeopleOf(s.Team)
 	}
 	for _, d := range s.denials() {
 		entries = append(entries, d.Entry())

@@ -34,14 +34,6 @@ func NewWideTeam(team Team) WideTeam {
 	return WideTeam{team, byUser, team.StaleEntries()}
 }
 
-// amongPeopleOf keeps the roles of those who are on a course's team too.
-func (w WideTeam) amongPeopleOf(team Team) WideTeam {
-	if len(w.byUser) == 0 {
-		return WideTeam{Team: Team{Key: w.Key}}
-	}
-	return w.among(withNamesakes(team.people(), w))
-}
-
 // withNamesakes adds to some people all those with whom they share a wide rule:
 // one that bears an old name concerns both its holder and whoever has that name now.
 func withNamesakes(people map[int64]bool, wideTeams ...WideTeam) map[int64]bool {
@@ -90,9 +82,10 @@ func (s TeamInContext) followsItsOrg() bool {
 
 // amongPeopleOf leaves out the wide roles of those who are not on a team.
 func (s TeamInContext) amongPeopleOf(team Team) TeamInContext {
-	s.OrgWide = s.OrgWide.amongPeopleOf(team)
-	s.SiteWide = s.SiteWide.amongPeopleOf(team)
-	return s
+	if len(s.OrgWide.byUser)+len(s.SiteWide.byUser) == 0 { // as for most courses, so their people are not gathered
+		return s.among(nil)
+	}
+	return s.among(withNamesakes(team.people(), s.OrgWide, s.SiteWide))
 }
 
 func (s TeamInContext) among(people map[int64]bool) TeamInContext {
