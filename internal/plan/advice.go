@@ -68,6 +68,15 @@ func (s Site) NeedsReconciling() bool {
 		if isBlocked[s.Collations.Fold(org.OnlyDrift)] {
 			isBlocked[s.Collations.Fold(org.Scope)] = true
 		}
+		if org.Movable == 0 || !isBlocked[s.Collations.Fold(org.Scope)] {
+			continue
+		}
+		// The org's run is the one that would mend the courses that agree with it.
+		for _, course := range org.Courses {
+			if s.Flags.Of(course.Scope).IsOn() == s.Flags.Of(org.Scope).IsOn() {
+				isBlocked[s.Collations.Fold(course.Scope)] = true
+			}
+		}
 	}
 	return s.Blocker == "" && s.hasUnit(func(unit Unit) bool { return unit.Movable > 0 && !isBlocked[s.Collations.Fold(unit.Scope)] })
 }

@@ -332,3 +332,16 @@ func TestTheCoursesOfOneOrgShareBatches(t *testing.T) {
 		t.Errorf("the batches have %v steps, want %v", sizes, want)
 	}
 }
+
+func TestAdviceNamesTheDeadRunOfAnOrgThatWouldMendACourse(t *testing.T) {
+	org, course := scope.OfOrg("Acme"), scope.OfCourse("course-v1:Acme+A+1")
+	w := &world{
+		overrides: map[scope.Scope]override{}, orgs: []scope.Scope{org}, courses: []scope.Scope{course},
+		roles: []role{{key: org, inAuthz: true}, {key: course, inAuthz: true}}, deadRuns: []Run{{ID: 1, Scope: org}},
+	}
+	w.save(course, transition.Off, ByOperator)
+	w.save(org, transition.Off, ByOperator)
+	if advice := w.advice(); advice.ManualCommand.String() != "cdcwatch runs abandon 1" {
+		t.Errorf("the advice is %+v", advice)
+	}
+}
