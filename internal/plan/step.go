@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"cdcwatch/internal/scope"
-	"cdcwatch/internal/survey"
 	"cdcwatch/internal/transition"
 )
 
@@ -97,7 +96,7 @@ func (s Step) Saves() bool { return s.Kind != Person && s.Setting != "" && !s.Is
 // These bound what shares a transaction: the time for which old rows are held, and the number of locks.
 const (
 	rolesPerBatch  = 25_000
-	scopesPerBatch = survey.FewScopes
+	scopesPerBatch = scope.MaxBatch
 )
 
 // Batches groups the positions of the steps that may share a transaction. Every web worker reloads

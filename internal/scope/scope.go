@@ -7,6 +7,9 @@ import (
 	"unicode"
 )
 
+// MaxBatch is the most scopes that share a transaction.
+const MaxBatch = 200
+
 // Type is the level of a scope, spelled as in Open edX's run records.
 type Type string
 

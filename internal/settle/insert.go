@@ -20,8 +20,7 @@ const (
 	// the cause, and goes to the queue so that it stops holding the WAL.
 	maxInterruptions = 3
 	// MaxGroup is the most runs of a backlog that share a transaction, and minGroup the fewest.
-	// A group is small enough to be read without the rest of its org.
-	MaxGroup = min(100, survey.FewScopes)
+	MaxGroup = scope.MaxBatch / 2
 	minGroup = 8
 )
 

@@ -38,8 +38,8 @@ type Area struct {
 	isSite, isFewCourses bool
 }
 
-// FewScopes is the most that are looked up one by one. Beyond it, courses are read with their whole org, and orgs with the whole site.
-const FewScopes = 200
+// fewScopes is the most that are looked up one by one. Beyond it, courses are read with their whole org, and orgs with the whole site.
+const fewScopes = scope.MaxBatch
 
 // NewArea takes the zero Scope for the site.
 func NewArea(collations scope.Collations, scopes ...scope.Scope) Area {
@@ -51,7 +51,7 @@ func NewArea(collations scope.Collations, scopes ...scope.Scope) Area {
 		a.positions[collations.Fold(s)] = i
 		a.orgs[collations.Org.Fold(s.Org())] = s.Org()
 	}
-	a.isFewCourses = len(a.orgs) == 1 && len(scopes) <= FewScopes && len(a.namedCourses()) == len(scopes)
+	a.isFewCourses = len(a.orgs) == 1 && len(scopes) <= fewScopes && len(a.namedCourses()) == len(scopes)
 	return a
 }
 
@@ -114,7 +114,7 @@ const wholeSite = ""
 
 // forEachOrg returns a query for each org that the tables must be asked about.
 func (a Area) forEachOrg(query func(org string) store.Query) (queries []store.Query) {
-	if a.isSite || a.collations.RoleTablesAreStricter || len(a.orgs) > FewScopes {
+	if a.isSite || a.collations.RoleTablesAreStricter || len(a.orgs) > fewScopes {
 		return []store.Query{query(wholeSite)}
 	}
 	for _, org := range slices.Sorted(maps.Values(a.orgs)) {

@@ -11,7 +11,7 @@ import (
 )
 
 // fewKeys is the most whose pairs are looked up. For more, the whole table is read: it holds only the last seconds' moves.
-const fewKeys = 2 * FewScopes
+const fewKeys = 2 * fewScopes
 
 // underWay is the moves of an area that are between their halves.
 type underWay struct {

@@ -81,14 +81,14 @@ func TestAnOrgIsNotSwitchedIfHarmAroseWhileAnEarlierOneMoved(t *testing.T) {
 func TestARunDoesNotCommitIfHarmAroseBetweenItsPages(t *testing.T) {
 	onEachSide(t, func(t *testing.T, d side) {
 		for name, harm := range harms {
-			// The run has read the first team by then, and has yet to read the last.
+			// The run has read the first team by then, and has yet to read the last: it reads two pages ahead.
 			for _, victim := range []member{staffOf(courseA, "abe"), staffOf("course-v1:Acme+Z+1", "zed")} {
 				t.Run(name+" in "+victim.key, func(t *testing.T) {
 					t.Parallel()
 					s := d.copied(t, victim)
 					ana.grant(s, d.live)
 					s.Exec("INSERT INTO auth_user (username, password) SELECT concat('user', i), '!' FROM generate_series(1, $1) AS i", survey.PageSize)
-					for _, course := range []string{courseB, "course-v1:Acme+C+1"} {
+					for _, course := range []string{courseB, "course-v1:Acme+C+1", "course-v1:Acme+D+1"} {
 						if d == staleRow {
 							s.Exec(`INSERT INTO casbin_rule (ptype, v0, v1, v2, v3, v4, v5)
 								SELECT 'g', concat('user^', username), 'role^course_staff', $1, '', '', '' FROM auth_user WHERE username LIKE 'user%'`, "course-v1^"+course)
