@@ -1,6 +1,7 @@
 package mysql
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -12,6 +13,9 @@ import (
 	"cdcwatch/internal/scope"
 	"cdcwatch/internal/store"
 )
+
+// widestCollation can compare any column with any text.
+const widestCollation = "utf8mb4_unicode_ci"
 
 // keyColumns is how the site's key columns compare. Tables that were converted over the years may differ.
 type keyColumns struct {
@@ -41,14 +45,12 @@ func (k *keyColumns) fill(sql string) string {
 	sql = keyList.ReplaceAllString(sql, keyTable)
 	return collated.ReplaceAllStringFunc(sql, func(use string) string {
 		match := collated.FindStringSubmatch(use)
-		return inCollation(match[2], k.names[match[1]])
+		// A column that an upgrade has added since the last probe is converted instead, which no index may serve.
+		return inCollation(match[2], cmp.Or(k.names[match[1]], widestCollation))
 	})
 }
 
 func inCollation(expression, collation string) string {
-	if collation == "" {
-		return expression
-	}
 	charset, _, _ := strings.Cut(collation, "_")
 	return fmt.Sprintf("CONVERT(%s USING %s) COLLATE %s", expression, charset, collation)
 }
@@ -62,7 +64,7 @@ func widen(text string, values []any) string {
 	pieces := strings.SplitAfter(text, "?")
 	for i, value := range values {
 		if v := reflect.ValueOf(value); v.Kind() == reflect.String && utf8.RuneCountInString(v.String()) < v.Len() {
-			pieces[i] += " COLLATE utf8mb4_unicode_ci"
+			pieces[i] += " COLLATE " + widestCollation
 		}
 	}
 	return strings.Join(pieces, "")
