@@ -48,6 +48,7 @@ SELECT legacy.id, COALESCE(auth_user.id, 0), COALESCE(username, ''), COALESCE((N
 FROM student_courseaccessrole AS legacy LEFT JOIN auth_user ON auth_user.id = legacy.user_id WHERE course_id = '' AND org IN ($2);
 
 -- name: rules
+-- Nearly every rule names its owner, which spares the look-up by name.
 SELECT rule.id, v0, v1, v2, COALESCE(casbin_rule_key, ''), COALESCE(subject_ptr_id, 0),
     COALESCE(owner.id, 0), COALESCE(owner.username, ''), COALESCE((NOT owner.is_active) + 2 * owner.is_staff + 4 * owner.is_superuser, 0),
     COALESCE(named.id, 0), COALESCE(named.username, ''), COALESCE((NOT named.is_active) + 2 * named.is_staff + 4 * named.is_superuser, 0)
@@ -55,7 +56,8 @@ FROM casbin_rule AS rule
 LEFT JOIN openedx_authz_extendedcasbinrule ON casbin_rule_id = rule.id
 LEFT JOIN openedx_authz_usersubject ON subject_ptr_id = subject_id
 LEFT JOIN auth_user AS owner ON owner.id = user_id
-LEFT JOIN auth_user AS named ON named.username = :like_auth_user.username(SUBSTR(v0, 6))
+LEFT JOIN auth_user AS named ON named.id = IF(owner.username = :like_auth_user.username(SUBSTR(v0, 6)), owner.id,
+    (SELECT id FROM auth_user WHERE username = :like_auth_user.username(SUBSTR(v0, 6)) LIMIT 1))
 WHERE ptype = 'g' AND v2 IN ($1);
 
 -- name: policy
