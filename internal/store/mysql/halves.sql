@@ -42,7 +42,8 @@ SELECT clear_up_id, team_key, direction, pair_count FROM cdcwatch_pairs FORCE IN
 SELECT clear_up_id, team_key, direction, pair_count FROM cdcwatch_pairs WHERE clear_up_id IN ($1);
 
 -- name: drop pairs
-DELETE team FROM JSON_TABLE(JSON_ARRAY($1), '$[*]' COLUMNS (id bigint PATH '$')) AS taken
+-- The server gathers the rows' keys first, at 1 KiB each, and would spill them to disk.
+DELETE /*+ SET_VAR(sort_buffer_size = 16M) */ team FROM JSON_TABLE(JSON_ARRAY($1), '$[*]' COLUMNS (id bigint PATH '$')) AS taken
 STRAIGHT_JOIN cdcwatch_pairs AS team FORCE INDEX (PRIMARY) ON team.clear_up_id = taken.id;
 
 -- name: drop pairs of teams
