@@ -127,7 +127,7 @@ fuzz:
 # BENCH='course|backlog' picks cases, SCALE=20 shrinks them for a smoke run, and ROUNDS=1 repeats none.
 BENCH  ?= .*
 SCALE  ?= 1
-ROUNDS ?= 5
+ROUNDS ?= 21
 bench: $(SERVER) $(CACHE)/authz-1.35.0/ready $(CACHE)/release-$(LAST_RELEASE)/cdcwatch
 	$(WITH_MYSQL) go test -tags interop ./test/bench -run='^$$' -bench='Targets/^($(BENCH))$$' -benchtime=1x -timeout=90m \
 		-patience=10m -scale=$(SCALE) -rounds=$(ROUNDS) -report=$(CACHE)/bench -release=$(lastword $^)

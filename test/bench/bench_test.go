@@ -14,7 +14,7 @@ import (
 
 var (
 	scale     = flag.Int("scale", 1, "divide every size by this, for a smoke run")
-	maxRounds = flag.Int("rounds", 5, "repeat no measurement more often than this")
+	maxRounds = flag.Int("rounds", 21, "repeat no measurement more often than this")
 )
 
 func TestMain(m *testing.M) { harness.Main(m) }

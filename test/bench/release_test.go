@@ -50,7 +50,8 @@ func (r *rig) takeTurns(pairs int, measure func() map[string]float64) (ours, the
 
 func (r *rig) orgBesideTheRelease() {
 	s := orgOf(25_000)
-	ours, theirs := r.takeTurns(5, func() map[string]float64 {
+	// One turn's ratio varies by a tenth, which is more than the room under the target.
+	ours, theirs := r.takeTurns(21, func() map[string]float64 {
 		figures := map[string]float64{}
 		r.reset(s)
 		r.withDaemon(func(*harness.Process) {
