@@ -150,7 +150,7 @@ func (a attempt) writeDestination(ctx context.Context, tx *transaction, judge *j
 	read := survey.On(prefetching, a.DB, store.Limits{Timeout: a.Timeout})
 	judged := survey.Prefetch(judge.reader.Pages, func(page *survey.Page) (judgedPage, error) { return judge.read(read, page) })
 	prepared := survey.PrefetchFrom(judged, func(page judgedPage) (preparedPage, error) { return a.prepare(prefetching, page) })
-	books := newBooks(len(a.runs))
+	books := newBooks(len(a.runs), judge.reader.Count(roles.Source(a.direction())))
 	for page, err := range prepared {
 		if err == nil {
 			err = a.write(ctx, tx, page, books)

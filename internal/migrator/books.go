@@ -27,8 +27,9 @@ type line struct {
 	isMoved, isSeen bool
 }
 
-func newBooks(runs int) *books {
-	b := &books{}
+// newBooks makes room for the expected rows, and for a few late grants: growing would hold a large org's lines twice.
+func newBooks(runs, expectedRows int) *books {
+	b := &books{lines: make([]line, 0, expectedRows+expectedRows/100)}
 	for range runs {
 		b.effects = append(b.effects, roles.NoEffect())
 	}

@@ -27,7 +27,7 @@ func TestTheBooksFindWhatTheSiteDidMeanwhile(t *testing.T) {
 		"one edited in place":     {now: []roles.Row{row(1, "instructor"), bo, stays}, unknown: 1, changed: []string{course}},
 		"one that stays, revoked": {now: []roles.Row{ana, bo}},
 	} {
-		b := newBooks(1)
+		b := newBooks(1, 0)
 		for key, moved := range map[string]roles.Row{course: ana, other: bo} {
 			b.effects[0].Add(roles.Move{Row: moved})
 			b.enter(key, 0, moved.Ref(), true)

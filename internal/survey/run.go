@@ -38,6 +38,18 @@ func (r *RunReader) Paginate(source roles.System, isPartial bool) {
 	r.Pages = r.comparison.pages(func(key *Key) bool { return r.comparison.isTouched(key, source, r.After, isPartial) })
 }
 
+// Count is how many roles the pages had in one system when the inventory was taken.
+func (r *RunReader) Count(in roles.System) (count int) {
+	for _, page := range r.Pages {
+		if in == roles.Legacy {
+			count += int(page.rowCount)
+		} else {
+			count += int(page.ruleCount)
+		}
+	}
+	return count
+}
+
 // Read reads the next page.
 func (r *RunReader) Read(read Read, page *Page) ([]Team, error) {
 	found, err := r.comparison.fetch(read, page)
