@@ -124,11 +124,12 @@ func (s *Settler) revert(ctx context.Context, session store.Session, queued stor
 
 // RecheckForward queues a re-check of each scope. Like any other entry, that lapses if the flag turns.
 // It passes over an org with an override or a retry still to settle, whose own run has its own record and its own back-off.
-func (s *Settler) RecheckForward(ctx context.Context, targets []scope.Scope) error {
+// It returns the scopes that it passed over for an override.
+func (s *Settler) RecheckForward(ctx context.Context, targets []scope.Scope) (passedOver []scope.Scope, err error) {
 	if len(targets) == 0 {
-		return nil
+		return nil, nil
 	}
-	return s.DB.WithSession(ctx, func(session store.Session) error {
+	err = s.DB.WithSession(ctx, func(session store.Session) error {
 		lane := s.DB.Collations().Lane
 		isBusy := map[string]bool{}
 		var owed []store.Queued
@@ -146,7 +147,11 @@ func (s *Settler) RecheckForward(ctx context.Context, targets []scope.Scope) err
 			overlaps := func(q store.Queued) bool {
 				return s.DB.Collations().Covers(target, q.Scope) || s.DB.Collations().Covers(q.Scope, target)
 			}
-			if isBusy[lane(target)] || slices.ContainsFunc(owedByLane[lane(target)], overlaps) {
+			if isBusy[lane(target)] {
+				passedOver = append(passedOver, target)
+				continue
+			}
+			if slices.ContainsFunc(owedByLane[lane(target)], overlaps) {
 				continue
 			}
 			if err := session.Do(ctx, store.ShortVolatile, store.RequestRecheck(target, transition.Forward)); err != nil {
@@ -155,4 +160,5 @@ func (s *Settler) RecheckForward(ctx context.Context, targets []scope.Scope) err
 		}
 		return nil
 	})
+	return passedOver, err
 }

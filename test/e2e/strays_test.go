@@ -38,6 +38,20 @@ func TestAnOptedInDaemonMovesStrayLegacyRows(t *testing.T) {
 	}
 }
 
+func TestStraysThatWaitedForASaveDoNotWaitForTheNextInterval(t *testing.T) {
+	s := withThree(t).Setup("--grant-switch")
+	runAll(s, "switch on "+courseB)
+	s.Exec("DELETE FROM cdcwatch.queue") // a re-check would move the stray too
+	s.Grant("eve", "staff", courseB)
+	lift := s.Inject(harness.Stall, courseA)
+	s.Save(courseA, "on")
+	daemon := s.Daemon("--drift-interval=1h")
+	s.AwaitStalled()
+	daemon.AwaitMetric("cdcwatch_drifted_roles", 2)
+	lift()
+	s.AwaitRoles(anaAuthz, boAuthz, cyLegacy, "authz eve course_staff "+courseB)
+}
+
 func TestADaemonLeavesStraysWithoutTheOptInOrIfToldTo(t *testing.T) {
 	s := withAna(t).Setup("--grant-switch")
 	runAll(s, "switch on "+courseA)

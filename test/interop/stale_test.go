@@ -156,7 +156,7 @@ func TestTheDaemonMovesANewcomersRowInATeamWhereAColleagueWasRetired(t *testing.
 	django.Call("retire", "ana")
 	django.Call("as_admin", "add_legacy_row", "bo", "staff", courseA)
 	django.Call("add_legacy_row", "cy", "staff", courseA)
-	s.Daemon("--drift-interval", "1s") // the first count leaves the org alone if the switch's save has just come in
+	s.Daemon()
 	harness.Eventually(t, "both to have access", func() bool {
 		return django.Call("allowed", "bo", edit, courseA) == "True" && django.Call("allowed", "cy", edit, courseA) == "True"
 	})
