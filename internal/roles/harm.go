@@ -47,12 +47,20 @@ func (c *HarmCounter) AddLockedOut(of scope.Scope, people []Denied) {
 
 // AddRevoked counts those whom a team's stale roles, and the roles that await their deletion, still let in.
 func (c *HarmCounter) AddRevoked(team, awaitingDeletion Team) {
-	revoked, _ := team.Split(func(h StoredRole) bool { return h.Row.IsStale || h.Rule.IsStale })
-	revoked.Add(awaitingDeletion)
-	for _, row := range revoked.Rows {
+	for _, row := range team.Rows {
+		if row.IsStale {
+			c.keepRevoked.add(row.User.ID)
+		}
+	}
+	for _, rule := range team.Rules {
+		if rule.IsStale {
+			c.keepRevoked.add(rule.Holder().ID)
+		}
+	}
+	for _, row := range awaitingDeletion.Rows {
 		c.keepRevoked.add(row.User.ID)
 	}
-	for _, rule := range revoked.Rules {
+	for _, rule := range awaitingDeletion.Rules {
 		c.keepRevoked.add(rule.Holder().ID)
 	}
 }

@@ -1,6 +1,8 @@
 package roles
 
 import (
+	"slices"
+
 	"cdcwatch/internal/transition"
 )
 
@@ -14,18 +16,15 @@ const (
 )
 
 // WithoutCounterpart returns the team's roles in one system that both systems know, and that the other lacks.
-func (t Team) WithoutCounterpart(in System) (lone []Move) {
+func (t Team) WithoutCounterpart(in System) []Move {
 	direction := transition.Forward
 	if in == Authz {
 		direction = transition.Rollback
 	}
-	for _, m := range t.Judge(direction, false) {
+	return slices.DeleteFunc(t.Judge(direction, false), func(m Move) bool {
 		oughtToMove := m.Obstacle == nil || m.Obstacle.Drift
-		if oughtToMove && !m.IsInDestination && m.Row.User.ID != 0 {
-			lone = append(lone, m)
-		}
-	}
-	return lone
+		return !oughtToMove || m.IsInDestination || m.Row.User.ID == 0
+	})
 }
 
 // StaleEntries names the team's stale roles, each once.

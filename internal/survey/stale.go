@@ -14,7 +14,7 @@ import (
 
 // suspect is a role that is only in the system which its flag does not name.
 type suspect struct {
-	roles.Move
+	*roles.Move
 	team     *roles.Team
 	evidence roles.Evidence
 	// oldNames is, for a legacy row with no record in the audit, those of the same role under names that may have been its user's.
@@ -61,8 +61,9 @@ func (inv *Inventory) suspectsAmong(teams []roles.Team) (suspects []*suspect) {
 		if !hasRecords {
 			continue
 		}
-		for _, role := range team.WithoutCounterpart(in) {
-			suspects = append(suspects, &suspect{Move: role, team: &teams[i], evidence: roles.Evidence{In: in}})
+		lone := team.WithoutCounterpart(in)
+		for j := range lone {
+			suspects = append(suspects, &suspect{Move: &lone[j], team: &teams[i], evidence: roles.Evidence{In: in}})
 		}
 	}
 	return suspects
@@ -154,7 +155,7 @@ func readHistoryOf(read Read, suspects []*suspect, add func(*roles.Evidence, rol
 	if len(suspects) == 0 {
 		return nil
 	}
-	byRole := map[roles.Row][]*suspect{} // a rule may be stored twice
+	byRole := make(map[roles.Row][]*suspect, len(suspects)) // a rule may be stored twice
 	for _, s := range suspects {
 		byRole[s.Row.Values()] = append(byRole[s.Row.Values()], s)
 	}
