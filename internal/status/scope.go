@@ -50,7 +50,11 @@ func OfScope(ctx context.Context, db store.Store, target scope.Scope, runs int) 
 	if err != nil {
 		return Scope{}, err
 	}
-	sum, err := survey.Walk(ctx, db, target, nil)
+	var sum survey.Summary
+	err = survey.Open(ctx, db, []scope.Scope{target}, func(snapshot *survey.Snapshot) (err error) {
+		sum, err = snapshot.Walk(nil)
+		return err
+	})
 	if err != nil {
 		return Scope{}, err
 	}

@@ -72,10 +72,16 @@ func (s Summary) GapsByReason() map[roles.GapReason]int64 {
 	return counts
 }
 
-// Walk is Snapshot.Walk for a scope, or the site if that is zero.
+// Walk is Snapshot.Walk for a scope, or the site if that is zero. The summary has no Keys: without
+// them, a large site that is all out of order leaves the garbage collector room to work.
 func Walk(ctx context.Context, db store.Store, within scope.Scope, visit func(Finding)) (sum Summary, err error) {
 	err = Open(ctx, db, []scope.Scope{within}, func(s *Snapshot) error {
-		sum, err = s.Walk(visit)
+		pages, err := s.pagesOutOfOrder()
+		if err != nil {
+			return err
+		}
+		s.Keys = nil
+		sum, err = s.walk(pages, visit)
 		return err
 	})
 	return sum, err
@@ -83,6 +89,21 @@ func Walk(ctx context.Context, db store.Store, within scope.Scope, visit func(Fi
 
 // Walk visits the drift and the gaps of the snapshot's scopes. Visit may be nil.
 func (s *Snapshot) Walk(visit func(Finding)) (Summary, error) {
+	pages, err := s.pagesOutOfOrder()
+	if err != nil {
+		return Summary{}, err
+	}
+	return s.walk(pages, visit)
+}
+
+func (s *Snapshot) pagesOutOfOrder() ([]*Page, error) {
+	if err := s.markMisnamedRules(s.Read); err != nil {
+		return nil, err
+	}
+	return s.pages(func(key *Key) bool { return !s.isInOrder(key, s.Flags) }), nil
+}
+
+func (s *Snapshot) walk(pages []*Page, visit func(Finding)) (Summary, error) {
 	sum := Summary{Inventory: s.Inventory, Policy: s.Policy, Gaps: roles.NoGaps()}
 	var harm roles.HarmCounter
 	var finder roles.TroubleFinder
@@ -93,10 +114,7 @@ func (s *Snapshot) Walk(visit func(Finding)) (Summary, error) {
 			visit(f)
 		}
 	}
-	if err := s.markMisnamedRules(s.Read); err != nil {
-		return Summary{}, err
-	}
-	for teams, err := range s.readPages(s.pages(func(key *Key) bool { return !s.isInOrder(key, s.Flags) })) {
+	for teams, err := range s.readPages(pages) {
 		if err != nil {
 			return Summary{}, err
 		}
