@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"cdcwatch/internal/command"
+	"cdcwatch/internal/printable"
 	"cdcwatch/internal/store"
 	"cdcwatch/internal/store/engines"
 	"cdcwatch/internal/terminal"
@@ -37,6 +38,8 @@ daemon reads it; --source poll makes none, and drops one that nobody reads.`,
 			switch {
 			case options.GrantOverrides && options.GrantTo == "":
 				return usagef("--grant-switch needs --grant-to")
+			case printable.IsConnectionString(options.GrantTo):
+				return usagef("--grant-to is given a database URL: give only the account's name")
 			case printOnly:
 				return a.printSetup(options)
 			}

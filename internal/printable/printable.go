@@ -49,12 +49,16 @@ func (w writer) Write(p []byte) (int, error) {
 var (
 	urlPassword     = regexp.MustCompile(`(?s)(://[^:/\s]*:).*@`)
 	keywordPassword = regexp.MustCompile(`(?i)(password\s*=\s*)('(\\.|[^'])*'|\S+)`)
-	databaseURL     = regexp.MustCompile(`(?i)(postgres(ql)?|mysql|mariadb)://|password\s*=`)
+	databaseURL     = regexp.MustCompile(`(?i)(postg|pgsql|mysql|maria)[\w+]*://|password\s*=|` + dsnPassword.String())
+	// dsnPassword is for the Go MySQL driver's user:password@tcp(host)/database.
+	dsnPassword = regexp.MustCompile(`(?s)(\w:)(?:[^\s/]|/[^/]).*@(tcp\(|unix\(|/)`)
 )
 
 // WithoutPasswords masks the password of any connection string in text.
 func WithoutPasswords(text string) string {
-	return keywordPassword.ReplaceAllString(urlPassword.ReplaceAllString(text, "${1}xxxxx@"), "${1}xxxxx")
+	text = urlPassword.ReplaceAllString(text, "${1}xxxxx@")
+	text = dsnPassword.ReplaceAllString(text, "${1}xxxxx@${2}")
+	return keywordPassword.ReplaceAllString(text, "${1}xxxxx")
 }
 
 // IsConnectionString reports text that may hold a password, and so must not be taken apart and quoted back.

@@ -26,11 +26,13 @@ func TestWriterKeepsJSONWhole(t *testing.T) {
 
 func TestWithoutPasswords(t *testing.T) {
 	for text, want := range map[string]string{
-		`unknown "postgres://u:p@s/s w@h/db"`:   `unknown "postgres://u:xxxxx@h/db"`,
-		`host=h password='a b' user=u`:          `host=h password=xxxxx user=u`,
-		`postgres://h/db?password=abc&x=1`:      `postgres://h/db?password=xxxxx`,
-		`open mysql://u:a"b@h/db: no such file`: `open mysql://u:xxxxx@h/db: no such file`,
-		`password=a"b&c host=h`:                 `password=xxxxx host=h`,
+		`unknown "postgres://u:p@s/s w@h/db"`:    `unknown "postgres://u:xxxxx@h/db"`,
+		`host=h password='a b' user=u`:           `host=h password=xxxxx user=u`,
+		`postgres://h/db?password=abc&x=1`:       `postgres://h/db?password=xxxxx`,
+		`open mysql://u:a"b@h/db: no such file`:  `open mysql://u:xxxxx@h/db: no such file`,
+		`open u:a b@c@unix(/s)/db: no such file`: `open u:xxxxx@unix(/s)/db: no such file`,
+		`unknown command "u:/p@tcp(h:3306)/db"`:  `unknown command "u:xxxxx@tcp(h:3306)/db"`,
+		`password=a"b&c host=h`:                  `password=xxxxx host=h`,
 	} {
 		if got := WithoutPasswords(text); got != want {
 			t.Errorf("got %s, want %s", got, want)

@@ -65,7 +65,7 @@ func TestAccountsAreQuoted(t *testing.T) {
 	for account, want := range map[string]string{
 		"cdcwatch": "`cdcwatch`@`%`", "'u'@'10.%'": "`u`@`10.%`", "a@b@host": "`a@b`@`host`", "x`y@": "`x``y`@`%`",
 	} {
-		if got := quoteAccount(account); got != want {
+		if got := parseAccount(account).String(); got != want {
 			t.Errorf("%s gives %s", account, got)
 		}
 	}

@@ -36,6 +36,11 @@ SELECT EXISTS (SELECT 1 FROM information_schema.statistics WHERE table_schema = 
 -- name: tables without transactions
 SELECT table_name FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name IN ($1) AND engine <> 'InnoDB';
 
+-- name: table rights
+-- It shows another account's only to one that may read the mysql database.
+SELECT grantee, table_name, privilege_type, '' FROM information_schema.table_privileges WHERE table_schema = DATABASE()
+UNION ALL SELECT grantee, table_name, privilege_type, column_name FROM information_schema.column_privileges WHERE table_schema = DATABASE();
+
 -- name: collations
 SELECT CONCAT(table_name, '.', column_name), collation_name FROM information_schema.columns
 WHERE table_schema = DATABASE() AND collation_name IS NOT NULL AND table_name IN (

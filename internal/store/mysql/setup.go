@@ -35,29 +35,9 @@ func steps(o store.SetupOptions) []store.Step {
 			"PREPARE statement FROM @statement", "EXECUTE statement"))
 	}
 	if o.GrantTo != "" {
-		script := schemas.MySQL.Grants()
-		if o.GrantOverrides {
-			script += schemas.MySQL.OverrideGrants()
-		}
-		grants := split(script)
-		for i := range grants {
-			grants[i] = strings.Replace(grants[i], "'cdcwatch'@'%'", quoteAccount(o.GrantTo), 1)
-		}
-		all = append(all, store.NewStep(fmt.Sprintf("grants to %q", o.GrantTo), grants...))
+		all = append(all, store.NewStep(fmt.Sprintf("grants to %q", o.GrantTo), grantStatements(o)...))
 	}
 	return all
-}
-
-// quoteAccount takes user, user@host or 'user'@'host'.
-func quoteAccount(account string) string {
-	user := account
-	host := ""
-	if at := strings.LastIndex(account, "@"); at >= 0 {
-		user = account[:at]
-		host = account[at+1:]
-	}
-	quote := func(name string) string { return "`" + strings.ReplaceAll(strings.Trim(name, "'`\""), "`", "``") + "`" }
-	return quote(user) + "@" + quote(cmp.Or(host, "%"))
 }
 
 // Script returns setup's steps as SQL for a DBA.
@@ -74,6 +54,9 @@ func (db *DB) Setup(ctx context.Context, o store.SetupOptions, progress store.Se
 		s := lent.(*session)
 		err := untilUnlocked(ctx, progress, store.AnotherSetup, func() error { return s.Do(ctx, store.Short, store.TakeLock(store.SetupLock, false, 0)) })
 		if err != nil {
+			return err
+		}
+		if err := refuseToHideRights(ctx, s, o); err != nil {
 			return err
 		}
 		blocker := "a session of the site"
@@ -103,18 +86,6 @@ func untilUnlocked(ctx context.Context, progress store.SetupListener, blocker st
 		if !pause.For(ctx, time.Second) {
 			return ctx.Err()
 		}
-	}
-}
-
-func withGrantRemedy(err error) error {
-	switch {
-	case err == nil, hasNumber(err, errNoSuchTable): // an older site
-		return nil
-	case hasNumber(err, 1133, 1410, 1044, errTableDenied, errColumnDenied):
-		return &store.Error{Err: err, Kind: store.Other,
-			Remedy: "create the account first (CREATE USER 'name'@'host' IDENTIFIED BY '...'), and run setup as an account that has GRANT OPTION"}
-	default:
-		return err
 	}
 }
 
