@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode/utf8"
 )
@@ -29,6 +30,9 @@ func Parse(text string) (Scope, error) {
 		return Scope{}, tooLong(text)
 	}
 	key := Trim(unescape(unescape(text))) // a login page's address encodes its key twice
+	if hasMoreThanAnAddress(text, key) {
+		return Scope{}, fmt.Errorf("%.80q has more than the address of one course: give each key or address by itself", key)
+	}
 	if match := keyInAddress.FindStringSubmatch(key); match != nil {
 		key = match[1]
 	} else if match := blockInAddress.FindStringSubmatch(key); match != nil {
@@ -46,6 +50,22 @@ func Parse(text string) (Scope, error) {
 		s = OfCourse(key)
 	}
 	return s, s.Validate()
+}
+
+func hasMoreThanAnAddress(text, unescaped string) bool {
+	if !strings.Contains(unescaped, "/") {
+		return false
+	}
+	var keys []string
+	for _, pattern := range []*regexp.Regexp{keyInAddress, blockInAddress, oldKeyInAddress} {
+		for _, match := range pattern.FindAllStringSubmatch(unescaped, -1) {
+			keys = append(keys, match[1])
+		}
+		if len(keys) > 0 {
+			break
+		}
+	}
+	return len(slices.Compact(keys)) > 1 || len(keys) > 0 && len(strings.Fields(Trim(text))) > 1
 }
 
 // ParseOverridable is Parse for commands that also serve keys which can only be kept off.

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"cdcwatch/internal/printable"
 	"cdcwatch/internal/scope"
 )
 
@@ -43,14 +44,23 @@ func ReadKeys(path string, parse func(string) (scope.Scope, error)) ([]Key, erro
 	if err != nil {
 		return nil, err
 	}
-	return parseKeys(text, parse)
+	keys, err := parseKeys(text, parse)
+	if err == nil {
+		return keys, nil
+	}
+	for number, line := range numbered(text) {
+		if printable.IsConnectionString(line) { // the error may quote a piece of its password
+			return nil, fmt.Errorf("line %d holds a database URL where a course key or an org belongs: give that with --database-url-file", number)
+		}
+	}
+	return nil, err
 }
 
 func parseKeys(text string, parse func(string) (scope.Scope, error)) ([]Key, error) {
 	if strings.Contains(text, "\x00") {
 		return nil, errors.New(`it is not UTF-8 text: save it as CSV UTF-8, or as a list with a key on each line`)
 	}
-	records, err := readRecords(text)
+	records, comments, err := readRecords(text)
 	if err != nil {
 		return nil, err
 	}
@@ -58,13 +68,22 @@ func parseKeys(text string, parse func(string) (scope.Scope, error)) ([]Key, err
 	if err != nil {
 		return nil, err
 	}
+	if err := l.refuseCommentsLikeRows(comments); err != nil {
+		return nil, err
+	}
 	keys, err := l.keys(parse)
 	if err != nil {
 		return nil, err
 	}
+	doubtOrgsAboveTheirCourses(keys)
 	doubt := ProbablyAHeading
-	if len(records[0].filled()) == 1 && !slices.ContainsFunc(keys, func(key Key) bool { return key.Type == scope.Course }) {
-		doubt = ProbablyAnOrg
+	if !slices.ContainsFunc(keys, func(key Key) bool { return key.Type == scope.Course }) {
+		if err := l.refuseColumnsBesideOrgs(); err != nil {
+			return nil, err
+		}
+		if len(records[0].filled()) == 1 {
+			doubt = ProbablyAnOrg
+		}
 	}
 	var doubtful []Key
 	for _, r := range l.headings {

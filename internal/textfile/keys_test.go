@@ -42,7 +42,7 @@ func TestKeysAsPeopleSaveThem(t *testing.T) {
 		"sep=;\nTitel;Kurs\nx, y;$A\nz;$B\n":  "$A $B",
 		"name,what\n\"two\nlines, too\",$A\ncaf\xe9,$B\n":                   "$A $B",
 		"Wave one\n\ntitle,course_id\nx,$A\n":                               "$A",
-		"Acme,x\n$B,y\n":                                                    "Acme $B",
+		"Birch,x\n$B,y\n":                                                   "Birch $B",
 		"$A\n# $B\n#\t$B\n":                                                 "$A",
 		"Physics,$A\nPoetry,$B\n":                                           "$A $B",
 		"org,course_id,rerun_of\nAcme,$A,$B\n":                              "$A",
@@ -52,6 +52,13 @@ func TestKeysAsPeopleSaveThem(t *testing.T) {
 		"$A\t\"Hamlet\" and after\n$B\tTwo\n":                               "$A $B",
 		"$A,\"unclosed\n$B,x\nAcme,\"y\"\n":                                 "$A $B Acme",
 		"id,org\n1,Acme\n":                                                  "Acme",
+		"# by owner, then org\nowner,org\nbo,Acme\n# the rest\n":            "Acme",
+		"#,course_id\n1,$A\n2,$B\n":                                         "$A $B",
+		"$A,x\n#$B,y\nBirch,z\n":                                            "$A Birch",
+		"||Note||Org||Owner||\n|x|Acme|Birch|\n":                            "Acme",
+		"||Course key||\n|$A|\n":                                            "$A",
+		"| n | what |\n|:-:|--|\n| 1 | $A |\n":                              "$A",
+		"$A\nAcme\n":                                                        "$A Acme",
 		"IDS\nAcme\n":                                                       "IDS? Acme",
 		"+----+----+\n| id | org |\n+----+----+\n| $A | Acme |\n| $B | Acme |\n+----+----+\n2 rows in set (0.00 sec)\n": "$A $B",
 		" wave | what \n------+------\n 1 | $A\n 2 | $B\n(2 rows)\n":                                                    "$A $B",
@@ -78,14 +85,34 @@ func TestALineThatIsNoKeyIsNamed(t *testing.T) {
 		"$A\nlibrary-v1:Acme+L\n":                                 "line 2: \"library-v1:Acme+L\" is a library key",
 		"$A,$B\n$B,$A\n":                                          "line 1 has more than one key",
 		"$A\nAcme,Birch\n":                                        "line 2",
-		"Org,Course,Run\nAcme,C,1\n":                              "separate columns",
+		"Org,Course,Run\nAcme,C,1\n":                              "column Course may tell courses apart",
+		"Organisation;Kursnummer\nAcme;C\n":                       "column Kursnummer may tell",
+		"org,display_name\nAcme,Intro\n":                          "may tell courses apart",
+		"Org,Courses\nAcme,C\n":                                   "may tell courses apart",
+		"Scope,Course,Run\nAcme,C,1\n":                            "may tell courses apart",
+		"Org,\nAcme,C\n":                                          "column 2 may tell",
+		"course_id | $A\norg | Acme\n":                            "a field on each line",
+		" t | course_id\n---+---\n #101 | $A\n x | $B\n":          "line 3 starts with #",
+		"ticket, course_id\n#101, $A\n102, $B\n":                  "line 2 starts with #",
+		"owner,org\n#N/A,Acme\nbo,Birch\n":                        "line 2 starts with #",
+		"#,$A\n2,$B\n":                                            "line 1 starts with #",
+		"#N/A\tBirch\nx\t$B\n":                                    "line 1 starts with #",
+		"http://s/course/$A http://s/course/$B\n":                 "more than the address",
+		"$A http://s/course/$B\n":                                 "more than the address",
+		"[A](http://s/course/$A)<br>[B](http://s/course/$B)\n":    "more than the address",
+		"Birch,IDS,$B\n":                                          "more than a key",
+		"course_id,course_id\n$A,$B\n":                            "more than one key",
+		"org,note\nAcme,\"\nBirch,\"\nIDS,x\n":                    "line 2 opens a quote",
+		"mysql2://d:Sek,ret@h/db\n":                               "line 1 holds a database URL",
+		"host=h password='Sek ret'\n":                             "line 1 holds a database URL",
+		"d:Sek;ret@unix(/s)/db\n":                                 "line 1 holds a database URL",
 		"x,$A\n#1 course,$B\n":                                    "line 2 starts with #",
 		"$A,\"\n$B,\"\n":                                          "line 1 opens a quote",
 		"\"Hamlet\" and after,$A\nx,$B\n":                         "line 1",
 		"title,course_id\n\n":                                     "no key",
 		"course-v1:\xc9cole+A+1\n":                                "save the file as CSV UTF-8",
-		"Org,What\nAcme,see Acme+A+1 too\n":                       "would be read as the whole org",
-		"Org,What\nAcme,the course $A\n":                          "would be read as the whole org",
+		"Org,Note\nAcme,see Acme+A+1 too\n":                       "would be read as the whole org",
+		"Org,Note\nAcme,the course $A\n":                          "would be read as the whole org",
 		strings.Repeat(",", 15<<20):                               "more than 1000 columns",
 		strings.Repeat("x"+strings.Repeat(",", 900)+"\n", 15_000): "cells",
 		"a,b\nc,d\n":                                              "no column",
@@ -96,5 +123,12 @@ func TestALineThatIsNoKeyIsNamed(t *testing.T) {
 		if got, err := read(t, content); got != "" || err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.60q gave %.60q, %v", content, got, err)
 		}
+	}
+}
+
+func TestAnOrgAboveItsOwnCoursesMayBeTheirHeading(t *testing.T) {
+	keys, err := parseKeys("Birch\n**Acme**\n- course-v1:Acme+A+1\n", scope.Parse)
+	if err != nil || len(keys) != 3 || keys[0].Doubt != NoDoubt || keys[1].Doubt != ProbablyAHeading {
+		t.Errorf("got %v, %v", keys, err)
 	}
 }

@@ -2,7 +2,6 @@ package textfile
 
 import (
 	"errors"
-	"fmt"
 	"maps"
 	"regexp"
 	"slices"
@@ -16,13 +15,12 @@ type layout struct {
 	// headings is the rows that seem to be a title or a heading, and rows all below them.
 	headings, rows []record
 	column         int
-	// isList means that the first row has one cell.
+	// isList means that a row may hold nothing but its key: the first has one cell, or is the only one.
 	isList bool
 }
 
 var (
 	courseHeading    = regexp.MustCompile(`(?i)^(course[ _-]?(run[ _-]?)?(id|key)s?|(scope[ _-]?)?keys?|scopes?)$`)
-	keyPartHeading   = regexp.MustCompile(`(?i)^(course([ _-]?(number|code|name))?|number|(course[ _-]?)?run)$`)
 	besideHeading    = regexp.MustCompile(`(?i)^((course|display)[ _-]?)?(name|title|titel|titre|nom|nombre|note|comment|owner|wave|start|status)s?$`)
 	orgHeading       = regexp.MustCompile(`(?i)^org(ani[sz]ation)?s?([ _-]?id)?$`)
 	otherHeading     = regexp.MustCompile(`(?i)^(courses?|ids?|((course|studio|lms)[ _-]?)?(url|link|address)s?)$|` + orgHeading.String())
@@ -53,7 +51,7 @@ func layOut(records []record) (l layout, err error) {
 		}
 		return l, nil
 	}
-	l.isList = len(first.cells) == 1
+	l.isList = len(first.cells) == 1 || len(l.rows) == 1
 	isNamed := false
 	if l.column = slices.IndexFunc(first.cells, courseHeading.MatchString); l.column >= 0 && (len(courses) == 0 || courses[l.column] > 0) {
 		isNamed = true
@@ -63,10 +61,14 @@ func layOut(records []record) (l layout, err error) {
 	if isNamed || first.isHeadingOf(l.column) {
 		l.headings, l.rows = records[:titles+1], records[titles+1:]
 	}
-	if isNamed {
+	switch {
+	case isNamed && !slices.ContainsFunc(first.cells[l.column+1:], courseHeading.MatchString):
 		return l, nil
+	case len(l.headings) == 0 && slices.ContainsFunc(l.rows, record.isAField):
+		return l, errors.New(`it has a field on each line, as psql's \x gives: paste a table, or only the keys`)
+	default:
+		return l, l.refuseRivalColumns(courses)
 	}
-	return l, l.refuseRivalColumns(courses)
 }
 
 // countTitles counts the rows that a spreadsheet has above the heading of a table.
@@ -100,8 +102,6 @@ func chooseColumn(first record, courses map[int]int) (int, error) {
 	switch headed := slices.IndexFunc(first.cells, otherHeading.MatchString); {
 	case len(courses) > 0:
 		return slices.MaxFunc(slices.Sorted(maps.Keys(courses)), func(a, b int) int { return courses[a] - courses[b] }), nil
-	case len(filled) > 1 && slices.ContainsFunc(first.cells, keyPartHeading.MatchString):
-		return 0, errors.New("it has the parts of course keys in separate columns: add one that joins them as course-v1:ORG+COURSE+RUN")
 	case slices.ContainsFunc(first.cells, orgHeading.MatchString):
 		return slices.IndexFunc(first.cells, orgHeading.MatchString), nil
 	case headed >= 0:
@@ -116,17 +116,4 @@ func chooseColumn(first record, courses map[int]int) (int, error) {
 func (r record) isHeadingOf(column int) bool {
 	hasAHeadingsWords := otherHeading.MatchString(r.cell(column)) || len(r.filled()) > 1 && slices.ContainsFunc(r.cells, besideHeading.MatchString)
 	return (hasAHeadingsWords || r.isRuledOff) && !slices.ContainsFunc(r.cells, isCourse) && !strings.ContainsAny(r.cell(column), ":+/%")
-}
-
-// refuseRivalColumns passes over a column that only repeats the keys, as addresses perhaps.
-func (l layout) refuseRivalColumns(courses map[int]int) error {
-	for _, r := range l.rows {
-		key, _ := scope.ParseOverridable(r.cell(l.column))
-		for other := range courses {
-			if rival, _ := scope.ParseOverridable(r.cell(other)); isCourse(r.cell(other)) && isCourse(r.cell(l.column)) && rival != key {
-				return fmt.Errorf("line %d has more than one key: put each on a line of its own, or head the right column with course_id", r.line)
-			}
-		}
-	}
-	return nil
 }

@@ -35,34 +35,31 @@ func (r record) filled() []string {
 }
 
 var (
-	// decoration is a comment, Excel's "sep=;", a code fence, or a SQL client's count of rows.
-	decoration   = regexp.MustCompile("^(?:#.*|\"?sep=.?\"?[,;\\t]*|```\\w*|\\(\\d+ rows?\\)|\\d+ rows? in set.*)$")
-	ruler        = regexp.MustCompile(`^[-+|:=\s\x{2500}-\x{257f}]*(?:---|===|\x{2500}{3})[-+|:=\s\x{2500}-\x{257f}]*$`)
-	commentOrRow = regexp.MustCompile(`^#.*[^\s#][,;|\t]"?(?:https?://\S*)?course-v1`)
-	listMark     = regexp.MustCompile(`^(?:[-*•]|\d+[.)])\s+(?:\[[ xX]\]\s+)?`)
-	link         = regexp.MustCompile(`^\[(.*)\]\((.*)\)$`)
-	quoted       = regexp.MustCompile(`"[^"]*"`)
+	// decoration is Excel's "sep=;", a code fence, or a SQL client's count of rows.
+	decoration = regexp.MustCompile("^(?:\"?sep=.?\"?[,;\\t]*|```\\w*|\\(\\d+ rows?\\)|\\d+ rows? in set.*)$")
+	ruler      = regexp.MustCompile(`^[-+|:=\s\x{2500}-\x{257f}]*(?:---|===|\x{2500}{3}|-:?\s*\|)[-+|:=\s\x{2500}-\x{257f}]*$`)
+	listMark   = regexp.MustCompile(`^(?:[-*•]|\d+[.)])\s+(?:\[[ xX]\]\s+)?`)
+	link       = regexp.MustCompile(`^\[(.*)\]\((.*)\)$`)
+	quoted     = regexp.MustCompile(`"[^"]*"`)
 )
 
-// readRecords reads a list or a table, with each cell as plain text. It leaves out only lines that cannot hold a key.
-func readRecords(text string) ([]record, error) {
-	text, rulers, err := withoutDecoration(text)
+// readRecords reads a list or a table, with each cell as plain text. It leaves out only lines that
+// cannot hold a key, and returns apart those that start with #, split as if they were rows.
+func readRecords(text string) (records, comments []record, err error) {
+	lines, err := sortLines(text)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	t := table{separator: separator(text), rulers: rulers}
-	err = t.read(text, 1, false)
-	if _, notCSV := errors.AsType[*csv.ParseError](err); !notCSV {
-		return t.records, err
+	t := table{separator: separator(lines.plain), rulers: lines.rulers}
+	commented := t
+	err = t.read(lines.plain, 1, false)
+	if _, notCSV := errors.AsType[*csv.ParseError](err); notCSV {
+		err = t.readLineByLine(lines.plain)
 	}
-	// Its quotes are just text, so none may join lines.
-	t.records, t.cells = nil, 0
-	for number, line := range numbered(text) {
-		if err := t.read(line, number, true); err != nil {
-			return nil, err
-		}
+	if err == nil {
+		err = commented.readLineByLine(lines.comments)
 	}
-	return t.records, nil
+	return t.records, commented.records, err
 }
 
 // numbered gives the lines that are not blank.
@@ -77,26 +74,39 @@ func numbered(text string) iter.Seq2[int, string] {
 	}
 }
 
-// withoutDecoration blanks such lines, so that the others keep their numbers. It returns those of the rulers.
-func withoutDecoration(text string) (plain string, rulers map[int]bool, err error) {
-	var kept strings.Builder
-	rulers = map[int]bool{}
-	previous := 1
+// sortedLines has two texts, in each of which the other lines are blank, so that every line keeps its number.
+type sortedLines struct {
+	plain, comments string
+	// rulers is by line number.
+	rulers map[int]bool
+}
+
+func sortLines(text string) (sortedLines, error) {
+	var plain, comments strings.Builder
+	rulers := map[int]bool{}
+	previous, hasSeenABar := 1, false
 	for number, line := range numbered(text) {
-		kept.WriteString(strings.Repeat("\n", number-previous))
+		lineBreaks := strings.Repeat("\n", number-previous)
+		plain.WriteString(lineBreaks)
+		comments.WriteString(lineBreaks)
 		previous = number
+		line = strings.ReplaceAll(line, "│", "|")
 		switch trimmed := scope.Trim(line); {
 		case strings.Count(line, ",")+strings.Count(line, ";")+strings.Count(line, "\t")+strings.Count(line, "|") > mostColumns:
-			return "", nil, fmt.Errorf("line %d has more than %d columns: keep only the column of keys, with one on each line", number, mostColumns)
-		case commentOrRow.MatchString(trimmed):
-			return "", nil, fmt.Errorf("line %d starts with # and has a column of keys: delete it if it is a comment, or put its first cell in quotes", number)
+			return sortedLines{}, fmt.Errorf("line %d has more than %d columns: keep only the column of keys, with one on each line", number, mostColumns)
+		case strings.HasPrefix(trimmed, "#"):
+			comments.WriteString(line)
 		case ruler.MatchString(trimmed):
 			rulers[number] = true
+		case !hasSeenABar && strings.HasPrefix(trimmed, "||") && strings.HasSuffix(trimmed, "||"): // a heading in Jira and Confluence
+			plain.WriteString(strings.ReplaceAll(line, "||", "|"))
+			rulers[number+1], hasSeenABar = true, true
 		case !decoration.MatchString(trimmed):
-			kept.WriteString(strings.ReplaceAll(line, "│", "|"))
+			plain.WriteString(line)
+			hasSeenABar = hasSeenABar || strings.Contains(line, "|")
 		}
 	}
-	return kept.String(), rulers, nil
+	return sortedLines{plain.String(), comments.String(), rulers}, nil
 }
 
 type table struct {
@@ -104,6 +114,17 @@ type table struct {
 	rulers    map[int]bool
 	records   []record
 	cells     int
+}
+
+// readLineByLine starts afresh, for a text whose quotes are just text, so that none may join lines.
+func (t *table) readLineByLine(text string) error {
+	t.records, t.cells = nil, 0
+	for number, line := range numbered(text) {
+		if err := t.read(line, number, true); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (t *table) read(text string, firstLine int, strayQuotes bool) error {
@@ -140,18 +161,24 @@ func plainCell(cell string) string {
 		return ""
 	}
 	cell = listMark.ReplaceAllString(cell, "")
-	if parts := link.FindStringSubmatch(cell); parts != nil && isCourse(parts[2]) {
-		cell = parts[2]
-	} else if parts != nil {
+	if parts := link.FindStringSubmatch(cell); parts != nil && strings.Count(cell, "](") == 1 {
 		cell = parts[1]
+		if isCourse(parts[2]) {
+			cell = parts[2]
+		}
 	}
 	return strings.ReplaceAll(scope.Trim(strings.Trim(cell, "\"'“”‘’`*{}")), `\_`, "_")
 }
 
 // swallowsAKey finds two stray quotes, such as ditto marks, that happen to make valid CSV.
 func (t *table) swallowsAKey(cell string) bool {
-	return strings.Contains(strings.TrimRight(cell, "\n"), "\n") &&
-		slices.ContainsFunc(strings.FieldsFunc(cell, func(r rune) bool { return r == '\n' || r == t.separator }), isCourse)
+	if !strings.Contains(strings.TrimRight(cell, "\n"), "\n") {
+		return false
+	}
+	endsACell := func(r rune) bool { return r == '\n' || r == t.separator }
+	text := []rune(strings.Trim(cell, " "))
+	quotesStandAlone := endsACell(text[0]) && endsACell(text[len(text)-1])
+	return quotesStandAlone || slices.ContainsFunc(strings.FieldsFunc(cell, endsACell), isCourse)
 }
 
 // separator is the commonest one on the first line that has any, outside quotes.

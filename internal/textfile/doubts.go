@@ -1,0 +1,77 @@
+package textfile
+
+import (
+	"cmp"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"cdcwatch/internal/scope"
+)
+
+// The columns that may stand beside a column of whole orgs. Any other may be a course's number or title, in whatever language.
+var (
+	remarkHeading = regexp.MustCompile(`(?i)^(note|comment|remark|owner|contact|ticket|wave|date|status)s?$`)
+	countHeading  = regexp.MustCompile(`(?i)^(#|n|id|count(\(.*\))?|total|courses|roles|users|people|staff)$`)
+)
+
+func (l layout) refuseColumnsBesideOrgs() error {
+	if len(l.headings) == 0 {
+		return nil
+	}
+	heading := l.headings[len(l.headings)-1]
+	for _, r := range l.rows {
+		for column, cell := range r.cells {
+			name := heading.cell(column)
+			isACount := countHeading.MatchString(name) && strings.Trim(cell, "0123456789,") == ""
+			if cell != "" && column != l.column && !isACount && !remarkHeading.MatchString(name) {
+				return fmt.Errorf("each row would be read as a whole org, though column %s may tell courses apart: for whole orgs keep only "+
+					"their column, and for courses add one with their keys, as course-v1:ORG+COURSE+RUN", cmp.Or(name, fmt.Sprint(column+1)))
+			}
+		}
+	}
+	return nil
+}
+
+// refuseRivalColumns passes over a column that only repeats the keys, as addresses perhaps.
+func (l layout) refuseRivalColumns(courses map[int]int) error {
+	for _, r := range l.rows {
+		key, _ := scope.ParseOverridable(r.cell(l.column))
+		for other := range courses {
+			if rival, _ := scope.ParseOverridable(r.cell(other)); isCourse(r.cell(other)) && isCourse(r.cell(l.column)) && rival != key {
+				return fmt.Errorf("line %d has more than one key: put each on a line of its own, or head the right column with course_id", r.line)
+			}
+		}
+	}
+	return nil
+}
+
+// refuseCommentsLikeRows finds the row whose first cell happens to start with #, as #101 and #N/A do.
+func (l layout) refuseCommentsLikeRows(comments []record) error {
+	for _, r := range comments {
+		cell := r.cell(l.column)
+		_, err := scope.ParseOverridable(cell)
+		isAboveAHeading := len(l.headings) > 0 && r.line < l.headings[len(l.headings)-1].line
+		fillsTheColumn := l.column > 0 && err == nil && !isAboveAHeading && !courseHeading.MatchString(cell)
+		if fillsTheColumn || slices.ContainsFunc(r.cells[1:], isCourse) {
+			return fmt.Errorf("line %d starts with # and has a column of keys: delete it if it is a comment, or put its first cell in quotes", r.line)
+		}
+	}
+	return nil
+}
+
+// isAField is true of a row such as "course_id | KEY".
+func (r record) isAField() bool {
+	cells := r.filled()
+	return len(cells) == 2 && courseHeading.MatchString(cells[0]) && isCourse(cells[1])
+}
+
+// doubtOrgsAboveTheirCourses is for a list that is grouped by org.
+func doubtOrgsAboveTheirCourses(keys []Key) {
+	for i := 1; i < len(keys); i++ {
+		if above := &keys[i-1]; above.Type == scope.Org && keys[i].Type == scope.Course && strings.EqualFold(keys[i].Org(), above.Key) {
+			above.Doubt = ProbablyAHeading
+		}
+	}
+}
