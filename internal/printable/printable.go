@@ -47,16 +47,22 @@ func (w writer) Write(p []byte) (int, error) {
 }
 
 var (
-	urlPassword     = regexp.MustCompile(`(?s)(://[^:/\s]*:).*@`)
-	keywordPassword = regexp.MustCompile(`(?i)(password\s*=\s*)('(\\.|[^'])*'|\S+)`)
-	databaseURL     = regexp.MustCompile(`(?i)(postg|pgsql|mysql|maria)[\w+]*://|password\s*=|` + dsnPassword.String())
+	// urlPassword also matches a web address's port, so that the port is not taken for the start of a password.
+	urlPassword     = regexp.MustCompile(`(?s)https?://[^:/\s]*:\d+[/"]|(://[^:/\s]*:).*@`)
+	keywordPassword = regexp.MustCompile(`(?i)((?:password|_pwd)\s*=\s*)('(\\.|[^'])*'|\S+)`)
+	databaseURL     = regexp.MustCompile(`(?i)(postg|pg?sql|mysql|maria)[\w+]*://|(password|_pwd)\s*=|^\w+:[^/].*@|` + dsnPassword.String())
 	// dsnPassword is for the Go MySQL driver's user:password@tcp(host)/database.
 	dsnPassword = regexp.MustCompile(`(?s)(\w:)(?:[^\s/]|/[^/]).*@(tcp\(|unix\(|/)`)
 )
 
 // WithoutPasswords masks the password of any connection string in text.
 func WithoutPasswords(text string) string {
-	text = urlPassword.ReplaceAllString(text, "${1}xxxxx@")
+	text = urlPassword.ReplaceAllStringFunc(text, func(found string) string {
+		if before := urlPassword.FindStringSubmatch(found)[1]; before != "" {
+			return before + "xxxxx@"
+		}
+		return found
+	})
 	text = dsnPassword.ReplaceAllString(text, "${1}xxxxx@${2}")
 	return keywordPassword.ReplaceAllString(text, "${1}xxxxx")
 }

@@ -32,6 +32,9 @@ func TestWithoutPasswords(t *testing.T) {
 		`open mysql://u:a"b@h/db: no such file`:  `open mysql://u:xxxxx@h/db: no such file`,
 		`open u:a b@c@unix(/s)/db: no such file`: `open u:xxxxx@unix(/s)/db: no such file`,
 		`unknown command "u:/p@tcp(h:3306)/db"`:  `unknown command "u:xxxxx@tcp(h:3306)/db"`,
+		`"http://h:18010/home" and "ccx@1"`:      `"http://h:18010/home" and "ccx@1"`,
+		`http://h:80/ mysql://u:80/@h/db`:        `http://h:80/ mysql://u:xxxxx@h/db`,
+		`MYSQL_PWD=abc`:                          `MYSQL_PWD=xxxxx`,
 		`password=a"b&c host=h`:                  `password=xxxxx host=h`,
 	} {
 		if got := WithoutPasswords(text); got != want {
