@@ -3,6 +3,7 @@ package mysql
 import (
 	"context"
 	"fmt"
+	"path"
 	"regexp"
 	"slices"
 	"strings"
@@ -50,7 +51,7 @@ func refuseToHideRights(ctx context.Context, s store.Session, o store.SetupOptio
 	target.host = strings.ToLower(target.host) // as the server keeps it
 	given := rightsGivenBy(grantStatements(o))
 	for other, rights := range held {
-		if other.user != target.user || other == target || !strings.ContainsAny(other.host, "%_/") {
+		if other.user != target.user || other == target || !mayCover(other.host, target.host) {
 			continue
 		}
 		if tables := tablesWithHiddenRights(rights, held[target], given); tables != nil {
@@ -60,6 +61,23 @@ func refuseToHideRights(ctx context.Context, s store.Session, o store.SetupOptio
 		}
 	}
 	return nil
+}
+
+// mayCover reports whether a client from a host may also be from a wider one. Netmasks and names are not worked out.
+func mayCover(wider, host string) bool {
+	matches := func(host string) bool {
+		isMatch, _ := path.Match(strings.NewReplacer("%", "*", "_", "?").Replace(wider), host) // a bad pattern matches nothing
+		return isMatch
+	}
+	switch {
+	case strings.Contains(wider, "/"):
+		return true
+	case host == "localhost":
+		return matches(host) || matches("127.0.0.1")
+	default:
+		isAName := strings.Trim(host, "0123456789.%_") != ""
+		return matches(host) || isAName && strings.ContainsAny(wider, "%_")
+	}
 }
 
 func tablesWithHiddenRights(ofWiderHost, own, given []right) (tables []string) {

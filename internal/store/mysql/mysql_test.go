@@ -70,3 +70,14 @@ func TestAccountsAreQuoted(t *testing.T) {
 		}
 	}
 }
+
+func TestWhichHostsMayCoverAnother(t *testing.T) {
+	for hosts, want := range map[[2]string]bool{
+		{"%", "localhost"}: true, {"127.%", "localhost"}: true, {"10.%", "10.1.%"}: true, {"10.%", "cms"}: true, {"10.0.0.0/8", "10.0.0.1"}: true,
+		{"10.%", "localhost"}: false, {"10.1.%", "10.%"}: false, {"10.0.0.1", "10.0.0.2"}: false,
+	} {
+		if got := mayCover(hosts[0], hosts[1]); got != want {
+			t.Errorf("%q: got %v", hosts, got)
+		}
+	}
+}
