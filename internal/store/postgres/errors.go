@@ -81,7 +81,7 @@ func diagnose(err error) (kind store.Kind, remedy string) {
 		return store.Unreachable, "free a connection or slot, or raise the limit on the server"
 	case code == pgerrcode.ProtocolViolation && strings.Contains(err.Error(), "startup parameter"):
 		return store.Other, poolerRemedy
-	case connecting && strings.Contains(err.Error(), "tls"):
+	case connecting && code == "" && strings.Contains(err.Error(), "tls"): // with a code, a second try without TLS was answered
 		return store.Login, "check sslmode and sslrootcert, and that the host is the name in the server's certificate"
 	case connecting && network:
 		return store.Unreachable, "check that PostgreSQL is running at the host and port in the database URL"
