@@ -1,7 +1,6 @@
 package textfile
 
 import (
-	"cmp"
 	"fmt"
 	"regexp"
 	"slices"
@@ -16,20 +15,33 @@ var (
 	countHeading  = regexp.MustCompile(`(?i)^(#|n|id|count(\(.*\))?|total|courses|roles|users|people|staff)$`)
 )
 
-func (l layout) refuseColumnsBesideOrgs() error {
-	if len(l.headings) == 0 {
-		return nil
+// refuseColumnsBesideOrgs takes keys in the order of the rows. A column that stands beside course keys too says nothing of an org's row.
+func (l layout) refuseColumnsBesideOrgs(keys []Key) error {
+	var heading record
+	if len(l.headings) > 0 {
+		heading = l.headings[len(l.headings)-1]
 	}
-	heading := l.headings[len(l.headings)-1]
-	for _, r := range l.rows {
+	isHarmless := map[int]bool{l.column: true}
+	for column, name := range heading.cells {
+		isHarmless[column] = isHarmless[column] || remarkHeading.MatchString(name)
+	}
+	for i, r := range l.rows {
 		for column, cell := range r.cells {
-			name := heading.cell(column)
-			isACount := countHeading.MatchString(name) && strings.Trim(cell, "0123456789,") == ""
-			if cell != "" && column != l.column && !isACount && !remarkHeading.MatchString(name) {
-				return fmt.Errorf("each row would be read as a whole org, though column %s may tell courses apart: for whole orgs keep only "+
-					"their column, and for courses add one with their keys, as course-v1:ORG+COURSE+RUN", cmp.Or(name, fmt.Sprint(column+1)))
+			isHarmless[column] = isHarmless[column] || cell != "" && keys[i].Type == scope.Course
+		}
+	}
+	isRepeated := map[scope.Scope]bool{}
+	for i, r := range l.rows {
+		for column, cell := range r.cells {
+			if cell == "" || isHarmless[column] {
+				continue
+			}
+			if isACount := countHeading.MatchString(heading.cell(column)) && strings.Trim(cell, "0123456789") == ""; !isACount || isRepeated[keys[i].Scope] {
+				return fmt.Errorf("line %d would be read as a whole org, though column %d may tell courses apart: for whole orgs keep only "+
+					"their column, and for courses add one with their keys, as course-v1:ORG+COURSE+RUN", r.line, column+1)
 			}
 		}
+		isRepeated[keys[i].Scope] = true
 	}
 	return nil
 }
@@ -47,13 +59,15 @@ func (l layout) refuseRivalColumns(courses map[int]int) error {
 	return nil
 }
 
+var prose = regexp.MustCompile(`^#+\s+\pL`)
+
 // refuseCommentsLikeRows finds the row whose first cell happens to start with #, as #101 and #N/A do.
 func (l layout) refuseCommentsLikeRows(comments []record) error {
 	for _, r := range comments {
 		cell := r.cell(l.column)
 		_, err := scope.ParseOverridable(cell)
 		isAboveAHeading := len(l.headings) > 0 && r.line < l.headings[len(l.headings)-1].line
-		fillsTheColumn := l.column > 0 && err == nil && !isAboveAHeading && !courseHeading.MatchString(cell)
+		fillsTheColumn := l.column > 0 && err == nil && !isAboveAHeading && !prose.MatchString(r.cells[0])
 		if fillsTheColumn || slices.ContainsFunc(r.cells[1:], isCourse) {
 			return fmt.Errorf("line %d starts with # and has a column of keys: delete it if it is a comment, or put its first cell in quotes", r.line)
 		}
@@ -67,11 +81,12 @@ func (r record) isAField() bool {
 	return len(cells) == 2 && courseHeading.MatchString(cells[0]) && isCourse(cells[1])
 }
 
-// doubtOrgsAboveTheirCourses is for a list that is grouped by org.
-func doubtOrgsAboveTheirCourses(keys []Key) {
+// refuseOrgsAboveTheirCourses is for a list that is grouped by org.
+func refuseOrgsAboveTheirCourses(keys []Key) error {
 	for i := 1; i < len(keys); i++ {
-		if above := &keys[i-1]; above.Type == scope.Org && keys[i].Type == scope.Course && strings.EqualFold(keys[i].Org(), above.Key) {
-			above.Doubt = ProbablyAHeading
+		if above := keys[i-1]; above.Type == scope.Org && keys[i].Type == scope.Course && strings.EqualFold(keys[i].Org(), above.Key) {
+			return fmt.Errorf("line %d could be a heading, or the whole org %s: delete it if it is a heading, or else move it to the end", above.Line, above.Key)
 		}
 	}
+	return nil
 }

@@ -49,7 +49,8 @@ func ReadKeys(path string, parse func(string) (scope.Scope, error)) ([]Key, erro
 		return keys, nil
 	}
 	for number, line := range numbered(text) {
-		if printable.IsConnectionString(line) { // the error may quote a piece of its password
+		isACommentOrAKey := strings.HasPrefix(line, "#") || strings.Contains(line, scope.CoursePrefix)
+		if printable.IsConnectionString(line) && !isACommentOrAKey { // the error may quote a piece of its password
 			return nil, fmt.Errorf("line %d holds a database URL where a course key or an org belongs: give that with --database-url-file", number)
 		}
 	}
@@ -75,15 +76,12 @@ func parseKeys(text string, parse func(string) (scope.Scope, error)) ([]Key, err
 	if err != nil {
 		return nil, err
 	}
-	doubtOrgsAboveTheirCourses(keys)
+	if err := cmp.Or(l.refuseColumnsBesideOrgs(keys), refuseOrgsAboveTheirCourses(keys)); err != nil {
+		return nil, err
+	}
 	doubt := ProbablyAHeading
-	if !slices.ContainsFunc(keys, func(key Key) bool { return key.Type == scope.Course }) {
-		if err := l.refuseColumnsBesideOrgs(); err != nil {
-			return nil, err
-		}
-		if len(records[0].filled()) == 1 {
-			doubt = ProbablyAnOrg
-		}
+	if len(records[0].filled()) == 1 && !slices.ContainsFunc(keys, func(key Key) bool { return key.Type == scope.Course }) {
+		doubt = ProbablyAnOrg
 	}
 	var doubtful []Key
 	for _, r := range l.headings {

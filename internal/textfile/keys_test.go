@@ -59,7 +59,12 @@ func TestKeysAsPeopleSaveThem(t *testing.T) {
 		"||Course key||\n|$A|\n":                                            "$A",
 		"| n | what |\n|:-:|--|\n| 1 | $A |\n":                              "$A",
 		"$A\nAcme\n":                                                        "$A Acme",
-		"IDS\nAcme\n":                                                       "IDS? Acme",
+		"#,$A\n2,$B\n":                                                      "$A $B",
+		"#,Org,Owner\n1,Acme,bo\n":                                          "Acme",
+		"# Pilots, January\nx,$A\n# wave 2, March\ny,$B\n":                  "$A $B",
+		"key,note\n$A,\"\nsee above\n\"\n":                                  "$A",
+		"||Course||Owner||\n|[One|http://s/course/$A]|bo|\n|[http://s/course/$B]|cy|\n": "$A $B",
+		"IDS\nAcme\n": "IDS? Acme",
 		"+----+----+\n| id | org |\n+----+----+\n| $A | Acme |\n| $B | Acme |\n+----+----+\n2 rows in set (0.00 sec)\n": "$A $B",
 		" wave | what \n------+------\n 1 | $A\n 2 | $B\n(2 rows)\n":                                                    "$A $B",
 		" what \n------\n $A\n $B\n(2 rows)\n":                                                                          "$A $B",
@@ -85,8 +90,8 @@ func TestALineThatIsNoKeyIsNamed(t *testing.T) {
 		"$A\nlibrary-v1:Acme+L\n":                                 "line 2: \"library-v1:Acme+L\" is a library key",
 		"$A,$B\n$B,$A\n":                                          "line 1 has more than one key",
 		"$A\nAcme,Birch\n":                                        "line 2",
-		"Org,Course,Run\nAcme,C,1\n":                              "column Course may tell courses apart",
-		"Organisation;Kursnummer\nAcme;C\n":                       "column Kursnummer may tell",
+		"Org,Course,Run\nAcme,C,1\n":                              "column 2 may tell courses apart",
+		"Organisation;Kursnummer\nAcme;C\n":                       "column 2 may tell",
 		"org,display_name\nAcme,Intro\n":                          "may tell courses apart",
 		"Org,Courses\nAcme,C\n":                                   "may tell courses apart",
 		"Scope,Course,Run\nAcme,C,1\n":                            "may tell courses apart",
@@ -95,11 +100,16 @@ func TestALineThatIsNoKeyIsNamed(t *testing.T) {
 		" t | course_id\n---+---\n #101 | $A\n x | $B\n":          "line 3 starts with #",
 		"ticket, course_id\n#101, $A\n102, $B\n":                  "line 2 starts with #",
 		"owner,org\n#N/A,Acme\nbo,Birch\n":                        "line 2 starts with #",
-		"#,$A\n2,$B\n":                                            "line 1 starts with #",
 		"#N/A\tBirch\nx\t$B\n":                                    "line 1 starts with #",
 		"http://s/course/$A http://s/course/$B\n":                 "more than the address",
 		"$A http://s/course/$B\n":                                 "more than the address",
 		"[A](http://s/course/$A)<br>[B](http://s/course/$B)\n":    "more than the address",
+		"Birch\n**acme**\n- $A\n":                                 "line 2 could be a heading",
+		"scope,course,run\nBirch,C,1\n$A,,\n":                     "line 2 would be read as a whole org",
+		"Birch,,\nBirch,C,1\n":                                    "line 2 would be read as a whole org",
+		"Org,Courses\nBirch,101\nBirch,102\n":                     "line 3 would be read as a whole org",
+		"# on mysql://u@h/db\n$A\ncourse-v1:Acme+A\n":             "line 3: ",
+		"u:Sek,ret@h/db\n":                                        "line 1 holds a database URL",
 		"Birch,IDS,$B\n":                                          "more than a key",
 		"course_id,course_id\n$A,$B\n":                            "more than one key",
 		"org,note\nAcme,\"\nBirch,\"\nIDS,x\n":                    "line 2 opens a quote",
@@ -123,12 +133,5 @@ func TestALineThatIsNoKeyIsNamed(t *testing.T) {
 		if got, err := read(t, content); got != "" || err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.60q gave %.60q, %v", content, got, err)
 		}
-	}
-}
-
-func TestAnOrgAboveItsOwnCoursesMayBeTheirHeading(t *testing.T) {
-	keys, err := parseKeys("Birch\n**Acme**\n- course-v1:Acme+A+1\n", scope.Parse)
-	if err != nil || len(keys) != 3 || keys[0].Doubt != NoDoubt || keys[1].Doubt != ProbablyAHeading {
-		t.Errorf("got %v, %v", keys, err)
 	}
 }

@@ -40,7 +40,10 @@ var (
 	ruler      = regexp.MustCompile(`^[-+|:=\s\x{2500}-\x{257f}]*(?:---|===|\x{2500}{3}|-:?\s*\|)[-+|:=\s\x{2500}-\x{257f}]*$`)
 	listMark   = regexp.MustCompile(`^(?:[-*•]|\d+[.)])\s+(?:\[[ xX]\]\s+)?`)
 	link       = regexp.MustCompile(`^\[(.*)\]\((.*)\)$`)
-	quoted     = regexp.MustCompile(`"[^"]*"`)
+	jiraLink   = regexp.MustCompile(`\[(?:[^\]|]*\|)?(https?://[^\]|]*)\]`)
+	// numberHeading starts a table whose first column is headed #.
+	numberHeading = regexp.MustCompile(`^# *[,;|\t]`)
+	quoted        = regexp.MustCompile(`"[^"]*"`)
 )
 
 // readRecords reads a list or a table, with each cell as plain text. It leaves out only lines that
@@ -84,26 +87,29 @@ type sortedLines struct {
 func sortLines(text string) (sortedLines, error) {
 	var plain, comments strings.Builder
 	rulers := map[int]bool{}
-	previous, hasSeenABar := 1, false
+	previous, hasBegun, hasSeenABar, isJira := 1, false, false, false
 	for number, line := range numbered(text) {
 		lineBreaks := strings.Repeat("\n", number-previous)
 		plain.WriteString(lineBreaks)
 		comments.WriteString(lineBreaks)
 		previous = number
 		line = strings.ReplaceAll(line, "│", "|")
+		if isJira {
+			line = jiraLink.ReplaceAllString(line, "$1")
+		}
 		switch trimmed := scope.Trim(line); {
 		case strings.Count(line, ",")+strings.Count(line, ";")+strings.Count(line, "\t")+strings.Count(line, "|") > mostColumns:
 			return sortedLines{}, fmt.Errorf("line %d has more than %d columns: keep only the column of keys, with one on each line", number, mostColumns)
-		case strings.HasPrefix(trimmed, "#"):
+		case strings.HasPrefix(trimmed, "#") && (hasBegun || !numberHeading.MatchString(trimmed)):
 			comments.WriteString(line)
 		case ruler.MatchString(trimmed):
 			rulers[number] = true
 		case !hasSeenABar && strings.HasPrefix(trimmed, "||") && strings.HasSuffix(trimmed, "||"): // a heading in Jira and Confluence
 			plain.WriteString(strings.ReplaceAll(line, "||", "|"))
-			rulers[number+1], hasSeenABar = true, true
+			rulers[number+1], hasBegun, hasSeenABar, isJira = true, true, true, true
 		case !decoration.MatchString(trimmed):
 			plain.WriteString(line)
-			hasSeenABar = hasSeenABar || strings.Contains(line, "|")
+			hasBegun, hasSeenABar = true, hasSeenABar || strings.Contains(line, "|")
 		}
 	}
 	return sortedLines{plain.String(), comments.String(), rulers}, nil
@@ -177,7 +183,7 @@ func (t *table) swallowsAKey(cell string) bool {
 	}
 	endsACell := func(r rune) bool { return r == '\n' || r == t.separator }
 	text := []rune(strings.Trim(cell, " "))
-	quotesStandAlone := endsACell(text[0]) && endsACell(text[len(text)-1])
+	quotesStandAlone := endsACell(text[0]) && endsACell(text[len(text)-1]) && strings.ContainsRune(cell, t.separator)
 	return quotesStandAlone || slices.ContainsFunc(strings.FieldsFunc(cell, endsACell), isCourse)
 }
 
