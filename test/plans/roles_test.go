@@ -106,7 +106,10 @@ func (s *site) exists(r stored) bool {
 // grant writes a row or rule unless it is there. One in five is as SQL would leave it, with no record and no subject.
 func (s *site) grant(r stored) {
 	r.account, r.name = s.account(r.user), access.LegacyName(r.spelled)
-	if s.exists(r) {
+	// A rule that was edited keeps its extension's key, which is unique, so Open edX cannot grant the old role again either.
+	isKeyTaken := r.isRule && s.Holds("EXISTS (SELECT FROM openedx_authz_extendedcasbinrule WHERE casbin_rule_key = $1)",
+		fmt.Sprintf("g,user^%s,role^%s,course-v1^%s,", r.user, r.spelled, r.key))
+	if s.exists(r) || isKeyTaken {
 		return
 	}
 	isBare := s.oneIn(5)
