@@ -24,6 +24,8 @@ type suspect struct {
 type oldName struct {
 	name   string
 	events roles.LastEvents
+	// isInUse means that someone with rules has the name now.
+	isInUse bool
 }
 
 // markStale marks the roles that have outlived their revocation. It reads each kind of evidence only
@@ -39,7 +41,7 @@ func (inv *Inventory) markStale(read Read, teams []roles.Team) error {
 		last := s.evidence.There.Last
 		return (last.At.IsZero() || last.Deleted && last.ByMove) && s.oldNames == nil
 	})
-	for _, add := range []func(Read, []*suspect) error{inv.addFlags, dropNamesInUse, inv.addRuns, inv.addOwnEvents} {
+	for _, add := range []func(Read, []*suspect) error{inv.addFlags, dropNamesInUse, inv.addOwnEvents, inv.addRuns} {
 		if len(suspects) == 0 {
 			return nil
 		}
@@ -49,7 +51,10 @@ func (inv *Inventory) markStale(read Read, teams []roles.Team) error {
 		suspects = slices.DeleteFunc(suspects, func(s *suspect) bool { return !s.isStale() })
 	}
 	for _, s := range suspects {
-		s.mark()
+		s.dropColleagues()
+		if s.isStale() {
+			s.mark()
+		}
 	}
 	return nil
 }
@@ -75,6 +80,15 @@ func (s *suspect) isStale() bool {
 		evidence := s.evidence
 		evidence.There = old.events
 		return evidence.IsStaleUnderAnOldName(s.Row)
+	})
+}
+
+// dropColleagues needs all the evidence, since the row's own events can only add to the case against it.
+func (s *suspect) dropColleagues() {
+	s.oldNames = slices.DeleteFunc(s.oldNames, func(old oldName) bool {
+		evidence := s.evidence
+		evidence.There = old.events
+		return old.isInUse && !evidence.WasCopiedUnderAnOldName()
 	})
 }
 
@@ -139,7 +153,7 @@ func addAudit(read Read, suspects []*suspect) error {
 		}
 		for subject, events := range recordOf(s.Rule.Grant) {
 			if s.evidence.There.Last.At.IsZero() {
-				s.oldNames = append(s.oldNames, oldName{strings.TrimPrefix(subject, roles.UserPrefix), events})
+				s.oldNames = append(s.oldNames, oldName{name: strings.TrimPrefix(subject, roles.UserPrefix), events: events})
 			}
 		}
 	}
@@ -179,7 +193,7 @@ func (inv *Inventory) addFlags(read Read, suspects []*suspect) error {
 	return err
 }
 
-// dropNamesInUse keeps the names that nobody has now, and those that have passed to someone who never had a rule.
+// dropNamesInUse drops the names that someone has now, if the row's user never had a rule, and otherwise marks those whose holder has had one.
 // For an inactive user it keeps all: retirement gives up a name, which anyone may then take.
 func dropNamesInUse(read Read, suspects []*suspect) error {
 	names := map[string]bool{}
@@ -194,10 +208,16 @@ func dropNamesInUse(read Read, suspects []*suspect) error {
 	hasSubject := map[string]bool{}
 	err := read(store.ReadHasSubject(slices.Collect(maps.Keys(names)), hasSubject))
 	for _, s := range suspects {
+		if s.Row.User.Is(roles.Inactive) {
+			continue
+		}
 		s.oldNames = slices.DeleteFunc(s.oldNames, func(old oldName) bool {
-			holderHasSubject, isTaken := hasSubject[old.name]
-			return isTaken && (holderHasSubject || s.Row.SubjectID == 0) && !s.Row.User.Is(roles.Inactive)
+			_, isTaken := hasSubject[old.name]
+			return isTaken && s.Row.SubjectID == 0
 		})
+		for i, old := range s.oldNames {
+			s.oldNames[i].isInUse = hasSubject[old.name]
+		}
 	}
 	return err
 }
