@@ -68,12 +68,19 @@ func (t Evidence) wasGrantedAgain() bool {
 
 // wasInForceAtALaterRun is for a global flag whose past is unknown. Say a rule's legacy row was deleted on Monday, and a
 // forward run of its course finished on Tuesday. The flag was on then, so the rule has been in force, and is no leftover.
-// A rule that was written only after that run has not.
+// That does not go for a rule that was written only after that run, under a flag that has been off since.
 func (t Evidence) wasInForceAtALaterRun() bool {
 	return slices.ContainsFunc(t.Moves, func(run PastRun) bool {
-		wasHereByThen := len(t.Here) == 0 || !t.Here[len(t.Here)-1].At.After(run.Ended)
-		return wasHereByThen && !run.Ended.Before(t.There.Last.At) && t.Flag.MayHavePointed(t.towardHere(), run.Ended)
+		return !t.wasWrittenOutOfForceAfter(run.Ended) && !run.Ended.Before(t.There.Last.At) && t.Flag.MayHavePointed(t.towardHere(), run.Ended)
 	})
+}
+
+func (t Evidence) wasWrittenOutOfForceAfter(moment time.Time) bool {
+	if len(t.Here) == 0 {
+		return false
+	}
+	written := t.Here[len(t.Here)-1].At
+	return written.After(moment) && !t.Flag.MayHavePointed(t.towardHere(), written) && !t.Flag.HasPointed(t.towardHere(), written)
 }
 
 // wasMovedByTheHandler is for Open edX's handler, which at times goes against the flag, and which audits once its request has committed.

@@ -129,6 +129,7 @@ func TestWhichRulesAreStaleUnderAFlagThatIsOff(t *testing.T) {
 		"its row was tidied while the flag was on": {Here: here(written(20)), There: there(granted(1), revoked(60))},
 		"in force since its revocation":            {Here: here(written(20)), There: there(granted(1), revoked(30))},
 		"granted again":                            {Here: here(written(210)), There: there(revoked(200))},
+		"granted while in force, after a move":     {Here: here(granted(70)), There: there(granted(1)), Moves: orgRun(60, 61)},
 		"in force at a later move":                 {There: there(revoked(200)), Flag: savedAgain, Moves: orgRun(250, 251)},
 		"moved by the handler, against the flag":   {Here: here(written(198)), There: there(granted(1), revoked(199)), Moves: handlerRun(org, 197, 200)},
 	})
