@@ -28,15 +28,13 @@ type LastEvents struct {
 	Last Event
 	// GrantedAt is the date of the last event that is no deletion, if there is one.
 	GrantedAt time.Time
-	// GrantHadActor is of that event.
-	GrantHadActor bool
 }
 
 // Then adds a later event.
 func (l LastEvents) Then(event Event) LastEvents {
 	l.Last = event
 	if !event.Deleted {
-		l.GrantedAt, l.GrantHadActor = event.At, event.HasActor
+		l.GrantedAt = event.At
 	}
 	return l
 }
@@ -68,19 +66,10 @@ func (t Evidence) wasGrantedAgain() bool {
 
 // wasInForceAtALaterRun is for a global flag whose past is unknown. Say a rule's legacy row was deleted on Monday, and a
 // forward run of its course finished on Tuesday. The flag was on then, so the rule has been in force, and is no leftover.
-// That does not go for a rule that was written only after that run, under a flag that has been off since.
 func (t Evidence) wasInForceAtALaterRun() bool {
 	return slices.ContainsFunc(t.Moves, func(run PastRun) bool {
-		return !t.wasWrittenOutOfForceAfter(run.Ended) && !run.Ended.Before(t.There.Last.At) && t.Flag.MayHavePointed(t.towardHere(), run.Ended)
+		return !run.Ended.Before(t.There.Last.At) && t.Flag.MayHavePointed(t.towardHere(), run.Ended)
 	})
-}
-
-func (t Evidence) wasWrittenOutOfForceAfter(moment time.Time) bool {
-	if len(t.Here) == 0 {
-		return false
-	}
-	written := t.Here[len(t.Here)-1].At
-	return written.After(moment) && !t.Flag.MayHavePointed(t.towardHere(), written) && !t.Flag.HasPointed(t.towardHere(), written)
 }
 
 // wasMovedByTheHandler is for Open edX's handler, which at times goes against the flag, and which audits once its request has committed.
@@ -114,16 +103,6 @@ func (t Evidence) IsStaleUnderAnOldName(row Row) bool {
 		return !event.Deleted && event.At.After(t.There.Last.At) && (event.HasActor || row.SubjectID == 0)
 	})
 	return !isNewcomer && t.IsStale()
-}
-
-// WasCopiedUnderAnOldName is for a name that someone with rules has now, who is most often just a colleague. The record is
-// the row's all the same if no person made its grant, and the row was there then: a copy of the team leaves nobody out.
-func (t Evidence) WasCopiedUnderAnOldName() bool {
-	if len(t.Here) == 0 || t.There.GrantHadActor {
-		return false
-	}
-	written := t.Here[len(t.Here)-1]
-	return !written.Deleted && written.At.Before(t.There.GrantedAt)
 }
 
 func isBetween(at, from, to time.Time) bool { return !at.Before(from) && !at.After(to) }

@@ -24,8 +24,6 @@ type suspect struct {
 type oldName struct {
 	name   string
 	events roles.LastEvents
-	// isInUse means that someone with rules has the name now.
-	isInUse bool
 }
 
 // markStale marks the roles that have outlived their revocation. It reads each kind of evidence only
@@ -41,7 +39,7 @@ func (inv *Inventory) markStale(read Read, teams []roles.Team) error {
 		last := s.evidence.There.Last
 		return (last.At.IsZero() || last.Deleted && last.ByMove) && s.oldNames == nil
 	})
-	for _, add := range []func(Read, []*suspect) error{inv.addFlags, dropNamesInUse, inv.addOwnEvents, inv.addRuns} {
+	for _, add := range []func(Read, []*suspect) error{inv.addFlags, dropNamesInUse, inv.addRuns, inv.addOwnEvents} {
 		if len(suspects) == 0 {
 			return nil
 		}
@@ -51,10 +49,7 @@ func (inv *Inventory) markStale(read Read, teams []roles.Team) error {
 		suspects = slices.DeleteFunc(suspects, func(s *suspect) bool { return !s.isStale() })
 	}
 	for _, s := range suspects {
-		s.dropColleagues()
-		if s.isStale() {
-			s.mark()
-		}
+		s.mark()
 	}
 	return nil
 }
@@ -80,15 +75,6 @@ func (s *suspect) isStale() bool {
 		evidence := s.evidence
 		evidence.There = old.events
 		return evidence.IsStaleUnderAnOldName(s.Row)
-	})
-}
-
-// dropColleagues needs all the evidence, since the row's own events can only add to the case against it.
-func (s *suspect) dropColleagues() {
-	s.oldNames = slices.DeleteFunc(s.oldNames, func(old oldName) bool {
-		evidence := s.evidence
-		evidence.There = old.events
-		return old.isInUse && !evidence.WasCopiedUnderAnOldName()
 	})
 }
 
@@ -153,7 +139,7 @@ func addAudit(read Read, suspects []*suspect) error {
 		}
 		for subject, events := range recordOf(s.Rule.Grant) {
 			if s.evidence.There.Last.At.IsZero() {
-				s.oldNames = append(s.oldNames, oldName{name: strings.TrimPrefix(subject, roles.UserPrefix), events: events})
+				s.oldNames = append(s.oldNames, oldName{strings.TrimPrefix(subject, roles.UserPrefix), events})
 			}
 		}
 	}
@@ -193,7 +179,7 @@ func (inv *Inventory) addFlags(read Read, suspects []*suspect) error {
 	return err
 }
 
-// dropNamesInUse drops the names that someone has now, if the row's user never had a rule, and otherwise marks those whose holder has had one.
+// dropNamesInUse keeps the names that nobody has now, and those that have passed to someone who never had a rule.
 // For an inactive user it keeps all: retirement gives up a name, which anyone may then take.
 func dropNamesInUse(read Read, suspects []*suspect) error {
 	names := map[string]bool{}
@@ -208,16 +194,10 @@ func dropNamesInUse(read Read, suspects []*suspect) error {
 	hasSubject := map[string]bool{}
 	err := read(store.ReadHasSubject(slices.Collect(maps.Keys(names)), hasSubject))
 	for _, s := range suspects {
-		if s.Row.User.Is(roles.Inactive) {
-			continue
-		}
 		s.oldNames = slices.DeleteFunc(s.oldNames, func(old oldName) bool {
-			_, isTaken := hasSubject[old.name]
-			return isTaken && s.Row.SubjectID == 0
+			holderHasSubject, isTaken := hasSubject[old.name]
+			return isTaken && (holderHasSubject || s.Row.SubjectID == 0) && !s.Row.User.Is(roles.Inactive)
 		})
-		for i, old := range s.oldNames {
-			s.oldNames[i].isInUse = hasSubject[old.name]
-		}
 	}
 	return err
 }

@@ -182,30 +182,6 @@ func TestWhereTheRecordsCannotTellARoleIsHeldUntilAPersonKeepsIt(t *testing.T) {
 	}
 }
 
-func TestARowIsHeldThoughSomeoneWithRulesHasTakenItsOldName(t *testing.T) {
-	t.Parallel()
-	s := inLegacy(t)
-	for _, happen := range []event{aDayPasses, copiedForward, savedOn, aDayPasses, rulesRevoked} {
-		happen(s)
-	}
-	held := []member{ana.rename(s, "ana2"), dean.rename(s, "dean2")}
-	forBoth(func(m member) { staffOf(courseX, m.name).grant(s, "legacy") })
-	runLine(s, "switch on Other --yes").WantExit(0, "Moved 2 roles")
-	staleRow.wantHeld(s, held...)
-}
-
-func TestARunFromBeforeARuleWasCopiedDoesNotClearIt(t *testing.T) {
-	t.Parallel()
-	s := inLegacy(t)
-	bo.grant(s, "legacy")
-	boLeaves := func(s *harness.Site) { bo.revoke(s, "authz") }
-	// The run leaves ana's and dean's rows, so their history still ends with the first grant.
-	for _, happen := range []event{copiedForward, savedOn, aDayPasses, rulesRevoked, switchedOn, boLeaves, aDayPasses, savedOff, copiedForward, both(member.erase, "legacy")} {
-		happen(s)
-	}
-	staleRule.wantHeld(s, ana, dean)
-}
-
 func TestANewcomerIsNotTakenForARetiredColleague(t *testing.T) {
 	t.Parallel()
 	for name, begin := range map[string]event{"after a move": switchedOn, "after a copy": func(s *harness.Site) { copiedForward(s); savedOn(s) }} {
