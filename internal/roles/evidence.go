@@ -28,13 +28,15 @@ type LastEvents struct {
 	Last Event
 	// GrantedAt is the date of the last event that is no deletion, if there is one.
 	GrantedAt time.Time
+	// GrantHadActor is of that event.
+	GrantHadActor bool
 }
 
 // Then adds a later event.
 func (l LastEvents) Then(event Event) LastEvents {
 	l.Last = event
 	if !event.Deleted {
-		l.GrantedAt = event.At
+		l.GrantedAt, l.GrantHadActor = event.At, event.HasActor
 	}
 	return l
 }
@@ -67,9 +69,19 @@ func (t Evidence) wasGrantedAgain() bool {
 // wasInForceAtALaterRun is for a global flag whose past is unknown. Say a rule's legacy row was deleted on Monday, and a
 // forward run of its course finished on Tuesday. The flag was on then, so the rule has been in force, and is no leftover.
 func (t Evidence) wasInForceAtALaterRun() bool {
-	return slices.ContainsFunc(t.Moves, func(run PastRun) bool {
+	return !t.wasCopiedAfterEveryRun() && slices.ContainsFunc(t.Moves, func(run PastRun) bool {
 		return !run.Ended.Before(t.There.Last.At) && t.Flag.MayHavePointed(t.towardHere(), run.Ended)
 	})
+}
+
+// wasCopiedAfterEveryRun means that neither a person nor a run wrote the role here, so its original had outlasted those runs.
+func (t Evidence) wasCopiedAfterEveryRun() bool {
+	if len(t.Here) == 0 {
+		return false
+	}
+	written := t.Here[len(t.Here)-1]
+	isAfterEveryRun := !slices.ContainsFunc(t.Moves, func(run PastRun) bool { return !run.Ended.Before(written.At) })
+	return !written.Deleted && !written.HasActor && isAfterEveryRun
 }
 
 // wasMovedByTheHandler is for Open edX's handler, which at times goes against the flag, and which audits once its request has committed.
@@ -103,6 +115,16 @@ func (t Evidence) IsStaleUnderAnOldName(row Row) bool {
 		return !event.Deleted && event.At.After(t.There.Last.At) && (event.HasActor || row.SubjectID == 0)
 	})
 	return !isNewcomer && t.IsStale()
+}
+
+// WasCopiedUnderAnOldName is for a name that someone with rules has now, who is most often just a colleague. The record is
+// the row's all the same if no person made its grant, and the row was there then: a copy of the team leaves nobody out.
+func (t Evidence) WasCopiedUnderAnOldName() bool {
+	if len(t.Here) == 0 || t.There.GrantHadActor {
+		return false
+	}
+	written := t.Here[len(t.Here)-1]
+	return !written.Deleted && written.At.Before(t.There.GrantedAt)
 }
 
 func isBetween(at, from, to time.Time) bool { return !at.Before(from) && !at.After(to) }

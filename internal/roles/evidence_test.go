@@ -115,6 +115,7 @@ func TestWhichRulesAreStaleUnderAFlagThatIsOff(t *testing.T) {
 		"the same, revoked in a shell":                   {Here: here(written(150)), There: there(erased(200))},
 		"the same, with no extension":                    {There: there(revoked(200))},
 		"its row was edited, or deleted by SQL":          {Here: here(written(150)), There: there(granted(1))},
+		"copied after the last run, and its row edited":  {Here: here(written(150)), There: there(granted(1)), Moves: orgRun(60, 61)},
 		"the original of a copy back":                    {Here: here(written(60)), There: there(written(90), revoked(200))},
 		"put back by SQL after its move back":            {There: there(movedIn(100), revoked(200))},
 		"moved by the migrate command, against the flag": {Here: here(written(199)), There: there(granted(1), erased(200))},
@@ -122,14 +123,17 @@ func TestWhichRulesAreStaleUnderAFlagThatIsOff(t *testing.T) {
 		"revoked just after a run of the handler's":      {Here: here(written(150)), There: there(revoked(200)), Moves: handlerRun(org, 197, 198)},
 		"the global flag was saved again":                {Here: here(written(150)), There: there(revoked(200)), Flag: savedAgain},
 	}, map[string]Evidence{
-		"never in the legacy table":                {Here: here(written(150))},
-		"moved by cdcwatch":                        {Here: here(written(200)), There: there(granted(1), movedOut(200)), Flag: savedAgain},
-		"found there by cdcwatch's move":           {Here: here(written(150)), There: there(granted(1), movedOut(200)), Flag: savedAgain},
-		"its row was tidied while the flag was on": {Here: here(written(20)), There: there(granted(1), revoked(60))},
-		"in force since its revocation":            {Here: here(written(20)), There: there(granted(1), revoked(30))},
-		"granted again":                            {Here: here(written(210)), There: there(revoked(200))},
-		"in force at a later move":                 {There: there(revoked(200)), Flag: savedAgain, Moves: orgRun(250, 251)},
-		"moved by the handler, against the flag":   {Here: here(written(198)), There: there(granted(1), revoked(199)), Moves: handlerRun(org, 197, 200)},
+		"never in the legacy table":                      {Here: here(written(150))},
+		"moved by cdcwatch":                              {Here: here(written(200)), There: there(granted(1), movedOut(200)), Flag: savedAgain},
+		"found there by cdcwatch's move":                 {Here: here(written(150)), There: there(granted(1), movedOut(200)), Flag: savedAgain},
+		"its row was tidied while the flag was on":       {Here: here(written(20)), There: there(granted(1), revoked(60))},
+		"in force since its revocation":                  {Here: here(written(20)), There: there(granted(1), revoked(30))},
+		"granted again":                                  {Here: here(written(210)), There: there(revoked(200))},
+		"granted by a request in flight, history pruned": {Here: here(granted(210)), There: there(granted(1)), Moves: orgRun(60, 61)},
+		"moved, and the history pruned":                  {Here: here(written(60)), There: there(granted(1)), Moves: orgRun(60, 61)},
+		"granted while in force, after a move":           {Here: here(granted(70)), There: there(granted(1)), Moves: orgRun(60, 61)},
+		"in force at a later move":                       {There: there(revoked(200)), Flag: savedAgain, Moves: orgRun(250, 251)},
+		"moved by the handler, against the flag":         {Here: here(written(198)), There: there(granted(1), revoked(199)), Moves: handlerRun(org, 197, 200)},
 	})
 }
 
@@ -151,6 +155,23 @@ func TestWhoseAnOldNamesRevocationIs(t *testing.T) {
 		evidence := Evidence{In: Legacy, Here: c.here, There: there(granted(110)), Flag: transition.Past{orgSaved(transition.On, 100)}}
 		if evidence.IsStaleUnderAnOldName(r) != c.isStale {
 			t.Errorf("%s: stale is %v", name, !c.isStale)
+		}
+	}
+}
+
+func TestWhenAColleaguesNameWasTheRows(t *testing.T) {
+	for name, c := range map[string]struct {
+		Evidence
+		want bool
+	}{
+		"the row was there at a copy":       {Evidence{Here: here(granted(1)), There: there(written(90), revoked(200))}, true},
+		"a person granted the rule":         {Evidence{Here: here(granted(1)), There: there(granted(90), revoked(200))}, false},
+		"the row came after the copy":       {Evidence{Here: here(granted(95)), There: there(written(90))}, false},
+		"nothing says when the row came":    {Evidence{There: there(written(90))}, false},
+		"the row was gone before that copy": {Evidence{Here: here(granted(1), revoked(2)), There: there(written(90))}, false},
+	} {
+		if c.WasCopiedUnderAnOldName() != c.want {
+			t.Errorf("%s: got %v", name, !c.want)
 		}
 	}
 }

@@ -39,7 +39,8 @@ func (inv *Inventory) markStale(read Read, teams []roles.Team) error {
 		last := s.evidence.There.Last
 		return (last.At.IsZero() || last.Deleted && last.ByMove) && s.oldNames == nil
 	})
-	for _, add := range []func(Read, []*suspect) error{inv.addFlags, dropNamesInUse, inv.addRuns, inv.addOwnEvents} {
+	// The last two clear a role only if its own events allow it, so those come before them.
+	for _, add := range []func(Read, []*suspect) error{inv.addFlags, inv.addOwnEvents, dropNamesInUse, inv.addRuns} {
 		if len(suspects) == 0 {
 			return nil
 		}
@@ -72,10 +73,14 @@ func (inv *Inventory) suspectsAmong(teams []roles.Team) (suspects []*suspect) {
 // isStale goes by as much of the evidence as has been read. What is read later can only clear a role.
 func (s *suspect) isStale() bool {
 	return s.evidence.IsStale() || slices.ContainsFunc(s.oldNames, func(old oldName) bool {
-		evidence := s.evidence
-		evidence.There = old.events
-		return evidence.IsStaleUnderAnOldName(s.Row)
+		return s.evidenceUnder(old).IsStaleUnderAnOldName(s.Row)
 	})
+}
+
+func (s *suspect) evidenceUnder(old oldName) roles.Evidence {
+	evidence := s.evidence
+	evidence.There = old.events
+	return evidence
 }
 
 func (s *suspect) mark() {
@@ -179,7 +184,7 @@ func (inv *Inventory) addFlags(read Read, suspects []*suspect) error {
 	return err
 }
 
-// dropNamesInUse keeps the names that nobody has now, and those that have passed to someone who never had a rule.
+// dropNamesInUse keeps the names that nobody has now, and those that are unlikely to have been their holder's at the time.
 // For an inactive user it keeps all: retirement gives up a name, which anyone may then take.
 func dropNamesInUse(read Read, suspects []*suspect) error {
 	names := map[string]bool{}
@@ -196,7 +201,8 @@ func dropNamesInUse(read Read, suspects []*suspect) error {
 	for _, s := range suspects {
 		s.oldNames = slices.DeleteFunc(s.oldNames, func(old oldName) bool {
 			holderHasSubject, isTaken := hasSubject[old.name]
-			return isTaken && (holderHasSubject || s.Row.SubjectID == 0) && !s.Row.User.Is(roles.Inactive)
+			mayBeTheHolders := holderHasSubject && !s.evidenceUnder(old).WasCopiedUnderAnOldName()
+			return isTaken && (mayBeTheHolders || s.Row.SubjectID == 0) && !s.Row.User.Is(roles.Inactive)
 		})
 	}
 	return err
@@ -218,28 +224,39 @@ func (inv *Inventory) addRuns(read Read, suspects []*suspect) error {
 	return err
 }
 
-// addOwnEvents reads when each role was written where it is. A rule's extension tells that on a site with no audit too.
+// addOwnEvents reads when each role was written where it is, and whether by a person.
 func (inv *Inventory) addOwnEvents(read Read, suspects []*suspect) error {
-	if rules := in(roles.Authz, suspects); len(rules) > 0 {
-		var ids []int64
-		for _, s := range rules {
-			ids = append(ids, s.Rule.ID)
-		}
-		grantedAt := map[int64]time.Time{}
-		if err := read(store.ReadGrantTimes(ids, grantedAt)); err != nil {
-			return err
-		}
-		// Of two equal rules, only one has an extension.
-		events := map[roles.Grant][]roles.Event{}
-		for _, s := range rules {
-			events[s.Rule.Grant] = append(events[s.Rule.Grant], roles.Event{At: grantedAt[s.Rule.ID]})
-		}
-		for _, s := range rules {
-			s.evidence.Here = events[s.Rule.Grant]
-		}
-	}
-	if !inv.shape.History {
-		return nil
+	if err := inv.addGrantsOfRules(read, in(roles.Authz, suspects)); err != nil || !inv.shape.History {
+		return err
 	}
 	return readHistoryOf(read, in(roles.Legacy, suspects), func(evidence *roles.Evidence, event roles.Event) { evidence.Here = append(evidence.Here, event) })
+}
+
+// addGrantsOfRules takes the date from a rule's extension, which a site with no audit has too.
+func (inv *Inventory) addGrantsOfRules(read Read, suspects []*suspect) error {
+	if len(suspects) == 0 {
+		return nil
+	}
+	var ids []int64
+	for _, s := range suspects {
+		ids = append(ids, s.Rule.ID)
+	}
+	grantedAt, hadActor := map[int64]time.Time{}, map[roles.Grant]bool{}
+	queries := []store.Query{store.ReadGrantTimes(ids, grantedAt)}
+	if inv.shape.Audit {
+		queries = append(queries, store.ReadAudit(distinct(suspects, keyOf), func(event roles.AuditRow) {
+			hadActor[event.Grant] = event.HasActor && !event.Deleted
+		}))
+	}
+	err := read(queries...)
+	// Of two equal rules, only one has an extension.
+	events := map[roles.Grant][]roles.Event{}
+	for _, s := range suspects {
+		events[s.Rule.Grant] = append(events[s.Rule.Grant], roles.Event{At: grantedAt[s.Rule.ID], HasActor: hadActor[s.Rule.Grant]})
+	}
+	for _, s := range suspects {
+		s.evidence.Here = events[s.Rule.Grant]
+		slices.SortFunc(s.evidence.Here, func(a, b roles.Event) int { return a.At.Compare(b.At) })
+	}
+	return err
 }

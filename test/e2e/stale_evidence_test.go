@@ -130,6 +130,7 @@ func (c story) tell(t *testing.T) *harness.Site {
 func TestARoleThatIsRightlyThereIsNeverHeld(t *testing.T) {
 	t.Parallel()
 	pruned := func(s *harness.Site) { s.Exec("DELETE FROM " + historyTable) }
+	deletionsPruned := func(s *harness.Site) { s.Exec("DELETE FROM " + historyTable + " WHERE action_type = 'deleted'") }
 	for name, c := range map[string]story{
 		"a row granted again":                      {staleRow, []event{switchedOn, aDayPasses, rulesRevoked, rowsGranted}},
 		"a rule granted again":                     {staleRule, []event{rowsRevoked, rulesGranted}},
@@ -140,6 +141,8 @@ func TestARoleThatIsRightlyThereIsNeverHeld(t *testing.T) {
 		"a row written by Open edX's rollback":     {staleRow, []event{switchedOn, aDayPasses, copiedBack, rulesRevokedInShell}},
 		"a row that a rollback found there":        {staleRow, []event{copiedForward, savedOn, aDayPasses, switchedOff, savedOn}},
 		"a rule written by a move":                 {staleRule, []event{switchedOn, savedOff}},
+		"the same, with its deletion pruned":       {staleRule, []event{switchedOn, savedOff, deletionsPruned}},
+		"the same, revoked and granted again":      {staleRule, []event{switchedOn, deletionsPruned, rulesRevoked, aDayPasses, savedOff, rulesGranted}},
 		"a rule that a move found there":           {staleRule, []event{copiedForward, aDayPasses, switchedOn, savedOff}},
 		"a trial copy forward that was undone":     {staleRow, []event{copiedForward, aDayPasses, rulesRevokedInShell, savedOn}},
 		"the same, before there was a global flag": {staleRow, []event{copiedForward, aDayPasses, rulesRevokedInShell, globalOn}},
@@ -180,6 +183,30 @@ func TestWhereTheRecordsCannotTellARoleIsHeldUntilAPersonKeepsIt(t *testing.T) {
 			s.Run("verify", "--strict").WantExit(0)
 		})
 	}
+}
+
+func TestARowIsHeldThoughSomeoneWithRulesHasTakenItsOldName(t *testing.T) {
+	t.Parallel()
+	s := inLegacy(t)
+	for _, happen := range []event{aDayPasses, copiedForward, savedOn, aDayPasses, rulesRevoked} {
+		happen(s)
+	}
+	held := []member{ana.rename(s, "ana2"), dean.rename(s, "dean2")}
+	forBoth(func(m member) { staffOf(courseX, m.name).grant(s, "legacy") })
+	runLine(s, "switch on Other --yes").WantExit(0, "Moved 2 roles")
+	staleRow.wantHeld(s, held...)
+}
+
+func TestARunFromBeforeARuleWasCopiedDoesNotClearIt(t *testing.T) {
+	t.Parallel()
+	s := inLegacy(t)
+	bo.grant(s, "legacy")
+	boLeaves := func(s *harness.Site) { bo.revoke(s, "authz") }
+	// The run leaves ana's and dean's rows, so their history still ends with the first grant.
+	for _, happen := range []event{copiedForward, savedOn, aDayPasses, rulesRevoked, switchedOn, boLeaves, aDayPasses, savedOff, copiedForward, both(member.erase, "legacy")} {
+		happen(s)
+	}
+	staleRule.wantHeld(s, ana, dean)
 }
 
 func TestANewcomerIsNotTakenForARetiredColleague(t *testing.T) {
