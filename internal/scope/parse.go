@@ -16,12 +16,17 @@ const (
 	maxAddress = 8192
 )
 
-var (
-	percentEscapes  = regexp.MustCompile(`(%[0-9A-Fa-f]{2})+`)
-	keyInAddress    = regexp.MustCompile(`[/=]((?:course|ccx|library)-v1:[^/?#&\s]+)`)
-	blockInAddress  = regexp.MustCompile(`[/=](?:block|asset)-v1:([^/?#&\s]+?)\+type@`)
-	oldKeyInAddress = regexp.MustCompile(`://[^?#]*?/courses?/([^/?#\s]+/[^/?#\s]+/[^/?#\s]+)`)
-)
+var percentEscapes = regexp.MustCompile(`(%[0-9A-Fa-f]{2})+`)
+
+// addressForms is how an address names a course: by its key, by a block or an asset of it, or by an old-style key.
+var addressForms = []struct {
+	pattern *regexp.Regexp
+	prefix  string
+}{
+	{regexp.MustCompile(`[/=]((?:course|ccx|library)-v1:[^/?#&\s]+)`), ""},
+	{regexp.MustCompile(`[/=](?:block|asset)-v1:([^/?#&\s]+?)\+type@`), CoursePrefix},
+	{regexp.MustCompile(`://[^?#]*?/courses?/([^/?#\s]+/[^/?#\s]+/[^/?#\s]+)`), ""},
+}
 
 // Parse reads a course key or an org as a person has it: typed, percent-encoded,
 // or inside a Studio or LMS address. With an error it still returns what it read.
@@ -30,16 +35,12 @@ func Parse(text string) (Scope, error) {
 		return Scope{}, tooLong(text)
 	}
 	key := Trim(unescape(unescape(text))) // a login page's address encodes its key twice
-	if hasMoreThanAnAddress(text, key) {
+	switch found := keysInAddresses(key); {
+	case len(found) > 1, len(found) == 1 && len(strings.Fields(Trim(text))) > 1:
 		return Scope{}, fmt.Errorf("%.80q has more than the address of one course: give each key or address by itself", key)
-	}
-	if match := keyInAddress.FindStringSubmatch(key); match != nil {
-		key = match[1]
-	} else if match := blockInAddress.FindStringSubmatch(key); match != nil {
-		key = CoursePrefix + match[1]
-	} else if match := oldKeyInAddress.FindStringSubmatch(key); match != nil {
-		key = match[1]
-	} else if strings.Contains(key, "://") {
+	case len(found) == 1:
+		key = found[0]
+	case strings.Contains(key, "://"):
 		return OfCourse(key), fmt.Errorf("the address %q names no course: copy one from a page of the course, or give its key", key)
 	}
 	if utf8.RuneCountInString(key) > MaxKey {
@@ -52,20 +53,17 @@ func Parse(text string) (Scope, error) {
 	return s, s.Validate()
 }
 
-func hasMoreThanAnAddress(text, unescaped string) bool {
-	if !strings.Contains(unescaped, "/") {
-		return false
-	}
-	var keys []string
-	for _, pattern := range []*regexp.Regexp{keyInAddress, blockInAddress, oldKeyInAddress} {
-		for _, match := range pattern.FindAllStringSubmatch(unescaped, -1) {
-			keys = append(keys, match[1])
+// keysInAddresses returns the keys in the first form that the text has. One that is repeated counts once.
+func keysInAddresses(text string) (keys []string) {
+	for _, form := range addressForms {
+		for _, match := range form.pattern.FindAllStringSubmatch(text, -1) {
+			keys = append(keys, form.prefix+match[1])
 		}
 		if len(keys) > 0 {
 			break
 		}
 	}
-	return len(slices.Compact(keys)) > 1 || len(keys) > 0 && len(strings.Fields(Trim(text))) > 1
+	return slices.Compact(keys)
 }
 
 // ParseOverridable is Parse for commands that also serve keys which can only be kept off.

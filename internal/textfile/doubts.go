@@ -17,10 +17,7 @@ var (
 
 // refuseColumnsBesideOrgs takes keys in the order of the rows. A column that stands beside course keys too says nothing of an org's row.
 func (l layout) refuseColumnsBesideOrgs(keys []Key) error {
-	var heading record
-	if len(l.headings) > 0 {
-		heading = l.headings[len(l.headings)-1]
-	}
+	heading := l.heading()
 	isHarmless := map[int]bool{l.column: true}
 	for column, name := range heading.cells {
 		isHarmless[column] = isHarmless[column] || remarkHeading.MatchString(name)
@@ -66,7 +63,7 @@ func (l layout) refuseCommentsLikeRows(comments []record) error {
 	for _, r := range comments {
 		cell := r.cell(l.column)
 		_, err := scope.ParseOverridable(cell)
-		isAboveAHeading := len(l.headings) > 0 && r.line < l.headings[len(l.headings)-1].line
+		isAboveAHeading := r.line < l.heading().line
 		fillsTheColumn := l.column > 0 && err == nil && !isAboveAHeading && !prose.MatchString(r.cells[0])
 		if fillsTheColumn || slices.ContainsFunc(r.cells[1:], isCourse) {
 			return fmt.Errorf("line %d starts with # and has a column of keys: delete it if it is a comment, or put its first cell in quotes", r.line)

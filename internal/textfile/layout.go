@@ -19,6 +19,14 @@ type layout struct {
 	isList bool
 }
 
+// heading is the row that names the columns, and empty if there is none.
+func (l layout) heading() record {
+	if len(l.headings) == 0 {
+		return record{}
+	}
+	return l.headings[len(l.headings)-1]
+}
+
 var (
 	courseHeading    = regexp.MustCompile(`(?i)^(course[ _-]?(run[ _-]?)?(id|key)s?|(scope[ _-]?)?keys?|scopes?)$`)
 	besideHeading    = regexp.MustCompile(`(?i)^((course|display)[ _-]?)?(name|title|titel|titre|nom|nombre|note|comment|owner|wave|start|status)s?$`)
