@@ -44,25 +44,14 @@ func ReadKeys(path string, parse func(string) (scope.Scope, error)) ([]Key, erro
 	if err != nil {
 		return nil, err
 	}
-	keys, err := parseKeys(text, parse)
-	if err == nil {
-		return keys, nil
-	}
-	for number, line := range numbered(text) {
-		isACommentOrAKey := strings.HasPrefix(line, "#") || strings.Contains(line, scope.CoursePrefix)
-		if printable.IsConnectionString(line) && !isACommentOrAKey { // the error may quote a piece of its password
-			return nil, fmt.Errorf("line %d holds a database URL where a course key or an org belongs: give that with --database-url-file", number)
-		}
-	}
-	return nil, err
-}
-
-func parseKeys(text string, parse func(string) (scope.Scope, error)) ([]Key, error) {
 	if strings.Contains(text, "\x00") {
 		return nil, errors.New(`it is not UTF-8 text: save it as CSV UTF-8, or as a list with a key on each line`)
 	}
 	records, comments, err := readRecords(text)
 	if err != nil {
+		return nil, err
+	}
+	if err := blankPasswords(records); err != nil {
 		return nil, err
 	}
 	l, err := layOut(records)
@@ -93,6 +82,24 @@ func parseKeys(text string, parse func(string) (scope.Scope, error)) ([]Key, err
 		return nil, ErrNoKey
 	}
 	return append(doubtful, keys...), nil
+}
+
+// blankPasswords empties the cells that may hold a piece of a password, so that no message can quote one.
+func blankPasswords(records []record) error {
+	for _, r := range records {
+		maySpanCells := printable.IsConnectionString(strings.Join(r.filled(), ","))
+		for column, cell := range r.cells {
+			isSuspect := maySpanCells || printable.IsConnectionString(cell)
+			// isCourse alone takes any text with two slashes for an old-style key.
+			if isSuspect && (!isCourse(cell) || !looksLikeACourse.MatchString(cell)) {
+				r.cells[column] = ""
+			}
+		}
+		if len(r.filled()) == 0 {
+			return fmt.Errorf("line %d holds a database URL where a course key or an org belongs: give that with --database-url-file", r.line)
+		}
+	}
+	return nil
 }
 
 // ErrNoKey is for a file that must not be taken for the whole site.

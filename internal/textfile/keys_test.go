@@ -81,6 +81,25 @@ func TestKeysAsPeopleSaveThem(t *testing.T) {
 	}
 }
 
+func TestNoPieceOfAPasswordIsQuotedOrTakenForAKey(t *testing.T) {
+	for content, want := range map[string]string{
+		"mysql://u:Sek" + strings.Repeat("x", 80) + "@h/db http://s/course/$A\n": "",
+		"$A\npostgres://u:Sek,ret@h/db,$B\n":                                     "",
+		"x,$A\nu:a,Sek ret@tcp(h)/db,$B\n":                                       "",
+		"note,org\nmysql://u:a,Sek,b@h/db\n":                                     "",
+		"note,key\nmysql://u:a,Sek/r/et@h\n":                                     "",
+		"note,key\nx,u:Sek@h/db\n":                                               "",
+		"note,org,owner\nTODO: ask bo@example.org,Acme,mailto:bo@example.org\n":  "Acme",
+		"- `u:Sek@h/db`\n":                                                       "",
+		"key,note\n$A,\"password=Sek, ret\"\n":                                   "$A",
+		"$A,\"u:Sek@h/db\"\n$B,x\n":                                              "$A $B",
+	} {
+		if got, err := read(t, content); got != want || (err == nil) != (want != "") || strings.Contains(fmt.Sprint(err), "Sek") {
+			t.Errorf("%q gave %q, %v", content, got, err)
+		}
+	}
+}
+
 func TestALineThatIsNoKeyIsNamed(t *testing.T) {
 	for content, want := range map[string]string{
 		"$A\n\nnot a key\n$B\ncourse-v1:Acme\n":                   "line 3: ",
