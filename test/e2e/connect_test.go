@@ -50,6 +50,14 @@ func TestVerifyFullWithSCRAM_postgres(t *testing.T) {
 	s.Want("SELECT DISTINCT ssl FROM pg_stat_activity JOIN pg_stat_ssl USING (pid) WHERE application_name = 'cdcwatch'", "t")
 }
 
+func TestARefusalByAServerWithoutTLSIsNotBlamedOnTLS_postgres(t *testing.T) {
+	s := withAna(t)
+	s.URL = strings.Replace(s.URL, "disable", "prefer", 1) + "&options=-cwork_mem%3Dplenty"
+	if output := s.Run("status").WantExit(1, "work_mem").Output(); strings.Contains(output, "check sslmode") {
+		t.Error(output)
+	}
+}
+
 func TestTheURLInAFileAsEditorsSaveIt(t *testing.T) {
 	s := withAna(t)
 	url, file := s.URL, filepath.Join(t.TempDir(), "secret")

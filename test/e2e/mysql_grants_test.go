@@ -38,7 +38,6 @@ func TestSetupHidesNoRightOfAWiderHost_mysql(t *testing.T) {
 	setUpFor("127.0.0.1").WantExit(0) // it hides only what it gives again
 
 	s.Exec(fmt.Sprintf("GRANT SELECT (password) ON auth_user TO %[1]s@'%%'; GRANT UPDATE ON casbin_rule TO %[1]s@'%%'", user))
-	s.Exec(fmt.Sprintf("DROP USER %s@'127.0.0.1'", user))
 	setUpFor("localhost").WantExit(1, "would hide", "auth_user", "casbin_rule")
 	s.Want(fmt.Sprintf("SELECT count(*) FROM mysql.tables_priv WHERE user = '%s' AND host = 'localhost'", user), "0")
 
