@@ -50,7 +50,7 @@ var (
 	// urlPassword also matches a web address's port, so that the port is not taken for the start of a password.
 	urlPassword     = regexp.MustCompile(`(?s)https?://[^:/\s]*:\d+[/"]|(://[^:/\s]*:).*@`)
 	keywordPassword = regexp.MustCompile(`(?i)((?:password|_pwd)\s*=\s*)('(\\.|[^'])*'|\S+)`)
-	databaseURL     = regexp.MustCompile(`(?i)(postg|pg?sql|mysql|maria)[\w+]*://|(password|_pwd)\s*=|^\w+:[^/\s].*@|` + dsnPassword.String())
+	databaseURL     = regexp.MustCompile(`(?i)(postg|pg?sql|mysql|maria)[\w+]*://|(password|_pwd)\s*=|^\w+:[^/].*@|` + dsnPassword.String())
 	// dsnPassword is for the Go MySQL driver's user:password@tcp(host)/database.
 	dsnPassword = regexp.MustCompile(`(?s)(\w:)(?:[^\s/]|/[^/]).*@(tcp\(|unix\(|/)`)
 )

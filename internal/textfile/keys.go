@@ -51,11 +51,10 @@ func ReadKeys(path string, parse func(string) (scope.Scope, error)) ([]Key, erro
 	if err != nil {
 		return nil, err
 	}
-	if err := blankPasswords(records); err != nil {
-		return nil, err
-	}
 	l, err := layOut(records)
-	if err != nil {
+	if errors.Is(err, errNoColumn) && records[0].mayHoldAPassword() {
+		return nil, fmt.Errorf(holdsAURL, records[0].line)
+	} else if err != nil {
 		return nil, err
 	}
 	if err := l.refuseCommentsLikeRows(comments); err != nil {
@@ -84,23 +83,13 @@ func ReadKeys(path string, parse func(string) (scope.Scope, error)) ([]Key, erro
 	return append(doubtful, keys...), nil
 }
 
-// blankPasswords empties the cells that may hold a piece of a password, so that no message can quote one.
-func blankPasswords(records []record) error {
-	for _, r := range records {
-		maySpanCells := printable.IsConnectionString(strings.Join(r.filled(), ","))
-		for column, cell := range r.cells {
-			isSuspect := maySpanCells || printable.IsConnectionString(cell)
-			// isCourse alone takes any text with two slashes for an old-style key.
-			if isSuspect && (!isCourse(cell) || !looksLikeACourse.MatchString(cell)) {
-				r.cells[column] = ""
-			}
-		}
-		if len(r.filled()) == 0 {
-			return fmt.Errorf("line %d holds a database URL where a course key or an org belongs: give that with --database-url-file", r.line)
-		}
-	}
-	return nil
+// mayHoldAPassword allows for one with a separator in it, which has been split into cells.
+func (r record) mayHoldAPassword() bool {
+	return printable.IsConnectionString(strings.Join(r.filled(), ",")) || slices.ContainsFunc(r.cells, printable.IsConnectionString)
 }
+
+// holdsAURL takes the place of a message that would quote a cell.
+const holdsAURL = "line %d seems to hold a database URL where a course key or an org belongs: give that with --database-url-file"
 
 // ErrNoKey is for a file that must not be taken for the whole site.
 var ErrNoKey = errors.New("it holds no key: put a course key or an org on each line")
@@ -110,6 +99,8 @@ func (l layout) keys(parse func(string) (scope.Scope, error)) (keys []Key, err e
 	for _, r := range l.rows {
 		cell := r.cell(l.column)
 		switch s, err := parse(cell); {
+		case err != nil && cell != "" && r.mayHoldAPassword():
+			mistakes = append(mistakes, fmt.Sprintf(holdsAURL, r.line))
 		case l.isList && len(r.filled()) > 1:
 			mistakes = append(mistakes, fmt.Sprintf("line %d has more than a key: put one on each line", r.line))
 		case cell == "":

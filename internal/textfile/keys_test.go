@@ -81,7 +81,7 @@ func TestKeysAsPeopleSaveThem(t *testing.T) {
 	}
 }
 
-func TestNoPieceOfAPasswordIsQuotedOrTakenForAKey(t *testing.T) {
+func TestNoPieceOfAPasswordIsQuoted(t *testing.T) {
 	for content, want := range map[string]string{
 		"mysql://u:Sek" + strings.Repeat("x", 80) + "@h/db http://s/course/$A\n": "",
 		"$A\npostgres://u:Sek,ret@h/db,$B\n":                                     "",
@@ -90,6 +90,11 @@ func TestNoPieceOfAPasswordIsQuotedOrTakenForAKey(t *testing.T) {
 		"note,key\nmysql://u:a,Sek/r/et@h\n":                                     "",
 		"note,key\nx,u:Sek@h/db\n":                                               "",
 		"note,org,owner\nTODO: ask bo@example.org,Acme,mailto:bo@example.org\n":  "Acme",
+		"Owner:,bo@example.org\ncourse_id,name\n$A,x\n":                          "$A",
+		"date,org,note\n09:30,Acme,@bo: mysql://db1/edxapp\n":                    "Acme",
+		"org,title\nAcme,Security:P@ssw0rds\n":                                   "",
+		"$A\nmysql://u:Sek+a+b@h\n":                                              "",
+		"$A\nu: Sek@h/db\n":                                                      "",
 		"- `u:Sek@h/db`\n":                                                       "",
 		"key,note\n$A,\"password=Sek, ret\"\n":                                   "$A",
 		"$A,\"u:Sek@h/db\"\n$B,x\n":                                              "$A $B",
@@ -128,13 +133,13 @@ func TestALineThatIsNoKeyIsNamed(t *testing.T) {
 		"Birch,,\nBirch,C,1\n":                                    "line 2 would be read as a whole org",
 		"Org,Courses\nBirch,101\nBirch,102\n":                     "line 3 would be read as a whole org",
 		"# on mysql://u@h/db\n$A\ncourse-v1:Acme+A\n":             "line 3: ",
-		"u:Sek,ret@h/db\n":                                        "line 1 holds a database URL",
+		"u:Sek,ret@h/db\n":                                        "line 1 seems to hold a database URL",
 		"Birch,IDS,$B\n":                                          "more than a key",
 		"course_id,course_id\n$A,$B\n":                            "more than one key",
 		"org,note\nAcme,\"\nBirch,\"\nIDS,x\n":                    "line 2 opens a quote",
-		"mysql2://d:Sek,ret@h/db\n":                               "line 1 holds a database URL",
-		"host=h password='Sek ret'\n":                             "line 1 holds a database URL",
-		"d:Sek;ret@unix(/s)/db\n":                                 "line 1 holds a database URL",
+		"mysql2://d:Sek,ret@h/db\n":                               "line 1 seems to hold a database URL",
+		"host=h password='Sek ret'\n":                             "line 1 seems to hold a database URL",
+		"d:Sek;ret@unix(/s)/db\n":                                 "line 1 seems to hold a database URL",
 		"x,$A\n#1 course,$B\n":                                    "line 2 starts with #",
 		"$A,\"\n$B,\"\n":                                          "line 1 opens a quote",
 		"\"Hamlet\" and after,$A\nx,$B\n":                         "line 1",

@@ -105,6 +105,8 @@ func countCourses(rows []record) map[int]int {
 	return courses
 }
 
+var errNoColumn = errors.New("no column holds course keys: head the column of orgs with the word org, or keep only that column")
+
 func chooseColumn(first record, courses map[int]int) (int, error) {
 	filled := first.filled()
 	switch headed := slices.IndexFunc(first.cells, otherHeading.MatchString); {
@@ -115,7 +117,7 @@ func chooseColumn(first record, courses map[int]int) (int, error) {
 	case headed >= 0:
 		return headed, nil
 	case len(filled) > 1:
-		return 0, errors.New("no column holds course keys: head the column of orgs with the word org, or keep only that column")
+		return 0, errNoColumn
 	default:
 		return slices.Index(first.cells, filled[0]), nil
 	}
