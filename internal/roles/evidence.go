@@ -74,14 +74,15 @@ func (t Evidence) wasInForceAtALaterRun() bool {
 	})
 }
 
-// wasCopiedAfterEveryRun means that neither a person nor a run wrote the role here, so its original had outlasted those runs.
+// wasCopiedAfterEveryRun means that neither a person nor a run wrote the role here, and that it went against the flag.
+// Its original had then outlasted those runs.
 func (t Evidence) wasCopiedAfterEveryRun() bool {
 	if len(t.Here) == 0 {
 		return false
 	}
 	written := t.Here[len(t.Here)-1]
 	isAfterEveryRun := !slices.ContainsFunc(t.Moves, func(run PastRun) bool { return !run.Ended.Before(written.At) })
-	return !written.Deleted && !written.HasActor && isAfterEveryRun
+	return !written.Deleted && !written.HasActor && isAfterEveryRun && !t.Flag.MayHavePointed(t.towardHere(), written.At)
 }
 
 // wasMovedByTheHandler is for Open edX's handler, which at times goes against the flag, and which audits once its request has committed.
@@ -106,25 +107,6 @@ func (t Evidence) wasMovedByTheRollbackCommand() bool {
 	written := t.Here[len(t.Here)-1]
 	isOriginalOfACopy := written.At.Before(t.There.GrantedAt) || t.Flag.HasPointed(transition.Rollback, written.At)
 	return !written.Deleted && !written.HasActor && !isOriginalOfACopy && removal.At.Sub(written.At) <= LongestRun
-}
-
-// IsStaleUnderAnOldName is IsStale for a legacy row, where There is the record of a name that its user has since given up.
-// The audit holds only names, so that user is taken to be the row's, unless the row looks like a newcomer's.
-func (t Evidence) IsStaleUnderAnOldName(row Row) bool {
-	isNewcomer := slices.ContainsFunc(t.Here, func(event Event) bool {
-		return !event.Deleted && event.At.After(t.There.Last.At) && (event.HasActor || row.SubjectID == 0)
-	})
-	return !isNewcomer && t.IsStale()
-}
-
-// WasCopiedUnderAnOldName is for a name that someone with rules has now, who is most often just a colleague. The record is
-// the row's all the same if no person made its grant, and the row was there then: a copy of the team leaves nobody out.
-func (t Evidence) WasCopiedUnderAnOldName() bool {
-	if len(t.Here) == 0 || t.There.GrantHadActor {
-		return false
-	}
-	written := t.Here[len(t.Here)-1]
-	return !written.Deleted && written.At.Before(t.There.GrantedAt)
 }
 
 func isBetween(at, from, to time.Time) bool { return !at.Before(from) && !at.After(to) }

@@ -131,6 +131,7 @@ func TestWhichRulesAreStaleUnderAFlagThatIsOff(t *testing.T) {
 		"granted again":                                  {Here: here(written(210)), There: there(revoked(200))},
 		"granted by a request in flight, history pruned": {Here: here(granted(210)), There: there(granted(1)), Moves: orgRun(60, 61)},
 		"moved, and the history pruned":                  {Here: here(written(60)), There: there(granted(1)), Moves: orgRun(60, 61)},
+		"granted by a script while in force":             {Here: here(written(70)), There: there(granted(1)), Moves: orgRun(60, 61)},
 		"granted while in force, after a move":           {Here: here(granted(70)), There: there(granted(1)), Moves: orgRun(60, 61)},
 		"in force at a later move":                       {There: there(revoked(200)), Flag: savedAgain, Moves: orgRun(250, 251)},
 		"moved by the handler, against the flag":         {Here: here(written(198)), There: there(granted(1), revoked(199)), Moves: handlerRun(org, 197, 200)},
@@ -159,18 +160,27 @@ func TestWhoseAnOldNamesRevocationIs(t *testing.T) {
 	}
 }
 
-func TestWhenAColleaguesNameWasTheRows(t *testing.T) {
+func TestWhetherATakenNameMayHaveBeenTheRows(t *testing.T) {
+	copied := Evidence{Here: here(granted(1)), There: there(written(90), revoked(200))}
+	hadARule, newcomer := Row{SubjectID: 5}, TakenName{HolderSubjectID: 9}
 	for name, c := range map[string]struct {
 		Evidence
+		row  Row
+		name TakenName
 		want bool
 	}{
-		"the row was there at a copy":       {Evidence{Here: here(granted(1)), There: there(written(90), revoked(200))}, true},
-		"a person granted the rule":         {Evidence{Here: here(granted(1)), There: there(granted(90), revoked(200))}, false},
-		"the row came after the copy":       {Evidence{Here: here(granted(95)), There: there(written(90))}, false},
-		"nothing says when the row came":    {Evidence{There: there(written(90))}, false},
-		"the row was gone before that copy": {Evidence{Here: here(granted(1), revoked(2)), There: there(written(90))}, false},
+		"the row was there at a copy":       {copied, hadARule, newcomer, true},
+		"and its user has had rules since":  {copied, hadARule, TakenName{9, written(300).At}, true},
+		"its user had today's name then":    {copied, hadARule, TakenName{9, written(90).At}, false},
+		"the holder had rules first":        {copied, hadARule, TakenName{HolderSubjectID: 2}, false},
+		"its user never had a rule":         {copied, Row{}, newcomer, false},
+		"the holder never had a rule":       {Evidence{There: there(granted(90))}, hadARule, TakenName{}, true},
+		"a person granted the rule":         {Evidence{Here: here(granted(1)), There: there(granted(90), revoked(200))}, hadARule, newcomer, false},
+		"the row came after the copy":       {Evidence{Here: here(granted(95)), There: there(written(90))}, hadARule, newcomer, false},
+		"nothing says when the row came":    {Evidence{There: there(written(90))}, hadARule, newcomer, false},
+		"the row was gone before that copy": {Evidence{Here: here(granted(1), revoked(2)), There: there(written(90))}, hadARule, newcomer, false},
 	} {
-		if c.WasCopiedUnderAnOldName() != c.want {
+		if c.MayHaveBeenTheRows(c.row, c.name) != c.want {
 			t.Errorf("%s: got %v", name, !c.want)
 		}
 	}

@@ -26,12 +26,22 @@ func ReadAudit(keys []string, visit func(roles.AuditRow)) Query {
 	return each(Named("audit", ruleScopes(keys)), auditFields, visit)
 }
 
-// ReadHasSubject reads, for each of these names that a user has, whether that user has ever had a rule.
-func ReadHasSubject(names []string, into map[string]bool) Query {
+// ReadSubjectsByName reads, for each of these names that a user has, that user's first subject. It is 0 if they never had a rule.
+func ReadSubjectsByName(names []string, into map[string]int64) Query {
 	var name string
-	var hasSubject bool
-	return Named("users by name", names).Each([]any{&name, &hasSubject}, func() error {
-		into[name] = hasSubject
+	var subjectID int64
+	return Named("users by name", names).Each([]any{&name, &subjectID}, func() error {
+		into[name] = subjectID
+		return nil
+	})
+}
+
+// ReadFirstAudits reads when the audit first has each of these subjects, if it ever does.
+func ReadFirstAudits(subjects []string, into map[string]time.Time) Query {
+	var subject string
+	var at time.Time
+	return Named("first audits", subjects).Each([]any{&subject, &at}, func() error {
+		into[subject] = at
 		return nil
 	})
 }

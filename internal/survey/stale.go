@@ -184,25 +184,28 @@ func (inv *Inventory) addFlags(read Read, suspects []*suspect) error {
 	return err
 }
 
-// dropNamesInUse keeps the names that nobody has now, and those that are unlikely to have been their holder's at the time.
-// For an inactive user it keeps all: retirement gives up a name, which anyone may then take.
+// dropNamesInUse keeps the old names that nobody has now, and those that may have been the row's all the same.
 func dropNamesInUse(read Read, suspects []*suspect) error {
-	names := map[string]bool{}
+	names, subjects := map[string]bool{}, map[string]bool{}
 	for _, s := range suspects {
 		for _, old := range s.oldNames {
 			names[old.name] = true
+		}
+		if len(s.oldNames) > 0 && s.Row.SubjectID != 0 {
+			subjects[s.Rule.V0] = true
 		}
 	}
 	if len(names) == 0 {
 		return nil
 	}
-	hasSubject := map[string]bool{}
-	err := read(store.ReadHasSubject(slices.Collect(maps.Keys(names)), hasSubject))
+	subjectIDs, firstAudited := map[string]int64{}, map[string]time.Time{}
+	err := read(store.ReadSubjectsByName(slices.Collect(maps.Keys(names)), subjectIDs),
+		store.ReadFirstAudits(slices.Collect(maps.Keys(subjects)), firstAudited))
 	for _, s := range suspects {
 		s.oldNames = slices.DeleteFunc(s.oldNames, func(old oldName) bool {
-			holderHasSubject, isTaken := hasSubject[old.name]
-			mayBeTheHolders := holderHasSubject && !s.evidenceUnder(old).WasCopiedUnderAnOldName()
-			return isTaken && (mayBeTheHolders || s.Row.SubjectID == 0) && !s.Row.User.Is(roles.Inactive)
+			subjectID, isTaken := subjectIDs[old.name]
+			name := roles.TakenName{HolderSubjectID: subjectID, RowFirstAudited: firstAudited[s.Rule.V0]}
+			return isTaken && !s.evidenceUnder(old).MayHaveBeenTheRows(s.Row, name)
 		})
 	}
 	return err

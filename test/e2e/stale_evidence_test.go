@@ -197,6 +197,35 @@ func TestARowIsHeldThoughSomeoneWithRulesHasTakenItsOldName(t *testing.T) {
 	staleRow.wantHeld(s, held...)
 }
 
+func TestARowIsNotTakenForAColleagueWhomAScriptGranted(t *testing.T) {
+	t.Parallel()
+	rulesElsewhere := func(s *harness.Site) {
+		forBoth(func(m member) { staffOf(courseX, m.name).grant(s, "legacy") })
+		runLine(s, "switch on Other --yes").WantExit(0)
+	}
+	boComesAndGoes := func(s *harness.Site) {
+		staffOf(courseX, bo.name).grant(s, "legacy")
+		s.CopyForward("Other")
+		give(s, bo.in("authz"))
+		bo.record(s, "authz", "created", "NULL")
+		s.LetTimePass(day)
+		bo.revoke(s, "authz")
+	}
+	for name, events := range map[string][]event{
+		"its user had a rule before": {rulesElsewhere, aDayPasses, boComesAndGoes},
+		"its user has had one since": {boComesAndGoes, aDayPasses, rulesElsewhere},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s := inLegacy(t)
+			for _, happen := range append([]event{aDayPasses, savedOn}, events...) {
+				happen(s)
+			}
+			s.Run("reconcile", "Acme", "--yes").WantExit(0, "Moved 2 roles")
+		})
+	}
+}
+
 func TestARunFromBeforeARuleWasCopiedDoesNotClearIt(t *testing.T) {
 	t.Parallel()
 	s := inLegacy(t)

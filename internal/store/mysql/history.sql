@@ -25,4 +25,7 @@ SELECT /*+ INDEX(openedx_authz_roleassignmentaudit) */ subject, role, scope, ope
 FROM :each_like_openedx_authz_roleassignmentaudit.scope($1) STRAIGHT_JOIN openedx_authz_roleassignmentaudit ON scope = asked_key ORDER BY id + 0;
 
 -- name: users by name
-SELECT username, EXISTS (SELECT 1 FROM openedx_authz_usersubject WHERE user_id = auth_user.id) FROM auth_user WHERE username IN ($1);
+SELECT username, (SELECT coalesce(min(subject_ptr_id), 0) FROM openedx_authz_usersubject WHERE user_id = auth_user.id) FROM auth_user WHERE username IN ($1);
+
+-- name: first audits
+SELECT subject, min(`timestamp`) FROM openedx_authz_roleassignmentaudit WHERE subject IN ($1) GROUP BY subject;

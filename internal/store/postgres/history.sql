@@ -20,4 +20,8 @@ SELECT subject::text, role::text, scope::text, operation = 'deleted', actor_id I
 FROM openedx_authz_roleassignmentaudit WHERE scope = ANY ($1::text[]) ORDER BY id + 0;
 
 -- name: users by name
-SELECT username::text, EXISTS (SELECT FROM openedx_authz_usersubject WHERE user_id = auth_user.id) FROM auth_user WHERE username = ANY ($1::text[]);
+SELECT username::text, (SELECT coalesce(min(subject_ptr_id), 0)::bigint FROM openedx_authz_usersubject WHERE user_id = auth_user.id)
+FROM auth_user WHERE username = ANY ($1::text[]);
+
+-- name: first audits
+SELECT subject::text, min("timestamp") FROM openedx_authz_roleassignmentaudit WHERE subject = ANY ($1::text[]) GROUP BY subject;
