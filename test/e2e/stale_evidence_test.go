@@ -203,13 +203,14 @@ func TestARowIsNotTakenForAColleagueWhomAScriptGranted(t *testing.T) {
 		forBoth(func(m member) { staffOf(courseX, m.name).grant(s, "legacy") })
 		runLine(s, "switch on Other --yes").WantExit(0)
 	}
+	colleague := staffOf(courseA, "bo")
 	boComesAndGoes := func(s *harness.Site) {
-		staffOf(courseX, bo.name).grant(s, "legacy")
+		staffOf(courseX, colleague.name).grant(s, "legacy")
 		s.CopyForward("Other")
-		give(s, bo.in("authz"))
-		bo.record(s, "authz", "created", "NULL")
+		give(s, colleague.in("authz"))
+		colleague.record(s, "authz", "created", "NULL")
 		s.LetTimePass(day)
-		bo.revoke(s, "authz")
+		colleague.revoke(s, "authz")
 	}
 	for name, events := range map[string][]event{
 		"its user had a rule before": {rulesElsewhere, aDayPasses, boComesAndGoes},
