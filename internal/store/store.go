@@ -15,7 +15,7 @@ type Store interface {
 	WithSession(ctx context.Context, use func(Session) error) error
 	// Probe opens a new connection, which shows whether the present credentials work and where they lead.
 	Probe(ctx context.Context) (Server, error)
-	// Collations says how the site's key columns compared at the last Probe.
+	// Collations says how the site's key columns compared when they were last seen, which each Probe does.
 	Collations() scope.Collations
 	// Stream is nil on an engine that has none.
 	Stream() Stream

@@ -5,6 +5,9 @@ import (
 	"testing"
 
 	"cdcwatch/internal/sandbox"
+	"cdcwatch/internal/scope"
+	"cdcwatch/internal/store"
+	"cdcwatch/internal/store/engines"
 	"cdcwatch/test/harness"
 )
 
@@ -101,4 +104,36 @@ func TestACharacterThatAColumnCannotHoldLosesNoRole_mysql(t *testing.T) {
 	s.WantRoles(wide, boAuthz)
 	s.Run("wait", courseA, "--timeout=0s").WantExit(1)
 	s.Run("status").WantExit(0)
+}
+
+// The load of a dump drops each table for a moment. Taking it to compare exactly would leave a save in other letters with no roles.
+func TestALookAtAMissingTableLeavesNoWrongCollation_mysql(t *testing.T) {
+	t.Parallel()
+	s := harness.New(t)
+	open := func() store.Store {
+		db, err := engines.Open(t.Context(), store.Config{
+			URL: func() (string, error) { return s.AdminURL(), nil }, SiteSchema: store.DefaultSchema, Slot: store.DefaultSlot, MaxConns: 1,
+		})
+		harness.Must(t, err)
+		t.Cleanup(db.Close)
+		return db
+	}
+	ignoresCase := func(db store.Store) bool {
+		return db.Collations().Covers(scope.OfCourse("course-v1:ACME+A+1"), scope.OfCourse(courseA))
+	}
+
+	running := open()
+	s.Exec("RENAME TABLE " + courseOverrides + " TO set_aside")
+	_, err := running.Probe(t.Context())
+	harness.Must(t, err)
+	if !ignoresCase(running) {
+		t.Error("a probe forgot the collation")
+	}
+
+	startedMeanwhile := open()
+	s.Exec("RENAME TABLE set_aside TO " + courseOverrides)
+	harness.Must(t, store.Do(t.Context(), startedMeanwhile, store.Short, store.ReadServer(new(store.Server))))
+	if !ignoresCase(startedMeanwhile) {
+		t.Error("the table is back, and its collation is still unknown")
+	}
 }

@@ -70,9 +70,17 @@ func widen(text string, values []any) string {
 	return strings.Join(pieces, "")
 }
 
+// isIncomplete is true while a table of overrides or of roles has never been seen, as when a dump was loading.
+func (k *keyColumns) isIncomplete() bool {
+	c := k.collations
+	return c.Course == nil || c.Org == nil || c.Legacy == nil || c.RuleKey == nil || c.Overview == nil || k.names["casbin_rule.v2"] == ""
+}
+
+// learnCollations keeps what it knew of a table that is missing, since the load of a dump drops each for a moment.
 func (db *DB) learnCollations(ctx context.Context, s store.Session) error {
 	known := db.columns.Load()
 	k := &keyColumns{names: map[string]string{}, byName: map[string]*scope.Collation{}}
+	maps.Copy(k.names, known.names)
 	var column, name string
 	err := s.Do(ctx, store.Short, store.Named("collations").Each([]any{&column, &name}, func() error {
 		k.names[column] = name

@@ -42,7 +42,7 @@ func RefuseOptions(siteSchema string, slot store.SlotName) error {
 	}
 }
 
-// Open connects once, so that a wrong address or password is reported here.
+// Open connects once, so that a wrong address or password is reported here, and the collations are known.
 func Open(ctx context.Context, config store.Config) (*DB, error) {
 	if err := RefuseOptions(config.SiteSchema, config.Slot); err != nil {
 		return nil, err
@@ -53,7 +53,7 @@ func Open(ctx context.Context, config store.Config) (*DB, error) {
 	db.pool.SetMaxIdleConns(config.MaxConns)
 	db.pool.SetConnMaxIdleTime(store.AbandonedAfter / 3) // before the server takes it for frozen
 	db.columns.Store(&keyColumns{})
-	if err := db.WithSession(ctx, func(s store.Session) error { return db.learnCollations(ctx, s) }); err != nil {
+	if err := db.WithSession(ctx, func(store.Session) error { return nil }); err != nil {
 		db.Close()
 		return nil, err
 	}

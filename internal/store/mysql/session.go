@@ -43,6 +43,11 @@ func (db *DB) withSessionOf(ctx context.Context, pool *sql.DB, use func(store.Se
 		return classify(err)
 	}
 	defer s.release(ctx)
+	if db.columns.Load().isIncomplete() {
+		if err := db.learnCollations(ctx, s); err != nil {
+			return err
+		}
+	}
 	return use(s)
 }
 
